@@ -4,14 +4,24 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from ..bench.drives import name_of, nominal_torque
-from ..inputs.protocol import ConsolidateStage, PromptStage, ResonantStage, SaturateStage, Stage, StrainStage
+from ..inputs.protocol import (
+    ConsolidateStage,
+    PromptStage,
+    ResonantStage,
+    SaturateStage,
+    Stage,
+    StrainStage,
+    TorsionStage,
+)
 from ..inputs.rig import DriveName, Rig
 from ..reduction.geometry import Geometry
 from ..runs.folder import Inputs
+from .steps import REPEATABLE_STRAIN
 
 # A strain in per cent that is read as a ratio is 100 times too large.
 _FIRST_RESONANT, _MOST_RESONANT = 1e-4, 1e-3  # 100 times the usual first step; and beyond what coils usually reach
 _MODULI = (10e6, 30e6, 100e6)
+_USUAL_OFFSET = 0.01  # V: the most that a Rigol DG1000Z's data sheet allows
 _A_JUMP = 50  # times the step before; the usual is 2 to 10
 _SLIP = 'A plain number is a ratio: if per cent was meant, write it like "0.01 %".'
 
@@ -55,6 +65,23 @@ def coils_reach(stages: Sequence[Stage], inputs: Inputs) -> str:
         f"depends on the G that is left by then: {strains}. The rotation sensor ends at "
         f"{geometry.strain(rig.reach(rig.signals.rotation)):.1e}. The first step that is beyond either is held there "
         "and flagged, and the rest of its series is skipped."
+    )
+
+
+def unknown_offset(stages: Sequence[Stage], inputs: Inputs) -> str:
+    """Empty unless an offset that the rig file lacks could mark this specimen. It acts before it can be measured."""
+    rig, geometry = inputs.rig, Geometry.of(inputs.specimen, inputs.protocol.radius)
+    first = next((stage for stage in stages if isinstance(stage, TorsionStage) and stage.control == "stress"), None)
+    if rig.one_drive or rig.actuator.offset or first is None or not first.targets:
+        return ""
+    harmless = max(first.targets[0], REPEATABLE_STRAIN)
+    modulus = geometry.stress(_USUAL_OFFSET * min(rig.actuator.gains.values())) / harmless
+    if modulus < _MODULI[0]:
+        return ""
+    return (
+        f"The rig file gives no torsion_drive.offset. If G is under {modulus / 1e6:.0f} MPa, a generator's usual "
+        f"offset of {1e3 * _USUAL_OFFSET:g} mV would strain this specimen past {harmless:g} before it could be "
+        "cancelled. Measure it first, on a dummy specimen, with `rcts check --burst`."
     )
 
 

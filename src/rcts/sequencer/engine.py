@@ -22,7 +22,7 @@ from ..reduction.torsion import reduce_torsion
 from ..runs.results import StepResult
 from . import manual
 from .ability import refuse_impossible
-from .advice import slips
+from .advice import slips, unknown_offset
 from .consolidation import consolidate
 from .plan import plan_stage, resolve
 from .resonant.step import resonant_step
@@ -46,8 +46,8 @@ def start(test: SoilTest, *, change_specimen: bool = False) -> None:
         stages = test.bench.inputs.protocol.stages
         stages = tuple(resolve(stage, number, test.bench.inputs) for number, stage in enumerate(stages, 1))
         refuse_impossible(test, stages, 1)
-        for slip in slips(stages):
-            test.bench.emit("warning", message=slip)
+        for warning in filter(None, [*slips(stages), unknown_offset(stages, test.bench.inputs)]):
+            test.bench.emit("warning", message=warning)
         if change_specimen and "specimen" not in history.positions:
             test.bench.ask("cell", "vented", "Confirm that the cell may be vented, to take the last specimen out.")
             pressures.vent(test.bench)

@@ -25,6 +25,7 @@ class Knowledge:
     viscous: float = 0.0  # by what share the last loop's torque exceeded that at its tips
     ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
     widest: float = 0.0  # the largest amplitude of rotation in torsion so far
+    offset_twist: float = 0.0  # the rotation that the drive's offset gave, before it was known
     _lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
     _loops: list[Event] = field(default_factory=list)
 
@@ -45,7 +46,7 @@ class Knowledge:
         data = event.data
         if event.kind == "pressure_set":
             self.resonant, self.torsion, self.centre, self.widest, self._loops = Backbone(), Backbone(), None, 0.0, []
-            self.doubted = self.weighing = None
+            self.doubted, self.weighing, self.offset_twist = None, None, 0.0
         elif event.kind == "search_doubted":
             self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
@@ -77,6 +78,7 @@ class Knowledge:
         self.viscous = data.get("viscous", self.viscous)
         self.ratcheting = data.get("ratcheting", self.ratcheting)
         self.widest = max(self.widest, data.get("amplitude", 0.0))
+        self.offset_twist = max(self.offset_twist, data.get("offset_twist", 0.0))
         if "trial" in data:
             self.actuators[data["control"]].trials.append(Trial(**data["trial"]))
         if "point" in data:

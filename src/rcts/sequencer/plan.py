@@ -69,10 +69,11 @@ def plan_protocol(inputs: Inputs) -> Plan:
     stages = [resolve(stage, number, inputs) for number, stage in enumerate(inputs.protocol.stages, 1)]
     plans = [plan_stage(stage, number, inputs) for number, stage in enumerate(stages, 1)]
     tasks = advice.operator_tasks(stages, inputs.rig)
+    notes = [advice.class_choice(inputs), advice.coils_reach(stages, inputs), advice.unknown_offset(stages, inputs)]
     return Plan(
         stages=tuple(replace(plan, operator=tuple(own)) for plan, own in zip(plans, tasks, strict=True)),
         warnings=tuple(advice.slips(stages)),
-        notes=tuple(filter(None, [advice.class_choice(inputs), advice.coils_reach(stages, inputs)])),
+        notes=tuple(filter(None, notes)),
     )
 
 

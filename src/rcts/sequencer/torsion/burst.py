@@ -65,7 +65,9 @@ def fire(
         if excitation.shape is not None:
             learnt.pop("trial", None)
         if probing and sound and record.control == "stress" and playback.failure is None and not test.rig.one_drive:
-            learnt["offset"] = _offset(test, record, watch.quiet, playback.baseline, loops)
+            learnt["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
+            if offset != test.bench.torsion_offset:
+                learnt["offset_twist"] = _offset_twist(playback.baseline, loops)
         if cut and cut.goal:
             playback.whole = True
         if (playback.failure or not playback.whole) and playback.cycles_applied:
@@ -156,6 +158,12 @@ def _offset(test: SoilTest, record: Record, quiet: Record | None, baseline: Base
             return offset
     wanted = offset - torque / test.rig.actuator.gains[record.range]
     return round(float(np.clip(wanted, -_MOST_OFFSET, _MOST_OFFSET)), 4)
+
+
+def _offset_twist(baseline: Baseline, loops: list[Loop]) -> float:
+    """How far an offset turned the specimen, with the probe that rode on it."""
+    reached = [abs(loop.centre - baseline.unloaded_rotation) + loop.rotation for loop in loops]
+    return max([abs(baseline.rotation - baseline.unloaded_rotation), *reached])
 
 
 def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) -> Capture:

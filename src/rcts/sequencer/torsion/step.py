@@ -8,10 +8,10 @@ from ...bench.excitation import Excitation
 from ...inputs.protocol import TorsionStage
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
-from ..steps import REPEATABLE_STRAIN, Outcome, Skipped
+from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, leaves_a_mark
 from .burst import fire, torque_for
 from .probing import PROBE_CYCLES, order_for
-from .watch import Goal
+from .watch import OVERSHOOT, Goal
 
 _STRIDE = 3.6  # no burst aims further than this beyond the largest strain measured
 _LANDING = 1.15  # of its target, that a step may come to
@@ -67,7 +67,11 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
             raise Skipped("a smaller probe already strained the specimen past this step's target")
         if outcome.exhausted or test.knowledge.backbone.reach < _PROGRESS * before:
             break
-    return _burst(test, stage, target, stage.cycles, target)
+    outcome = _burst(test, stage, target, stage.cycles, target)
+    twisted = test.column.geometry.strain(test.knowledge.offset_twist)
+    if twisted > OVERSHOOT * target and leaves_a_mark(twisted):
+        outcome.notes.append("the drive's offset had strained it further")
+    return outcome
 
 
 def _check_room(test: SoilTest, target: float) -> None:
