@@ -154,6 +154,13 @@ def test_resonance_is_found_and_measured_through(start, soil, sizes):
     assert all(burst.swing / 6 < 1e-5 for burst in dwells)
 
 
+def test_the_search_gets_past_a_strong_flexural_mode(tmp_path):
+    """In this case the mode has a share of 22 %, and is all that stands out from the floor in the first bursts."""
+    session, soil = laboratory.perform(80037, "harsh", [{"kind": "resonant", "strain": [2e-6]}], tmp_path)
+    assert [row.g_mpa * 1e6 for row in session.run.results] == pytest.approx([soil.g0], rel=0.1)
+    assert len(fired_bursts(session)) < 30
+
+
 def test_an_offset_and_a_click_do_not_trigger_the_rigol_early(start):
     rig = rcts.load_rig("rigol").replace(imperfections={"generator_offset": "8 mV", "relay_click": "1 ms"})
     with start(rig=rig) as session:

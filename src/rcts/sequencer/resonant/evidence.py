@@ -12,7 +12,7 @@ import numpy as np
 from ...inputs.rig import Rig
 from ...reduction.column import Column
 from ...reduction.motion import per_volt
-from ...reduction.noise import CERTAIN, passband
+from ...reduction.noise import CERTAIN, COVERAGE, passband
 from ...reduction.record import Array, Record
 from ...reduction.resonant import ResonantPoint
 from ...reduction.room import Room
@@ -23,6 +23,8 @@ _DAMPINGS = np.array([0.005, 0.02, 0.05, 0.1, 0.17, 0.27])
 _DAMPING_SLACK = 0.3  # half of the gap between them, as a share
 _GAIN_SLACK = 0.2  # for a rig that has not been calibrated
 _WELL_ABOVE, _MODES_SLACK = 1.4, 0.7  # so far above a resonance, higher modes have as much to say
+_FLEXURAL = (0.4, 0.8)  # of the torsional mode's frequency: where a short burst can ring the flexural one
+_SHARPEST_FLEXURE = 25  # its magnification, at a damping of 2 %
 _OUTLIER = 4.0  # a burst's misfit counts in full up to about this, and then less and less: it may have met another mode
 _DECISIVE = 10.0  # by how much the misfit of every rival must be greater
 _FITS = 10.0  # noise alone gives one burst such a misfit once in 20 000 times
@@ -76,9 +78,16 @@ class Evidence:
         slack = np.where(record.frequency > _WELL_ABOVE * self._frequencies, _MODES_SLACK, _GAIN_SLACK)
         variance += of_torque.sum() + (slack * abs(seen.torque)) ** 2
         variance += ((_STEP - 1) * spring * abs(seen.rotation)) ** 2 + (_DAMPING_SLACK * dashpot * abs(seen.speed)) ** 2
+        variance += (self._flexure(record) * abs(seen.torque)) ** 2
         self._latest = np.array([np.abs(sign * seen.torque - needed) ** 2 / variance for sign in (1, -1)])
         self._misfit = self._misfit + _OUTLIER * np.log1p(self._latest / _OUTLIER)
         self.heard |= abs(seen.rotation) > CERTAIN * math.sqrt(rotation)
+
+    def _flexure(self, record: Record) -> Array:
+        """For each candidate, the share of the torque that a flexural mode would seem to need, if the burst rang it."""
+        ratio = record.frequency / self._frequencies
+        rung = self._rig.uncertainty.other_modes / COVERAGE * min(math.pi * record.cycles, _SHARPEST_FLEXURE)
+        return np.where((_FLEXURAL[0] < ratio) & (ratio < _FLEXURAL[1]), rung * (1 / ratio**2 - 1), 0.0)
 
     @property
     def likeliest(self) -> float:
