@@ -6,6 +6,7 @@ import json
 import math
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ from rcts.reduction.record import Record
 from rcts.reduction.torsion import reduce_torsion
 from rcts.sequencer.resonant.search import greatest_response
 from rcts.sequencer.torsion import burst as torsion_burst
+from rcts.sequencer.torsion.diagnosis import torsion_fault
 from truth import measured_truth, secant_truth
 
 pytestmark = pytest.mark.slow
@@ -321,6 +323,12 @@ def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_o
 def test_a_slip_is_named_however_it_begins(tmp_path, seed):
     fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
     assert fault.startswith("slipping-cap") and (ending, problems) == ("stopped", [])
+
+
+@pytest.mark.parametrize(("torque", "clipped"), [(0.003, False), (0.3, True)])
+def test_flat_tops_are_blamed_only_on_a_torque_that_stands_out_from_its_noise(torque, clipped):
+    loop = SimpleNamespace(torque=torque, torque_scatter=0.001, noise=0.4, phase=0.1, retreat=0.4, flatness=0)
+    assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 
 def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):

@@ -21,10 +21,12 @@ def torsion_fault(loops: Sequence[Loop], record: Record) -> Fault | None:
         return off_scale(record.clipped)
     if len(last := loops[-2:]) < 2:
         return None
-    clear = all(loop.torque > 2 * CERTAIN * loop.torque_scatter and loop.noise < 1 / CERTAIN for loop in last)
+    # A torque that is lost in its noise has no phase and no shape to judge.
+    heard = all(loop.torque > 2 * CERTAIN * loop.torque_scatter for loop in last)
+    clear = heard and all(loop.noise < 1 / CERTAIN for loop in last)
     if clear and all(loop.phase < _POSSIBLE_PHASES[0] or loop.phase > _POSSIBLE_PHASES[1] for loop in last):
         return Fault(REVERSED.format("torque cell or the rotation sensor", "output"))
-    if all(loop.retreat > _FLAT_TORQUE for loop in last):
+    if heard and all(loop.retreat > _FLAT_TORQUE for loop in last):
         return Fault("The torque has flat tops. Likely cause: the torque cell is clipped or stuck.")
     if all(loop.flatness > _FLAT_ROTATION for loop in last):
         return Fault("The rotation has flat tops. Likely cause: the rotation sensor is clipped or stuck.")
