@@ -319,7 +319,7 @@ def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_o
     assert "search_doubted" in {event.kind for event in rcts.open_run(tmp_path / "fault-49100").events()}
 
 
-@pytest.mark.parametrize("seed", [51087, 51139], ids=["at a step's second tip", "gently, at small strain"])
+@pytest.mark.parametrize("seed", [51087, 51139, 82079], ids=["at a second tip", "gently", "as a probe is cut"])
 def test_a_slip_is_named_however_it_begins(tmp_path, seed):
     fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
     assert fault.startswith("slipping-cap") and (ending, problems) == ("stopped", [])

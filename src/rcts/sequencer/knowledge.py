@@ -22,6 +22,7 @@ class Knowledge:
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
     quiet_frequency: float | None = None
     centre: float | None = None  # the rotation about which the last loop turned
+    twist: float = 0.0  # the latest centre that was known, even if a burst has been cut since
     viscous: float = 0.0  # by what share the last loop's torque exceeded that at its tips
     ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
     widest: float = 0.0  # the largest amplitude of rotation in torsion so far
@@ -75,6 +76,7 @@ class Knowledge:
     def _learn_torsion(self, event: Event) -> None:
         data = event.data
         self.centre = data.get("centre", self.centre)
+        self.twist = self.twist if self.centre is None else self.centre
         self.viscous = data.get("viscous", self.viscous)
         self.ratcheting = data.get("ratcheting", self.ratcheting)
         self.widest = max(self.widest, data.get("amplitude", 0.0))

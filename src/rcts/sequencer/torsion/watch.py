@@ -24,6 +24,7 @@ _BORNE = 0.85  # a specimen that bore this much of the torque has not given way:
 _FAR_FROM_FAILURE = 0.25  # G/G0, above which such a jump takes a loss of strength that half a cycle does not bring
 _FIRST_LOADING = 1.5  # cycles, after which the tips are those of a closed loop
 _CUTTING = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
+_WALK = 3  # ceilings: further than a sound specimen comes to rest from the centre of its last loop
 _NOTABLE_TWIST = 0.02  # of the strain limit
 _ENOUGH_SWING = 0.5  # of the amplitude: with less ordered, there is too little to judge a sensor by
 _FAR_UNDER, _FAR_OVER = 0.5, 3  # times the swing ordered; a whole swing is twice the amplitude
@@ -129,7 +130,9 @@ class Watch:
             left = self._test.column.geometry.strain(abs(self._baseline.rotation))
             if left > _NOTABLE_TWIST * limits.greatest_strain:
                 told += f", counting {left:.2g} of twist left from earlier"
-            told += f". {causes.GAVE_WAY}" if swing > self._ceiling else "."
+            # It may have run away before this burst: as an earlier one was being cut, or between them.
+            slid = abs(self._baseline.rotation - self._test.knowledge.twist) > _WALK * self._ceiling
+            told += f". {causes.GAVE_WAY}" if swing > self._ceiling or slid else "."
         return Cut(f"cut at the {name} limit", RunFailed(f"The {name} reached its limit of {told}"))
 
     def _swing(self, top: float, low: float, since: float) -> float:
