@@ -221,6 +221,10 @@ def test_a_probe_that_overshoots_does_not_end_the_run():
     assert random_rigs.perform(9137022, [random_rigs.RESONANT, random_rigs.TORSION])[0] == "finished"
 
 
+def test_a_burst_at_the_drives_least_can_be_repeated_after_its_gain_has_read_higher():
+    assert random_rigs.perform(31079, [{"kind": "resonant", "strain": [1e-6]}])[0] == "finished"
+
+
 def test_damping_three_ways(start):
     soil = hyperbolic(reference_strain=1e-3, min_damping=0.03)
     with start(soil=soil) as session:

@@ -130,13 +130,19 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
         aim = min(max(point.strain, _REAIM[0] * target), _REAIM[1] * target)
         near = miss.strain < _STEER_STRAIN and miss.phase < _STEER_PHASE
         steer = tried and near and plan.measured_cycles is None and not longer
-        trimmed = trim(test.column, plan, point) if steer else None
+        trimmed = _within_span(test, trim(test.column, plan, point)) if steer else None
     assert best is not None
     notes = [held] if held else []
     if not plan.settles:
         notes.append("the peak jumps: measured above resonance")
     facts = small_strain_facts(test) | ({"sweep": sweep} if sweep else {})
     return Outcome(best[1], notes, exhausted=bool(held) and aim < target, facts=facts)
+
+
+def _within_span(test: SoilTest, plan: BurstPlan) -> BurstPlan:
+    """Each burst measures the coils' gain afresh, so a torque at one end of their span may now lie outside it."""
+    least, most = drives.span(test.bench, "resonant")
+    return replace(plan, torque=min(max(plan.torque, least), most))
 
 
 def small_strain_facts(test: SoilTest) -> dict[str, Any]:
