@@ -331,6 +331,16 @@ def test_flat_tops_are_blamed_only_on_a_torque_that_stands_out_from_its_noise(to
     assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 
+def test_a_probe_that_a_power_cut_spoilt_is_not_taken_for_backlash(tmp_path):
+    fault, ending, problems = campaign.fault_trial(84063, tmp_path, None, "ordinary")
+    assert fault.startswith("power-cycle:generator") and (ending, problems) == ("finished", [])
+
+
+def test_creep_under_a_probe_that_the_backlash_took_is_not_blamed_on_the_torque_cell(tmp_path):
+    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4]}]
+    assert laboratory.perform(85079, "ordinary", stages, tmp_path)[0].run.state == "finished"
+
+
 def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):
     fault, ending, problems = campaign.fault_trial(51228, tmp_path, None, "ordinary")
     assert fault.startswith("stuck-sensor:torque") and (ending, problems) == ("stopped", [])

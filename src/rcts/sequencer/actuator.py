@@ -9,7 +9,7 @@ from ..reduction.record import Array
 
 _GAIN_DOUBT = 0.1  # the standard error of its nominal gain
 _LINEARITY = 0.003  # of each amplitude
-_STIRRED = 0.1  # of the order: with less than this, the backlash took it all
+STIRRED = 0.1  # of the order: with less than this, the backlash took it all
 
 # A position of the range switch, and a frequency. Each has a gain of its own, since an actuator lags.
 Setting = tuple[str, float]
@@ -36,7 +36,7 @@ class Trial:
 
     @property
     def stirred(self) -> bool:
-        return self.given > _STIRRED * self.ordered
+        return self.given > STIRRED * self.ordered
 
 
 @dataclass
@@ -59,7 +59,7 @@ class Actuator:
     def line(self, setting: Setting) -> tuple[float, float]:
         """The gain and the backlash."""
         gain, backlash = self._fit(setting)[0]
-        return float(max(gain, _STIRRED / 2)), float(backlash)
+        return float(max(gain, STIRRED / 2)), float(backlash)
 
     def gives(self, setting: Setting, ordered: float) -> float:
         gain, backlash = self.line(setting)

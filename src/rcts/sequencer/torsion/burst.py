@@ -18,7 +18,7 @@ from ...reduction.record import Record
 from ...reduction.torsion import reduce_torsion, sensor_noise
 from ...runs.history import FAULT_NOTE
 from .. import causes
-from ..actuator import Trial, setting_of
+from ..actuator import STIRRED, Trial, setting_of
 from ..backbone import Point
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome
@@ -60,7 +60,8 @@ def fire(
         record = playback.record(_capture(test, playback.excitation, goal, probing), watch)["torque"]
         cut = _cut(playback, watch, record)
         loops = reduce_torsion(record, test.rig, test.column, watch.quiet, last=2)
-        sound = cut is None or cut.sound
+        # A probe that the generator may have left unfinished would be taken for backlash, and is harmless to repeat.
+        sound = (cut is None or cut.sound) and not (probing and playback.source_faltered)
         learnt = lesson(test, record, loops) if sound else {}
         if excitation.shape is not None:
             learnt.pop("trial", None)
@@ -79,7 +80,7 @@ def fire(
         return Outcome(playback.number, exhausted=True, facts={"cycles_to_failure": playback.cycles_applied}), loops
     notes = [cut.note] if cut else []
     failure: RunFailed | None = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record)
-    if failure is None and probing and _torque_unseen(test, loops):
+    if failure is None and probing and _torque_unseen(test, loops, playback.excitation):
         failure = Fault(causes.NO_TORQUE)
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops
@@ -130,9 +131,12 @@ def _applied(test: SoilTest, loop: Loop) -> float:
     return loop.torque + test.column.apparatus_stiffness(loop.frequency) * loop.rotation + test.rig.apparatus.friction
 
 
-def _torque_unseen(test: SoilTest, loops: list[Loop]) -> bool:
+def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool:
     """Until it has been strained further, a specimen that turns carries much the torque that its curve says."""
     if len(loops) < 2 or test.column.geometry.strain(test.knowledge.widest) > REPEATABLE_STRAIN:
+        return False
+    # An order that the backlash took whole leaves only creep to be seen, which needs no swing of torque.
+    if probe.mode == "torsion" and torque_for(test, probe.frequency, loops[-1].strain) < STIRRED * probe.amplitude:
         return False
     return all(
         _applied(test, loop) + COVERAGE * loop.torque_scatter
