@@ -331,8 +331,9 @@ def test_flat_tops_are_blamed_only_on_a_torque_that_stands_out_from_its_noise(to
     assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 
-def test_a_probe_that_a_power_cut_spoilt_is_not_taken_for_backlash(tmp_path):
-    fault, ending, problems = campaign.fault_trial(84063, tmp_path, None, "ordinary")
+@pytest.mark.parametrize("seed", [84063, 84167], ids=["a probe", "a step's last cycle"])
+def test_a_burst_that_a_power_cut_spoilt_is_not_taken_for_a_weak_actuator(tmp_path, seed):
+    fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
     assert fault.startswith("power-cycle:generator") and (ending, problems) == ("finished", [])
 
 

@@ -60,9 +60,10 @@ def fire(
         record = playback.record(_capture(test, playback.excitation, goal, probing), watch)["torque"]
         cut = _cut(playback, watch, record)
         loops = reduce_torsion(record, test.rig, test.column, watch.quiet, last=2)
-        # A probe that the generator may have left unfinished would be taken for backlash, and is harmless to repeat.
+        # A burst that the generator may have left unfinished would be taken for a weak actuator, and the next one
+        # overdriven. So it teaches nothing; and a probe, which is harmless, is repeated.
         sound = (cut is None or cut.sound) and not (probing and playback.source_faltered)
-        learnt = lesson(test, record, loops) if sound else {}
+        learnt = lesson(test, record, loops) if sound and not playback.source_faltered else {}
         if excitation.shape is not None:
             learnt.pop("trial", None)
         if probing and sound and record.control == "stress" and playback.failure is None and not test.rig.one_drive:
@@ -71,7 +72,7 @@ def fire(
                 learnt["offset_twist"] = _offset_twist(playback.baseline, loops)
         if cut and cut.goal:
             playback.whole = True
-        if (playback.failure or not playback.whole) and playback.cycles_applied:
+        if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:
             learnt["centre"] = None  # it stopped somewhere along a loop
         playback.note(usable=True, reason=cut.note if cut else str(playback.failure or ""), **learnt)
     if not sound and playback.source_faltered:
