@@ -313,10 +313,11 @@ def test_a_fault_is_still_named_in_an_ordinary_laboratory(tmp_path, fault):
     assert (ending, problems) == ("stopped", [])
 
 
-def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_one(tmp_path):
-    fault, ending, problems = campaign.fault_trial(49100, tmp_path, None, "ordinary")
+@pytest.mark.parametrize("seed", [49100, 84135], ids=["a clear search", "a noisy search"])
+def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_one(tmp_path, seed):
+    fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
     assert fault.startswith("specimen-failure") and (ending, problems) == ("stopped", [])
-    assert "search_doubted" in {event.kind for event in rcts.open_run(tmp_path / "fault-49100").events()}
+    assert "search_doubted" in {event.kind for event in rcts.open_run(tmp_path / f"fault-{seed}").events()}
 
 
 @pytest.mark.parametrize("seed", [51087, 51139, 82079], ids=["at a second tip", "gently", "as a probe is cut"])

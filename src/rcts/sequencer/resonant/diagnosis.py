@@ -2,7 +2,7 @@
 
 import math
 
-from ...bench.errors import Fault, Interrupted
+from ...bench.errors import Interrupted
 from ...reduction import flags
 from ...reduction.column import Column
 from ...reduction.hum import quiet_samples
@@ -64,11 +64,10 @@ def check_search(point: ResonantPoint, ceiling: float) -> None:
         raise Doubt("too much", f"a search burst gave a strain of {point.strain:.1e}, far more than it should", cause)
 
 
-def check_second_search(first: Point, second: Point) -> None:
-    """Two bursts have belied the first search. If the second agrees with them, the specimen has changed."""
+def far_softer(first: Point, second: Point) -> bool:
+    """By more than the noise of both, and than any soil softens in one stride."""
     blur = CERTAIN * 2 * math.hypot(first.scatter * first.g, second.scatter * second.g)
-    if second.g + blur < _SOFTEST * first.g:
-        raise Fault(f"G has fallen to {second.g / first.g:.0%} since the first search, as a second shows. {GAVE_WAY}")
+    return second.g + blur < _SOFTEST * first.g
 
 
 def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False) -> None:

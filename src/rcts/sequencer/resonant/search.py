@@ -12,6 +12,7 @@ from ...reduction.record import Record
 from ...reduction.resonant import ResonantPoint
 from .. import quiet
 from ..backbone import Point
+from ..causes import GAVE_WAY
 from ..soil_test import SoilTest
 from . import diagnosis
 from .burst import fire
@@ -186,7 +187,13 @@ def _home_in(test: SoilTest, evidence: Evidence, found: Candidate) -> bool:
     fire(test, _plan(test, evidence, found.frequency, _HOMING_CYCLES), judge)
     if confirmed and found.reversed:
         raise Fault(diagnosis.RESONANT_REVERSED)
-    # A first search that measured G, and did not only estimate it, was right at the time.
-    if confirmed and (before := test.knowledge.doubted) and before.scatter < _ROUGH / 2:
-        diagnosis.check_second_search(before, test.knowledge.resonant.points[0])
+    # Two bursts have belied the first search. If the second agrees with them, the specimen has changed.
+    if confirmed and (first := test.knowledge.doubted) and has_fallen(first, test.knowledge.resonant.points[0]):
+        share = test.knowledge.resonant.points[0].g / first.g
+        raise Fault(f"G has fallen to {share:.0%} since the first search, as a second shows. {GAVE_WAY}")
     return bool(confirmed)
+
+
+def has_fallen(searched: Point, now: Point) -> bool:
+    """A search that measured G, and did not only estimate it, was right at the time."""
+    return searched.scatter < _ROUGH / 2 and diagnosis.far_softer(searched, now)

@@ -23,7 +23,7 @@ from ..steps import Outcome, Skipped
 from . import diagnosis
 from .burst import fire
 from .dwell import BurstPlan, lengthened, plan_burst, steady, trim
-from .search import CEILING, find_resonance
+from .search import CEILING, find_resonance, has_fallen
 
 STRIDE = 2.6  # no burst aims further than this beyond the largest strain measured
 _AIM = 1.01  # a burst ends a little short of its steady amplitude
@@ -162,6 +162,9 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
         clear = 0 < COVERAGE * point.g_scatter < point.g / 2
         # In noise the search may have been misled, and a clear burst then knows better than the curve.
         misled = only_searched and clear and curve.points[0].scatter > flags.damping_tolerance(0)
+        # But noise does not explain the fall of a G that was measured: the specimen may have given way.
+        if misled and not test.knowledge.doubted and has_fallen(curve.points[0], Point.measured(point)):
+            misled = False
         against = Backbone([Point.measured(point)]) if misled else curve
         diagnosis.check_resonant(point, against, point.strain if misled else expected, again=next(tries) > 0)
         return Point.measured(point) if clear else None
