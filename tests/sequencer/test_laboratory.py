@@ -343,6 +343,14 @@ def test_creep_under_a_probe_that_the_backlash_took_is_not_blamed_on_the_torque_
     assert laboratory.perform(85079, "ordinary", stages, tmp_path)[0].run.state == "finished"
 
 
+def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe(tmp_path):
+    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4, 2.15e-4]}]
+    session = laboratory.perform(91000, "harsh", stages, tmp_path)[0]
+    assert "partial: no whole cycle was recorded" in session.run.results[-2].flags
+    assert session.run.state == "finished"
+    assert all(strain < 1.2 * target for drive, target, strain in true_strains(session) if drive == "torsion")
+
+
 def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):
     fault, ending, problems = campaign.fault_trial(51228, tmp_path, None, "ordinary")
     assert fault.startswith("stuck-sensor:torque") and (ending, problems) == ("stopped", [])

@@ -14,6 +14,7 @@ from .probing import PROBE_CYCLES, order_for
 from .watch import OVERSHOOT, Goal
 
 _STRIDE = 3.6  # no burst aims further than this beyond the largest strain measured
+_STRIDE_AFTER_A_CUT = 2.4  # a little more than one usual step
 _LANDING = 1.15  # of its target, that a step may come to
 _ROOM_TO_CUT = 1.4  # times its target, that a step which is cut may still have come to
 _CYCLES_TO_SEE = 4  # before the watch can tell where a ratcheting loop is going, and cut it
@@ -55,7 +56,7 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if not test.knowledge.torsion.points:
         # The resonant column is the gentler way to learn the start of the curve.
         approach(test, min(target, REPEATABLE_STRAIN))
-    while (reach := _STRIDE * test.knowledge.backbone.reach) < target:
+    while (reach := _stride(test) * test.knowledge.backbone.reach) < target:
         before = test.knowledge.backbone.reach
         try:
             outcome = _burst(test, stage, min(reach, target / 2), PROBE_CYCLES, target, probe=True)
@@ -72,6 +73,11 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if twisted > OVERSHOOT * target and leaves_a_mark(twisted):
         outcome.notes.append("the drive's offset had strained it further")
     return outcome
+
+
+def _stride(test: SoilTest) -> float:
+    """A burst that was cut has belied the curve, and without its centre the next one's first tip cannot be judged."""
+    return _STRIDE_AFTER_A_CUT if test.knowledge.centre is None and test.knowledge.widest else _STRIDE
 
 
 def _check_room(test: SoilTest, target: float) -> None:
