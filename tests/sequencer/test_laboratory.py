@@ -351,6 +351,13 @@ def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe
     assert all(strain < 1.2 * target for drive, target, strain in true_strains(session) if drive == "torsion")
 
 
+def test_the_twist_that_a_cut_burst_left_counts_against_the_strain_limit(tmp_path):
+    run = laboratory.perform(93062, "harsh", [laboratory.RESONANT, laboratory.TORSION], tmp_path)[0].run
+    assert run.state == "finished" and "cut: growing past the target strain" in run.results[-1].flags
+    (skipped,) = (event["reason"] for event in run.events() if event.kind == "step_skipped")
+    assert "of twist left from earlier steps" in skipped
+
+
 def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):
     fault, ending, problems = campaign.fault_trial(51228, tmp_path, None, "ordinary")
     assert fault.startswith("stuck-sensor:torque") and (ending, problems) == ("stopped", [])

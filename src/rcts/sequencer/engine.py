@@ -31,7 +31,7 @@ from .soil_test import SoilTest
 from .steps import Outcome, run_steps
 from .torsion import step as torsion
 from .torsion import strength
-from .torsion.burst import lesson
+from .torsion.burst import lesson, stopped_midway
 
 
 def start(test: SoilTest, *, change_specimen: bool = False) -> None:
@@ -164,7 +164,7 @@ def _account_for_crash(test: SoilTest) -> None:
     with contextlib.suppress(InputError):
         record = test.bench.logbook.records.recover(burst["record"])
     if record is not None and record.drive == "torsion":
-        learnt = lesson(test, record, reduce_torsion(record, test.rig, test.column)) | {"centre": None}
+        learnt = stopped_midway(lesson(test, record, reduce_torsion(record, test.rig, test.column)))
     test.bench.emit(
         "burst_interrupted",
         record=burst["record"],

@@ -23,6 +23,7 @@ class Knowledge:
     quiet_frequency: float | None = None
     centre: float | None = None  # the rotation about which the last loop turned
     twist: float = 0.0  # the latest centre that was known, even if a burst has been cut since
+    walked: float = 0.0  # the centre of the last whole loop, even of a burst that was then cut
     viscous: float = 0.0  # by what share the last loop's torque exceeded that at its tips
     ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
     widest: float = 0.0  # the largest amplitude of rotation in torsion so far
@@ -77,6 +78,7 @@ class Knowledge:
         data = event.data
         self.centre = data.get("centre", self.centre)
         self.twist = self.twist if self.centre is None else self.centre
+        self.walked = data.get("walked", self.walked) if self.centre is None else self.centre
         self.viscous = data.get("viscous", self.viscous)
         self.ratcheting = data.get("ratcheting", self.ratcheting)
         self.widest = max(self.widest, data.get("amplitude", 0.0))

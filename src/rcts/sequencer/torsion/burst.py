@@ -73,7 +73,7 @@ def fire(
         if cut and cut.goal:
             playback.whole = True
         if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:
-            learnt["centre"] = None  # it stopped somewhere along a loop
+            learnt = stopped_midway(learnt)
         playback.note(usable=True, reason=cut.note if cut else str(playback.failure or ""), **learnt)
     if not sound and playback.source_faltered:
         raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")
@@ -123,6 +123,12 @@ def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
         "ratcheting": 2 * loop.gap,
         "amplitude": loop.rotation,
     }
+
+
+def stopped_midway(learnt: dict[str, Any]) -> dict[str, Any]:
+    """The specimen rests somewhere along a loop, but the twist that its whole loops had gathered is still there."""
+    walked = {"walked": learnt["centre"]} if "centre" in learnt else {}
+    return learnt | walked | {"centre": None}
 
 
 def _applied(test: SoilTest, loop: Loop) -> float:

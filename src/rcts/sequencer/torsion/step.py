@@ -45,7 +45,7 @@ def _sensor_reach(test: SoilTest) -> float:
     """The greatest strain to aim at, with room for the twist that is left, for ratcheting, and to cut an overshoot."""
     knowledge, column = test.knowledge, test.column
     given = column.apparatus.torsion_compliance * drives.span(test.bench, "torsion")[1]
-    room = test.bench.rotation_room - abs(knowledge.centre or 0.0) - given
+    room = test.bench.rotation_room - abs(knowledge.walked) - given
     return column.geometry.strain(room) / (_ROOM_TO_CUT + _CYCLES_TO_SEE * knowledge.ratcheting)
 
 
@@ -83,7 +83,7 @@ def _stride(test: SoilTest) -> float:
 def _check_room(test: SoilTest, target: float) -> None:
     """The strain limit counts the twist that ratcheting has left."""
     knowledge, limit = test.knowledge, test.bench.limits.greatest_strain
-    left = test.column.geometry.strain(abs(knowledge.centre or 0.0))
+    left = test.column.geometry.strain(abs(knowledge.walked))
     if left + target * (_LANDING + _CYCLES_TO_SEE * knowledge.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
         raise Skipped(f"with {left:.2g} of twist left from earlier steps, it would pass the strain limit")
 
