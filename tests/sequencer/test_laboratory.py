@@ -25,6 +25,7 @@ from rcts.reduction.geometry import Geometry
 from rcts.reduction.noise import Spectrum
 from rcts.reduction.record import Record
 from rcts.reduction.torsion import reduce_torsion
+from rcts.sequencer.backbone import Backbone, Point
 from rcts.sequencer.resonant.search import greatest_response
 from rcts.sequencer.torsion import burst as torsion_burst
 from rcts.sequencer.torsion.diagnosis import torsion_fault
@@ -356,6 +357,24 @@ def test_the_twist_that_a_cut_burst_left_counts_against_the_strain_limit(tmp_pat
     assert run.state == "finished" and "cut: growing past the target strain" in run.results[-1].flags
     (skipped,) = (event["reason"] for event in run.events() if event.kind == "step_skipped")
     assert "of twist left from earlier steps" in skipped
+
+
+@pytest.mark.parametrize(
+    ("seed", "g0_mpa"),
+    [(2, 20), (5, 80), (11, 40), (26, 12), (122, 80)],
+    ids=["probes run past", "faint loops", "a cut", "a hidden offset", "noise"],
+)
+def test_steps_too_small_for_the_actuator_neither_end_the_test_nor_spoil_the_larger_ones(tmp_path, seed, g0_mpa):
+    slender = specimen().replace(diameter="35 mm", inner_diameter="0 mm", height="70 mm", mass="120 g")
+    protocol = rcts.Protocol.parse({"stage": [{"kind": "torsion", "strain": [5e-6, 1e-5, 2e-5, 5e-5, 1e-4, 3e-4]}]})
+    simulation = rcts.Simulation(soil=hyperbolic(g0_mpa, reference_strain=1e-3), seed=seed, laboratory="ordinary")
+    run = rcts.run(protocol, specimen=slender, out=tmp_path / "run", simulation=simulation)
+    assert run.state == "finished"
+    assert run.results[-1].strain == pytest.approx(3e-4, rel=0.2)
+
+
+def test_a_steep_curve_still_has_a_modulus_at_no_strain():
+    assert 0 < Backbone([Point(1e-5, 40e6, 0.01), Point(2e-5, 10e6, 0.02)]).modulus(1e-30) < math.inf
 
 
 def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):

@@ -10,6 +10,7 @@ from ..reduction.record import Array
 _GAIN_DOUBT = 0.1  # the standard error of its nominal gain
 _LINEARITY = 0.003  # of each amplitude
 STIRRED = 0.1  # of the order: with less than this, the backlash took it all
+FINE_STRAIN = 9e-5  # a step below this may be swamped by backlash and offset, and does no harm if it is
 
 # A position of the range switch, and a frequency. Each has a gain of its own, since an actuator lags.
 Setting = tuple[str, float]
@@ -37,6 +38,11 @@ class Trial:
     @property
     def stirred(self) -> bool:
         return self.given > STIRRED * self.ordered
+
+    @property
+    def swamped(self) -> bool:
+        """The backlash took most of the order, and what is left lies on no line."""
+        return self.given < self.ordered / 2
 
 
 @dataclass

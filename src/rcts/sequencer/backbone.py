@@ -21,6 +21,7 @@ _DAMPING_RISE = 0.35  # for each unit of ln G lost; Masing's rule on a hyperbola
 _FLATTEST = 0.4  # the least exponent that is aimed by: a smaller one would promise too stiff a soil
 _EXPONENT_CREEP = 0.03  # by which the exponent may rise in a stride, even where it has been steady
 _SOME_DAMPING = 1e-5  # keeps a power law through h defined
+_LEAST_SHARE = 0.01  # of the nearest point's value
 _DAMPING_CREEP = 1.03  # times, that h may rise in a stride with no softening
 
 
@@ -148,5 +149,5 @@ def _through(points: Sequence[tuple[float, float]], x: float, exponent: float) -
         return points[0][1]
     (x0, y0), (x1, y1) = points[:2]
     slope = max((y1 - y0) / ((x1 / x0) ** exponent - 1), 0.0)
-    # Neither 1/G nor h grows much faster than strain itself.
-    return float(y0 + min(slope, y0) * ((x / x0) ** exponent - 1))
+    # Neither 1/G nor h grows much faster than strain itself; nor does either vanish with it.
+    return float(max(y0 + min(slope, y0) * ((x / x0) ** exponent - 1), _LEAST_SHARE * y0))

@@ -1,10 +1,10 @@
 """What the bursts so far have taught of the specimen and the actuator. It is rebuilt from the journal on resuming."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ..runs.journal import Event
-from .actuator import Actuator, Trial
+from .actuator import FINE_STRAIN, Actuator, Trial
 from .backbone import Backbone, Point
 
 _CHECKS_KEPT = 6
@@ -30,6 +30,7 @@ class Knowledge:
     offset_twist: float = 0.0  # the rotation that the drive's offset gave, before it was known
     _lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
     _loops: list[Event] = field(default_factory=list)
+    _earlier_trials: int = 0  # of the actuator under stress control, before the step that is open
 
     @property
     def backbone(self) -> Backbone:
@@ -46,6 +47,8 @@ class Knowledge:
 
     def apply(self, event: Event) -> None:
         data = event.data
+        if event.kind == "step_started":
+            self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
             self.resonant, self.torsion, self.centre, self.widest, self._loops = Backbone(), Backbone(), None, 0.0, []
             self.doubted, self.weighing, self.offset_twist = None, None, 0.0
@@ -53,8 +56,10 @@ class Knowledge:
             self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
             self.doubted, self.resonant = None, Backbone()
-        elif event.kind == "step_finished":
+        elif event.kind in ("step_finished", "step_skipped"):
             self.doubted = None
+            if data["kind"] == "torsion" and (data["target"] or FINE_STRAIN) < FINE_STRAIN:
+                self._forget_swamped(whole_step=event.kind == "step_skipped" or self.centre is None)
         elif event.kind == "stage_started":
             self.quiet_record = self.quiet_frequency = None
         elif event.kind == "listened" and data["drive"] == "resonant":
@@ -92,6 +97,19 @@ class Knowledge:
             self.resonant = Backbone()  # large strain changes a specimen, so resonance is sought afresh
         if self._loops:
             self.torsion = self._torsion_curve()
+
+    def _forget_swamped(self, *, whole_step: bool) -> None:
+        """Loops that the backlash all but took would misplace both the actuator's line and the curve.
+
+        In a step that was skipped or cut, even the others may have been noise.
+        """
+        actuator = self.actuators["stress"]
+        swamped = [asdict(trial) for trial in actuator.trials[self._earlier_trials :] if whole_step or trial.swamped]
+        kept = [loop for loop in self._loops if loop.data.get("trial") not in swamped]
+        actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in swamped]
+        if len(kept) < len(self._loops):
+            self._loops = kept
+            self.torsion, self.resonant = (self._torsion_curve(), self.resonant) if kept else (Backbone(), self._lent)
 
     def _torsion_curve(self) -> Backbone:
         """With each torque as the actuator's line now has it, which the next order will go by too."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...bench import conditions, pressures
 from ...bench.errors import Fault, Interrupted
-from ...bench.excitation import MOST_POINTS, Capture, Excitation
+from ...bench.excitation import MOST_POINTS, Capture, Excitation, Mode
 from ...bench.guard import Baseline
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
@@ -18,7 +18,7 @@ from ...reduction.record import Record
 from ...reduction.torsion import reduce_torsion, sensor_noise
 from ...runs.history import FAULT_NOTE
 from .. import causes
-from ..actuator import STIRRED, Trial, setting_of
+from ..actuator import FINE_STRAIN, STIRRED, Trial, setting_of
 from ..backbone import Point
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome
@@ -86,7 +86,7 @@ def fire(
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops
     if failure is None and cut is not None:
-        failure = _after_cut(test, cut)
+        failure = _after_cut(test, replace(cut, gave_way=False) if too_fine(test, excitation.mode, goal) else cut)
     if isinstance(failure, Fault):
         notes.append(FAULT_NOTE)
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
@@ -123,6 +123,13 @@ def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
         "ratcheting": 2 * loop.gap,
         "amplitude": loop.rotation,
     }
+
+
+def too_fine(test: SoilTest, mode: Mode, goal: Goal) -> bool:
+    """To judge the specimen by: an actuator's offset and backlash can swamp it. A real fault shows in a larger step."""
+    if mode != "torsion" or test.rig.one_drive or goal.target is None:
+        return False
+    return test.column.geometry.strain(goal.target) < FINE_STRAIN
 
 
 def stopped_midway(learnt: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from ...bench.excitation import Excitation, Mode
 from .. import causes, quiet
 from ..actuator import setting_of
 from ..soil_test import SoilTest
-from .burst import fire
+from ..steps import Skipped
+from .burst import fire, too_fine
 from .watch import Goal
 from .weighing import weigh_coils
 
@@ -48,15 +49,22 @@ def order_for(
             _tell_of_offset(test)
         ran = ran + 1 if outcome.notes and not loops else 0
         if ran == _MOST_RUNS:
+            _skip_if_too_fine(test, mode, goal)
             raise Fault(f"The specimen ran past its target under {ran} small torques running. {causes.GAVE_WAY}")
         if loops and actuator.trials and actuator.trials[-1].stirred:
             shares = shares[1:]
         elif (silent := silent + 1) == _MOST_SILENT:
+            _skip_if_too_fine(test, mode, goal)
             raise Fault(
                 f"No sound loop followed {_MOST_SILENT} small orders to the {drives.name_of(test.rig, 'torsion')}. "
                 "Likely cause: it is off or on another range, its backlash or its offset is too large for this "
                 "specimen, or a sensor is dead or stuck."
             )
+
+
+def _skip_if_too_fine(test: SoilTest, mode: Mode, goal: Goal) -> None:
+    if too_fine(test, mode, goal):
+        raise Skipped(f"the {drives.name_of(test.rig, 'torsion')} did not follow so small an order")
 
 
 def _tell_of_offset(test: SoilTest) -> None:

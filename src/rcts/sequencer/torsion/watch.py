@@ -175,7 +175,10 @@ class Watch:
         if way < 0 and since < self._period + self._baseline.lateness and self._test.knowledge.centre is not None:
             # A loop's second tip mirrors its first, unless the soil is close to failure.
             first, carried = rotation[start] - self._baseline.rotation, torque.max() - self._baseline.torque
-            if 0 < _JUMP * first < self._swings[-1][0] and carried > _FAR_FROM_FAILURE * self._stiffest * first:
+            # An offset that is within the backlash cannot be seen at rest, and moves both tips one way.
+            hidden = max(self._line[1], 0) / self._stiffest
+            jumped = first > 0 and _JUMP * first + hidden < self._swings[-1][0]
+            if jumped and carried > _FAR_FROM_FAILURE * self._stiffest * first:
                 return start > 0
         room = self._ceiling if since < RECENT * self._period and way > 0 else 2 * self._ceiling
         inside = way * (rotation[start:] - rotation[start]) <= room
