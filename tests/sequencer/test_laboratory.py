@@ -361,8 +361,8 @@ def test_the_twist_that_a_cut_burst_left_counts_against_the_strain_limit(tmp_pat
 
 @pytest.mark.parametrize(
     ("seed", "g0_mpa"),
-    [(2, 20), (5, 80), (11, 40), (26, 12), (122, 80)],
-    ids=["probes run past", "faint loops", "a cut", "a hidden offset", "noise"],
+    [(2, 20), (5, 80), (11, 40), (26, 12), (122, 80), (217, 20)],
+    ids=["probes run past", "faint loops", "a cut", "a hidden offset", "noise", "lost motion"],
 )
 def test_steps_too_small_for_the_actuator_neither_end_the_test_nor_spoil_the_larger_ones(tmp_path, seed, g0_mpa):
     slender = specimen().replace(diameter="35 mm", inner_diameter="0 mm", height="70 mm", mass="120 g")

@@ -80,13 +80,14 @@ def fire(
     if cut is not None and cut.goal:
         return Outcome(playback.number, exhausted=True, facts={"cycles_to_failure": playback.cycles_applied}), loops
     notes = [cut.note] if cut else []
-    failure: RunFailed | None = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record)
+    fine = too_fine(test, excitation.mode, goal)
+    failure = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record, fine=fine)
     if failure is None and probing and _torque_unseen(test, loops, playback.excitation):
         failure = Fault(causes.NO_TORQUE)
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops
     if failure is None and cut is not None:
-        failure = _after_cut(test, replace(cut, gave_way=False) if too_fine(test, excitation.mode, goal) else cut)
+        failure = _after_cut(test, replace(cut, gave_way=False) if fine else cut)
     if isinstance(failure, Fault):
         notes.append(FAULT_NOTE)
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is

@@ -15,8 +15,11 @@ _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a so
 _FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.RETREAT, 1.5 * flags.FLATNESS
 
 
-def torsion_fault(loops: Sequence[Loop], record: Record) -> Fault | None:
-    """A symptom that only the last loop shows is flagged, and left for the next burst to confirm."""
+def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) -> Fault | None:
+    """A symptom that only the last loop shows is flagged, and left for the next burst to confirm.
+
+    In a very `fine` step, a sound sensor's lost motion is enough to flatten the rotation.
+    """
     if record.clipped:
         return off_scale(record.clipped)
     if len(last := loops[-2:]) < 2:
@@ -28,6 +31,6 @@ def torsion_fault(loops: Sequence[Loop], record: Record) -> Fault | None:
         return Fault(REVERSED.format("torque cell or the rotation sensor", "output"))
     if heard and all(loop.retreat > _FLAT_TORQUE for loop in last):
         return Fault("The torque has flat tops. Likely cause: the torque cell is clipped or stuck.")
-    if all(loop.flatness > _FLAT_ROTATION for loop in last):
+    if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):
         return Fault("The rotation has flat tops. Likely cause: the rotation sensor is clipped or stuck.")
     return None
