@@ -35,6 +35,7 @@ DECAY_DISAGREES = "G from the free decay disagrees"
 BASE_DISAGREES = "the torques at the base and on the head disagree"
 _DROOPING = "the magnets may have left their coils"
 FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
+UNEVEN_RANGES = "the oscilloscope's ranges differ in gain: calibrate it"
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
@@ -127,8 +128,10 @@ def precision_findings(budget: Budget, damping: float, g_tolerance: float) -> Fi
         found.flags += ["poor signal", f"largest noise term: {worst.name}"]
     # Its term is the most that it can do, which few soils come near.
     backlash = total(term for term in budget if term.name == "backlash").g
-    if backlash > 2 * g_tolerance:
-        found.flags.append("backlash blurs the loop's tips")
+    waveform = total(term for term in budget if term.name == "waveform").g
+    # Both act through creep, and so the same way.
+    if backlash + waveform > 2 * g_tolerance:
+        found.flags.append("backlash blurs the loop's tips" if backlash > waveform else "creep blurs the loop's tips")
     elif backlash > g_tolerance:
         found.remarks.append("backlash blurs the loop's tips")
     harmonic = total(term for term in budget if term.kind == "bias").g
@@ -177,6 +180,14 @@ def chain_findings(
         found.flags.append("damping methods disagree")
         found.flags.append(FAR_FROM_FILE)
     return found
+
+
+def range_findings(budget: Budget, damping: float, g_tolerance: float) -> Findings:
+    """Once the oscilloscope has belied the rig file: where the gains leave more doubt than a clean point may have."""
+    recorder = total(term for term in budget if term.name == "recorder gain")
+    gains = total(term for term in budget if term.name in ("recorder gain", "sensor constants", "magnet droop"))
+    matters = recorder.g > g_tolerance or (recorder.damping > 0 and gains.damping > damping_tolerance(damping))
+    return Findings(_raised({UNEVEN_RANGES: matters}))
 
 
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:

@@ -16,8 +16,9 @@ from .torsion import as_measured
 from .weighing import TorqueGain
 
 _NEAREST_MODE = 0.7  # of the torsional mode's frequency: the nearest that another is taken to lie
-_CREEP = 0.05 / math.log(10)  # the most that G falls as time grows by a factor of e: 5 % a decade
+_USUAL_CREEP = 0.05 / math.log(10)  # the most that G usually falls as time grows by a factor of e: 5 % a decade
 _BENT = 1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
+_RELAXED = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
 
 
 @dataclass(frozen=True)
@@ -98,9 +99,19 @@ def drive_stiffness_terms(g: float, damping: float, column: Column, rig: Rig) ->
 
 
 def torsion_budget(
-    loop: Loop, backlash: float, column: Column, specimen: Specimen, rig: Rig, coils: TorqueGain | None = None
+    loop: Loop,
+    backlash: float,
+    column: Column,
+    specimen: Specimen,
+    rig: Rig,
+    coils: TorqueGain | None = None,
+    creep: float = 0.0,
 ) -> Budget:
-    """`backlash` is the actuator's, as its probes showed it. `coils` is given if their current measures torque."""
+    """`backlash` is the actuator's, as its probes showed it. `coils` is given if their current measures torque.
+
+    `creep` is the soil's, if that was measured.
+    """
+    creep = max(creep, _USUAL_CREEP)
     beside = abs(column.apparatus_stiffness(loop.frequency))  # even where a transducer at the base does not see it
     column = as_measured(column, rig)
     top, stated, omega = column.apparatus, rig.uncertainty, 2 * math.pi * loop.frequency
@@ -125,6 +136,8 @@ def torsion_budget(
     lost = stated.lost_motion / loop.rotation
     rotation_held, torque_held = 2 * math.sqrt(lost), 2 * math.sqrt(backlash / (loop.torque or math.inf))
     friction = top.friction * stated.friction / (loop.rotation * stiffness)
+    # The apparatus bends the soil's stress from a sine, so that it is near its peak for longer, and creeps more.
+    bent = creep * h * beside / (beside + stiffness)
     constants = [
         gain("sensor constants", math.hypot(stated.torque, stated.rotation)),
         gain("recorder gain", 0.0 if rig.streams and not rig.on_card else rig.recorder_gain),
@@ -142,9 +155,8 @@ def torsion_budget(
         Term("skew", turned * loop.tip_slope, turned / 2),
         of_tips("lost motion", max(lost, loop.tip_slope * rotation_held / 2), lost * abs(1 + apparatus)),
         *([of_tips("sensor hysteresis", stated.hysteresis, stated.hysteresis)] if stated.hysteresis else []),
-        of_tips("backlash", (_CREEP + loop.tip_slope / 4) * torque_held, _CREEP * torque_held / 2),
-        # Creep adds to h by an amount that depends on the stress's waveform, which the apparatus bends from a sine.
-        Term("waveform", 0, _BENT * _CREEP * math.pi / 4 * h * beside / (beside + stiffness)),
+        of_tips("backlash", (creep + loop.tip_slope / 4) * torque_held, creep * torque_held / 2),
+        Term("waveform", _RELAXED * bent, _BENT * math.pi / 4 * bent),
         of_stiffness("drive inertia", abs(top.inertia) * omega**2 * stated.inertia),
         of_stiffness("drive spring", top.spring * stated.spring),
         Term("drive damping", 0, omega * top.dashpot(loop.frequency) * stated.damping / (2 * stiffness)),

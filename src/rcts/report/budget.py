@@ -30,7 +30,7 @@ _MEANINGS = {
     "other modes": "bending that the sensor also sees",
     "skew": "a delay between torque and rotation",
     "lost motion": "play at the rotation sensor",
-    "waveform": "the springs bend the stress from a sine, which changes what creep adds to h",
+    "waveform": "the springs bend the stress from a sine, which changes what creep does to G and h",
     "backlash": "play in the actuator",
 }
 

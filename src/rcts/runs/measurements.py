@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..inputs.rig import Rig
-from ..reduction import base_torque, chain, first_harmonic, flags
+from ..reduction import base_torque, chain, first_harmonic, flags, ranges
 from ..reduction.column import Column
 from ..reduction.damping import free_decay, half_power
 from ..reduction.flags import Findings
@@ -42,6 +42,23 @@ def measure(
     moved: Motion | None,
 ) -> Measurement:
     """`step` is the data of a step_finished event."""
+    rig = ranges.as_seen(inputs.rig, step.get("range_error", 0.0))
+    measured = _measure(step, record, records, column, replace(inputs, rig=rig), moved)
+    if rig is inputs.rig or not measured.budget:
+        return measured
+    tolerance = flags.RESONANT_G if step["kind"] == "resonant" else flags.TORSION_G
+    doubts = flags.range_findings(measured.budget, measured.values["damping"], tolerance)
+    return replace(measured, findings=measured.findings + doubts)
+
+
+def _measure(
+    step: Mapping[str, Any],
+    record: Record | None,
+    records: Records,
+    column: Column,
+    inputs: Inputs,
+    moved: Motion | None,
+) -> Measurement:
     if record is not None and record.drive == "resonant":
         return _resonant(step, record, moved or motion(record, inputs.rig), records, column, inputs)
     quiet = records.load(step["quiet"]) if step.get("quiet") else None
@@ -127,7 +144,8 @@ def _torsion(
 ) -> Measurement:
     wanted = max(step.get("reported_cycles", [record.cycles]))
     last = loops[:wanted][-1]
-    budget = torsion_budget(last, step.get("backlash", 0.0), column, inputs.specimen, inputs.rig, coils)
+    backlash, creep = step.get("backlash", 0.0), step.get("creep", 0.0)
+    budget = torsion_budget(last, backlash, column, inputs.specimen, inputs.rig, coils, creep)
     findings = flags.precision_findings(budget, last.damping, flags.TORSION_G)
     findings += flags.torsion_findings(budget, last.damping, coils.gain if coils else 1.0)
     findings += flags.step_findings(

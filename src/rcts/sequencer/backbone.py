@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
+from ..reduction.noise import COVERAGE
 from ..reduction.resonant import ResonantPoint
 
 _NEAR = 1.3  # points closer than this ratio would give a slope made of noise
@@ -74,6 +75,23 @@ class Backbone:
         # A slope made of noise would call for too much torque, so h may rise only as far as softening explains.
         softening = max(math.log(top.g / self.modulus(strain)), 0)
         return min(expected, _DAMPING_CREEP * max(top.damping, _SOME_DAMPING) + _DAMPING_RISE * softening)
+
+    def least_damping(self, strain: float, gain_error: float) -> float:
+        """By a line of h against softening, which no gain enters. Each h has a `gain_error` of its own, as a share.
+
+        A slope between the last two points would multiply their errors.
+        """
+        if len(self.points) < 3:
+            return math.inf
+        first, dampings = self.points[0].g, np.array([p.damping for p in self.points])
+        errors = np.hypot([max(p.scatter, _SOME_DAMPING) for p in self.points], gain_error * dampings)
+        basis = np.array([[1, math.log(first / p.g)] for p in self.points]) / errors[:, None]
+        inverse, there = np.linalg.pinv(basis), np.array([1, math.log(first / self.modulus(strain))])
+        line = inverse @ (dampings / errors)
+        misfit = float(np.linalg.norm(basis @ line - dampings / errors)) / math.sqrt(len(errors) - 2)
+        expected = float(there @ line)
+        doubt = math.hypot(np.linalg.norm(there @ inverse) * max(misfit, 1), gain_error * expected)
+        return expected - COVERAGE * doubt
 
     def scatter(self, strain: float) -> float:
         """Of the h that it predicts."""

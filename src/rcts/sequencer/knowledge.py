@@ -3,11 +3,12 @@
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from ..reduction.ranges import range_error
 from ..runs.journal import Event
 from .actuator import FINE_STRAIN, Actuator, Trial
 from .backbone import Backbone, Point
 
-_CHECKS_KEPT = 6
+_CHECKS_KEPT, _LEVELS_KEPT = 6, 40
 
 
 @dataclass
@@ -17,6 +18,8 @@ class Knowledge:
     doubted: Point | None = None  # what a search gave, if the burst after it did not bear it out
     room: int | None = None  # the latest quiet record of current and velocity
     checks: list[dict[str, float]] = field(default_factory=list)  # the best of the chain's, as journalled
+    levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
+    range_error: float = 0.0  # the most that they have shown in the oscilloscope
     weighing: dict[str, Any] | None = None  # of the coils' torque constant, as journalled
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
@@ -28,8 +31,8 @@ class Knowledge:
     ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
     widest: float = 0.0  # the largest amplitude of rotation in torsion so far
     offset_twist: float = 0.0  # the rotation that the drive's offset gave, before it was known
-    _lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
-    _loops: list[Event] = field(default_factory=list)
+    lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
+    loops: list[Event] = field(default_factory=list)  # the torsion bursts that gave a point
     _earlier_trials: int = 0  # of the actuator under stress control, before the step that is open
 
     @property
@@ -40,7 +43,7 @@ class Knowledge:
     @property
     def backlash(self) -> float:
         """Of the torsion actuator, in N·m, if its latest burst was under stress control."""
-        if not self._loops or self._loops[-1].data.get("control") != "stress":
+        if not self.loops or self.loops[-1].data.get("control") != "stress":
             return 0.0
         actuator = self.actuators["stress"]
         return max(actuator.line(actuator.trials[-1].setting)[1], 0.0)
@@ -50,7 +53,7 @@ class Knowledge:
         if event.kind == "step_started":
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
-            self.resonant, self.torsion, self.centre, self.widest, self._loops = Backbone(), Backbone(), None, 0.0, []
+            self.resonant, self.torsion, self.centre, self.widest, self.loops = Backbone(), Backbone(), None, 0.0, []
             self.doubted, self.weighing, self.offset_twist = None, None, 0.0
         elif event.kind == "search_doubted":
             self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
@@ -62,6 +65,7 @@ class Knowledge:
                 self._forget_swamped(whole_step=event.kind == "step_skipped" or self.centre is None)
         elif event.kind == "stage_started":
             self.quiet_record = self.quiet_frequency = None
+            self.levels = {}  # an amplifier may drift, or be touched, between stages
         elif event.kind == "listened" and data["drive"] == "resonant":
             self.room = data["record"]
         elif event.kind == "listened":
@@ -76,6 +80,10 @@ class Knowledge:
         if "check" in data:
             checks = [*self.checks, data["check"] | {"record": data["record"]}]
             self.checks = sorted(checks, key=lambda check: check["gain_error"])[:_CHECKS_KEPT]
+        for name, level in data.get("level", {}).items():
+            earlier = self.levels.get(name, [])
+            self.range_error = max(self.range_error, range_error(level, earlier))
+            self.levels[name] = [*earlier, level][-_LEVELS_KEPT:]
         if "point" in data:
             self.resonant.add(Point(**data["point"]))
 
@@ -91,11 +99,11 @@ class Knowledge:
         if "trial" in data:
             self.actuators[data["control"]].trials.append(Trial(**data["trial"]))
         if "point" in data:
-            if not self._loops:
-                self._lent = self.resonant
-            self._loops.append(event)
+            if not self.loops:
+                self.lent = self.resonant
+            self.loops.append(event)
             self.resonant = Backbone()  # large strain changes a specimen, so resonance is sought afresh
-        if self._loops:
+        if self.loops:
             self.torsion = self._torsion_curve()
 
     def _forget_swamped(self, *, whole_step: bool) -> None:
@@ -105,16 +113,16 @@ class Knowledge:
         """
         actuator = self.actuators["stress"]
         swamped = [asdict(trial) for trial in actuator.trials[self._earlier_trials :] if whole_step or trial.swamped]
-        kept = [loop for loop in self._loops if loop.data.get("trial") not in swamped]
+        kept = [loop for loop in self.loops if loop.data.get("trial") not in swamped]
         actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in swamped]
-        if len(kept) < len(self._loops):
-            self._loops = kept
-            self.torsion, self.resonant = (self._torsion_curve(), self.resonant) if kept else (Backbone(), self._lent)
+        if len(kept) < len(self.loops):
+            self.loops = kept
+            self.torsion, self.resonant = (self._torsion_curve(), self.resonant) if kept else (Backbone(), self.lent)
 
     def _torsion_curve(self) -> Backbone:
         """With each torque as the actuator's line now has it, which the next order will go by too."""
         points = []
-        for loop in self._loops:
+        for loop in self.loops:
             point = Point(**loop["point"])
             if loop.data.get("control") == "stress" and "trial" in loop.data:
                 trial = Trial(**loop["trial"])
@@ -122,10 +130,10 @@ class Knowledge:
                 point = replace(point, g=max(point.g + more * loop["g_per_torque"], point.g / 2))
             points.append(point)
         curve = Backbone()
-        if self._lent.points:
+        if self.lent.points:
             # The resonant curve lends its shape, scaled to meet the first loop.
-            scale = points[0].g / self._lent.modulus(points[0].strain)
-            below = [point for point in self._lent.points if point.strain < points[0].strain]
+            scale = points[0].g / self.lent.modulus(points[0].strain)
+            below = [point for point in self.lent.points if point.strain < points[0].strain]
             curve = Backbone([Point(point.strain, point.g * scale, point.damping) for point in below])
         for point in points:
             curve.add(point)

@@ -16,6 +16,7 @@ from ..runs.ratios import with_ratios
 from ..runs.results import StepResult, reduce_step
 from ..runs.run import row_key
 from ..runs.tables import CYCLES, RESULTS
+from .creep import measured_creep
 from .soil_test import SoilTest
 
 REPEATABLE_STRAIN = 1e-4  # up to here, a few more cycles leave no mark
@@ -162,6 +163,10 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
             "backlash": 0.0 if test.rig.one_drive else test.knowledge.backlash,
         }
         data |= {"weighing": test.knowledge.weighing} if test.knowledge.weighing else {}
+        if creep := measured_creep(test.knowledge, test.column):
+            data["creep"] = round(creep, 4)
+    if test.knowledge.range_error:
+        data["range_error"] = round(test.knowledge.range_error, 4)
     if history.stage and (named := history.stage["settings"].get("reported_cycles")):
         data["reported_cycles"] = named
     if history.pressure:

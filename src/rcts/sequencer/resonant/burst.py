@@ -14,6 +14,7 @@ from ...reduction.chain import check_chain
 from ...reduction.flags import FREE_STRAIN
 from ...reduction.hum import quiet_samples
 from ...reduction.motion import Motion, motion
+from ...reduction.ranges import level
 from ...reduction.record import Record
 from ...reduction.resonant import ResonantPoint, reduce_resonant
 from ...runs.measurements import stored_check
@@ -91,6 +92,8 @@ def _lesson(test: SoilTest, record: Record, moved: Motion, point: ResonantPoint,
         "point": asdict(learnt),
         "gain": {record.range: point.peak_torque / record.voltage},
     }
+    if not learnt.rough and (shown := level(point, record, test.rig)):
+        lesson["level"] = {record.range: shown}
     known = test.knowledge.resonant.points
     softening = 1 - point.g / known[0].g if known else 0.0
     if point.strain < _NEARLY_FREE and (check := check_chain(record, moved, point, softening)):

@@ -16,6 +16,7 @@ _SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gai
 _KNOWN = 0.04  # the doubt that is left in that amplitude
 _MOST_RUNS = 3  # the first two may be the offset's doing
 _MOST_SILENT = 4  # probes that may go into the backlash; together they order twice the amplitude
+_MOST_IF_ALIVE = 12
 
 
 def order_for(
@@ -27,7 +28,7 @@ def order_for(
     control = "strain" if mode == "servo" else "stress"
     actuator, (least, most) = test.knowledge.actuators[control], drives.span(test.bench, mode)
     most = most if mode == "servo" else drives.greatest_order(test.bench)
-    shares, silent, ran = list(_SHARES), 0, 0
+    shares, silent, ran, alive = list(_SHARES), 0, 0, False
     while True:
         name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
         setting = setting_of(name, frequency)
@@ -51,12 +52,14 @@ def order_for(
         if ran == _MOST_RUNS:
             _skip_if_too_fine(test, mode, goal)
             raise Fault(f"The specimen ran past its target under {ran} small torques running. {causes.GAVE_WAY}")
+        # An offset is believed only if torque and twist bear each other out, so the drive and both sensors are alive.
+        alive |= bool(loops) and test.bench.torsion_offset != offset
         if loops and actuator.trials and actuator.trials[-1].stirred:
             shares = shares[1:]
-        elif (silent := silent + 1) == _MOST_SILENT:
+        elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
             raise Fault(
-                f"No sound loop followed {_MOST_SILENT} small orders to the {drives.name_of(test.rig, 'torsion')}. "
+                f"No sound loop followed {silent} small orders to the {drives.name_of(test.rig, 'torsion')}. "
                 "Likely cause: it is off or on another range, its backlash or its offset is too large for this "
                 "specimen, or a sensor is dead or stuck."
             )

@@ -27,6 +27,7 @@ _TORQUE_ERROR = 0.002  # of the torque, that an actuator may give too much
 _CREEP_SHARE, _MOST_FOR_CREEP = 0.4, 0.2  # of the viscous torque, which a specimen near failure no longer gives
 _FIRST_AIM = 0.92  # of the strain, by the resonant curve: soil is a little softer at a slow rate
 _PROBE_ROOM, _STEP_ROOM = 1.5, 1.1  # times: a probe stays this far under the target, and a step may go this far over
+_WELL_SHORT = 0.8  # of the greatest strain at resonance; nearer to it, torsion knows the curve as well
 _HELD_BACK = 0.9  # of the target
 
 
@@ -115,7 +116,16 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     torque = min(best, cautious)
     if curve is test.knowledge.resonant:
         torque = min(torque, torque_for(test, stage.frequency, _FIRST_AIM * aim))
-    return torque, slope < _NEAR_FAILURE
+    return torque - _unforeseen_softening(test, aim), slope < _NEAR_FAILURE
+
+
+def _unforeseen_softening(test: SoilTest, aim: float) -> float:
+    """As a torque. Backlash blurs the first small loops, which may then hide softening that was seen at resonance."""
+    curve, lent, geometry = test.knowledge.torsion, test.knowledge.lent, test.column.geometry
+    if not (curve.points and lent.points and curve.reach < min(aim, _WELL_SHORT * lent.reach)):
+        return 0.0
+    g = curve.points[-1].g * lent.modulus(aim) / lent.modulus(curve.reach)
+    return max(geometry.stiffness(curve.modulus(aim) - g), 0.0) * geometry.rotation(aim)
 
 
 def _servo_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
