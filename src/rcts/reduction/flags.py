@@ -23,7 +23,7 @@ DRIVE_FLATNESS = 0.01  # a sine that has lost its top 2.5 % has this much third 
 FLATNESS = 0.08  # of a cycle; lost motion holds a tip for less, and so does a sine that has lost its top 3 %
 RETREAT = 0.03  # of the amplitude
 GLITCH = 0.03  # a smooth envelope's fourth difference is far less
-_FAR_OFF = math.radians(20)  # from π/2; nearer than this, the sensors' gain still hardly enters G
+FAR_OFF = math.radians(20)  # from π/2; nearer than this, the sensors' gain still hardly enters G
 _NOTABLE_DISTORTION = 0.01  # of the fundamental
 _HEAVY_DAMPING = 0.1  # beyond this, G begins to depend on the sensors' phase
 _APART = 1.8  # times the tolerance on G; another mode moves the two readings opposite ways, so each is nearer
@@ -35,7 +35,6 @@ DECAY_DISAGREES = "G from the free decay disagrees"
 BASE_DISAGREES = "the torques at the base and on the head disagree"
 _DROOPING = "the magnets may have left their coils"
 FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
-UNEVEN_RANGES = "the oscilloscope's ranges differ in gain: calibrate it"
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
@@ -97,7 +96,7 @@ def resonant_findings(point: ResonantPoint, record: Record, target: float | None
     """Of the record as it was measured."""
     off = off_resonance(point)
     flags = {
-        "off resonance": not off <= _FAR_OFF,
+        "off resonance": not off <= FAR_OFF,
         "distorted velocity": point.distortion > velocity_distortion(point, g0),
         "flat-topped current": point.drive_flatness > DRIVE_FLATNESS,
         "broken signal": point.glitch > GLITCH,
@@ -105,7 +104,7 @@ def resonant_findings(point: ResonantPoint, record: Record, target: float | None
         "impossible G or damping": _impossible(point.g, point.damping, point.damping_scatter),
     }
     remarks = {
-        "a little off resonance": PHASE_TOLERANCE < off <= _FAR_OFF,
+        "a little off resonance": PHASE_TOLERANCE < off <= FAR_OFF,
         "distorted drive": point.drive_distortion > _NOTABLE_DISTORTION,
         "heavily damped": point.damping > _HEAVY_DAMPING,
     }
@@ -185,9 +184,10 @@ def chain_findings(
 def range_findings(budget: Budget, damping: float, g_tolerance: float) -> Findings:
     """Once the oscilloscope has belied the rig file: where the gains leave more doubt than a clean point may have."""
     recorder = total(term for term in budget if term.name == "recorder gain")
-    gains = total(term for term in budget if term.name in ("recorder gain", "sensor constants", "magnet droop"))
-    matters = recorder.g > g_tolerance or (recorder.damping > 0 and gains.damping > damping_tolerance(damping))
-    return Findings(_raised({UNEVEN_RANGES: matters}))
+    gains = total(term for term in budget if term.name in ("recorder gain", "sensor constants")).damping
+    droop = total(term for term in budget if term.name == "magnet droop").damping
+    matters = recorder.g > g_tolerance or (recorder.damping > 0 and gains + droop > damping_tolerance(damping))
+    return Findings(_raised({"the oscilloscope's ranges differ in gain: calibrate it": matters}))
 
 
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:

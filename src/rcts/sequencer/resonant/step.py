@@ -167,7 +167,11 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
             misled = False
         against = Backbone([Point.measured(point)]) if misled else curve
         diagnosis.check_resonant(point, against, point.strain if misled else expected, again=next(tries) > 0)
-        return Point.measured(point) if clear else None
+        learnt = Point.measured(point)
+        if plan.settles and not only_searched and point.phase < math.pi / 2 - flags.FAR_OFF:
+            # Driven this far below resonance the envelope beats, and h reads high. That would call for too much torque.
+            learnt = replace(learnt, damping=min(learnt.damping, curve.damping(point.strain)))
+        return learnt if clear else None
 
     try:
         return fire(test, plan, judge, measuring=measuring)

@@ -27,7 +27,8 @@ _TORQUE_ERROR = 0.002  # of the torque, that an actuator may give too much
 _CREEP_SHARE, _MOST_FOR_CREEP = 0.4, 0.2  # of the viscous torque, which a specimen near failure no longer gives
 _FIRST_AIM = 0.92  # of the strain, by the resonant curve: soil is a little softer at a slow rate
 _PROBE_ROOM, _STEP_ROOM = 1.5, 1.1  # times: a probe stays this far under the target, and a step may go this far over
-_WELL_SHORT = 0.8  # of the greatest strain at resonance; nearer to it, torsion knows the curve as well
+_OVERLAP = 1.3  # times the greatest strain at resonance; beyond it, torsion knows the curve better
+_NEAR_ITS_AIM = 1.05
 _HELD_BACK = 0.9  # of the target
 
 
@@ -116,16 +117,20 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     torque = min(best, cautious)
     if curve is test.knowledge.resonant:
         torque = min(torque, torque_for(test, stage.frequency, _FIRST_AIM * aim))
-    return torque - _unforeseen_softening(test, aim), slope < _NEAR_FAILURE
+    return min(torque, _by_resonant_shape(test, stage, _NEAR_ITS_AIM * aim)), slope < _NEAR_FAILURE
 
 
-def _unforeseen_softening(test: SoilTest, aim: float) -> float:
-    """As a torque. Backlash blurs the first small loops, which may then hide softening that was seen at resonance."""
+def _by_resonant_shape(test: SoilTest, stage: TorsionStage, strain: float) -> float:
+    """The torque, if G falls on from the last loop as it did at resonance.
+
+    Backlash and offset blur the first small loops, which may then hide softening that has already been seen.
+    """
     curve, lent, geometry = test.knowledge.torsion, test.knowledge.lent, test.column.geometry
-    if not (curve.points and lent.points and curve.reach < min(aim, _WELL_SHORT * lent.reach)):
-        return 0.0
-    g = curve.points[-1].g * lent.modulus(aim) / lent.modulus(curve.reach)
-    return max(geometry.stiffness(curve.modulus(aim) - g), 0.0) * geometry.rotation(aim)
+    if not (curve.points and lent.points and curve.reach < min(strain, _OVERLAP * lent.reach)):
+        return math.inf
+    softer = curve.modulus(strain) - curve.points[-1].g * lent.modulus(strain) / lent.modulus(curve.reach)
+    torque = torque_for(test, stage.frequency, strain) - geometry.stiffness(softer) * geometry.rotation(strain)
+    return torque if torque > 0 else math.inf
 
 
 def _servo_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
