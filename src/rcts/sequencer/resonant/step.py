@@ -42,7 +42,8 @@ _SURE = 3.0  # standard errors
 _LEAST_DAMPING = 0.002  # of any soil
 G0_STRAIN = 1e-6  # at which G is taken as G0
 _HARMLESS = 0.9 * CEILING  # a strain that any burst may reach, since the search already may
-_PROGRESS = 1.1  # times the strain so far; a burst that gains less is at one of the drive's limits
+_PROGRESS = 1.1  # times the strain so far; a burst that gains less has stalled
+_MOST_STALLS = 3
 _REAIM = (0.99, 1.05)  # of the target: the bounds of a repeat's aim
 _STEER_STRAIN, _STEER_PHASE = 0.8, 8  # times the tolerances: within these, the phase alone is worth correcting
 _ALL_BUT_FREE = 1.06 * FREE_STRAIN  # the most that a step at that strain is aimed at
@@ -89,14 +90,15 @@ def approach(test: SoilTest, target: float) -> None:
     """Find resonance if need be, and climb until `target` is within one stride of what has been measured."""
     if not test.knowledge.resonant.points:
         find_resonance(test)
-    curve = test.knowledge.resonant
+    curve, stalls = test.knowledge.resonant, 0
     while (reach := max(STRIDE * curve.reach, CEILING / 2)) < _AIM * target:
         aim = _within_reach(test, min(reach, target / 2))[0]
         before = curve.reach
         if not _PROGRESS * before < aim < max(target, _HARMLESS):  # the drive is at one of its limits
             return
         _burst(test, _plan(test, aim, aim), aim)
-        if curve.reach < _PROGRESS * before:
+        # In noise a burst is cautious, and the one before may have read high. That is no limit unless it lasts.
+        if curve.reach < _PROGRESS * before and (stalls := stalls + 1) == _MOST_STALLS:
             return
 
 

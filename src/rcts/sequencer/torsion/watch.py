@@ -13,7 +13,7 @@ from ...bench.guard import RECENT, Baseline, Sight
 from ...errors import RunFailed
 from ...reduction.record import Array
 from .. import causes, quiet
-from ..actuator import Setting
+from ..actuator import FINE_STRAIN, Setting
 from ..soil_test import SoilTest
 
 OVERSHOOT = 1.2  # of the target, where a step is cut
@@ -66,6 +66,10 @@ class Watch:
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
         self._unseen = test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
         self._driven = "rotation" if excitation.mode == "servo" else "torque"
+        self._too_much = _FAR_OVER * excitation.amplitude
+        if self._driven == "torque" and goal.target and not test.rig.one_drive:
+            # Beside a tiny order, the cell's slow noise would pass for this. So small a swing does no harm.
+            self._too_much = max(self._too_much, self._stiffest * geometry.rotation(FINE_STRAIN / 2))
         actuator = knowledge.actuators["strain" if excitation.mode == "servo" else "stress"]
         self._line = actuator.line(setting) if actuator.has_tried(setting) and not probing else None
         self._looks: list[float] = []  # the time of each
@@ -207,7 +211,7 @@ class Watch:
         driven = rotation if name == "rotation" else float(np.ptp(self._applied(sight)))
         gain, backlash = self._line or (0.0, 0.0)
         too_little = driven + blur[name] < _FAR_UNDER * (gain * least * excitation.amplitude - 2 * max(backlash, 0))
-        if too_little or driven - blur[name] > _FAR_OVER * excitation.amplitude:
+        if too_little or driven - blur[name] > self._too_much:
             fault = Fault(
                 f"The {name} is not what was ordered. Likely cause: the {name} sensor is dead, stuck, clipped or "
                 "was reversed in mid-step, or the actuator is off or on another range."
