@@ -181,15 +181,6 @@ def chain_findings(
     return found
 
 
-def range_findings(budget: Budget, damping: float, g_tolerance: float) -> Findings:
-    """Once the oscilloscope has belied the rig file: where the gains leave more doubt than a clean point may have."""
-    recorder = total(term for term in budget if term.name == "recorder gain")
-    gains = total(term for term in budget if term.name in ("recorder gain", "sensor constants")).damping
-    droop = total(term for term in budget if term.name == "magnet droop").damping
-    matters = recorder.g > g_tolerance or (recorder.damping > 0 and gains + droop > damping_tolerance(damping))
-    return Findings(_raised({"the oscilloscope's ranges differ in gain: calibrate it": matters}))
-
-
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
     """Where what the rig file admits to is more than a clean point may have. `gain` is the coils', as weighed."""
     terms = {term.name: term for term in budget}
@@ -199,6 +190,7 @@ def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
         # As with backlash, these two terms are the most that their causes can do.
         _DROOPING: g["magnet droop"] > 2 * TORSION_G,
         "the sensors' skew blurs h: use a lower frequency": terms["skew"].damping > 2 * damping_tolerance(damping),
+        "lost motion blurs h: the loop is too small": terms["lost motion"].damping > 2 * damping_tolerance(damping),
         FAR_FROM_FILE: abs(gain - 1) > _NOTABLE_GAIN,
     }
     return Findings(_raised(flags), _raised({_DROOPING: TORSION_G < g["magnet droop"] <= 2 * TORSION_G}))

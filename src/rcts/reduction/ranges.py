@@ -13,7 +13,6 @@ from .resonant import ResonantPoint
 
 _LEVEL_ERROR = 0.002  # V: a generator's own, and the dead zone of an amplifier's crossover
 _NO_RANGE = 1.3  # times: levels that are further apart than this show a fault, which is named elsewhere
-_UNSEEN = 1.5  # a few ranges on one channel show about two thirds of what all of them may do
 
 
 def level(point: ResonantPoint, record: Record, rig: Rig) -> dict[str, float] | None:
@@ -32,11 +31,3 @@ def range_error(new: Mapping[str, float], earlier: Iterable[Mapping[str, float]]
     """The least share by which some range must be out, for levels on one of the amplifier's ranges to differ so."""
     ratios = [high["least"] / low["most"] for old in earlier for high, low in ((new, old), (old, new))]
     return max([0.0, *((ratio - 1) / (ratio + 1) for ratio in ratios if 1 < ratio < _NO_RANGE)])
-
-
-def as_seen(rig: Rig, error: float) -> Rig:
-    """The rig itself if its file admits to that `error`; or else a copy that does."""
-    if error <= rig.uncertainty.oscilloscope_gain:
-        return rig
-    admitted = rig.uncertainty.model_copy(update={"oscilloscope_gain": _UNSEEN * error})
-    return rig.model_copy(update={"uncertainty": admitted})

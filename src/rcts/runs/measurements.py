@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..inputs.rig import Rig
-from ..reduction import base_torque, chain, first_harmonic, flags, ranges
+from ..reduction import base_torque, belied, chain, first_harmonic, flags
 from ..reduction.column import Column
 from ..reduction.damping import free_decay, half_power
 from ..reduction.flags import Findings
@@ -42,12 +42,12 @@ def measure(
     moved: Motion | None,
 ) -> Measurement:
     """`step` is the data of a step_finished event."""
-    rig = ranges.as_seen(inputs.rig, step.get("range_error", 0.0))
+    rig = belied.as_seen(inputs.rig, step.get("range_error", 0.0), step.get("play", (0.0, 0.0)))
     measured = _measure(step, record, records, column, replace(inputs, rig=rig), moved)
     if rig is inputs.rig or not measured.budget:
         return measured
     tolerance = flags.RESONANT_G if step["kind"] == "resonant" else flags.TORSION_G
-    doubts = flags.range_findings(measured.budget, measured.values["damping"], tolerance)
+    doubts = belied.findings(inputs.rig, rig, measured.budget, measured.values["damping"], tolerance)
     return replace(measured, findings=measured.findings + doubts)
 
 

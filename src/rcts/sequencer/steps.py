@@ -16,7 +16,7 @@ from ..runs.ratios import with_ratios
 from ..runs.results import StepResult, reduce_step
 from ..runs.run import row_key
 from ..runs.tables import CYCLES, RESULTS
-from .creep import measured_creep
+from .overlap import measured_creep, measured_play
 from .soil_test import SoilTest
 
 REPEATABLE_STRAIN = 1e-4  # up to here, a few more cycles leave no mark
@@ -165,6 +165,8 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         data |= {"weighing": test.knowledge.weighing} if test.knowledge.weighing else {}
         if creep := measured_creep(test.knowledge, test.column):
             data["creep"] = round(creep, 4)
+        if play := measured_play(test.knowledge):
+            data["play"] = play
     if test.knowledge.range_error:
         data["range_error"] = round(test.knowledge.range_error, 4)
     if history.stage and (named := history.stage["settings"].get("reported_cycles")):

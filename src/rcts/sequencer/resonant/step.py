@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from ...bench import drives
 from ...bench.errors import Fault, Interrupted
-from ...reduction import flags, ranges
+from ...reduction import belied, flags
 from ...reduction.flags import FREE_STRAIN
 from ...reduction.noise import COVERAGE
 from ...reduction.record import Record
@@ -207,7 +207,7 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
     plan = plan_burst(column, curve, strain, span)
     # Damping does not fall with strain, so it is at least what it was at the last strain measured.
     there, so_far = (curve.damping(at) - _SURE * curve.scatter(at) for at in (strain, min(strain, curve.reach)))
-    gain_error = ranges.as_seen(test.rig, test.knowledge.range_error).recorder_gain / COVERAGE
+    gain_error = belied.as_seen(test.rig, test.knowledge.range_error).recorder_gain / COVERAGE
     there = min(there, curve.least_damping(strain, gain_error))
     least_damping = min(max(there, so_far, _LEAST_DAMPING), damping)
     least, expected = (column.impedance(g, h, plan.frequency).imag for h in (least_damping, damping))

@@ -1,0 +1,35 @@
+"""Where a run's own bursts show the rig to be worse than its file admits, the run is believed."""
+
+from ..inputs.rig import Rig
+from .flags import Findings, damping_tolerance
+from .intervals import Budget, Term, total
+
+_UNSEEN = 1.5  # a few ranges on one channel show about two thirds of what all of them may do
+UNEVEN_RANGES = "the oscilloscope's ranges differ in gain: calibrate it"
+LOOSE_SENSOR = "more lost motion than the rig file admits"
+
+
+def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)) -> Rig:
+    """`range_error` is the least that the oscilloscope's is. `play` is the lost motion, and its half-width."""
+    stated, worse = rig.uncertainty, {}
+    if range_error > stated.oscilloscope_gain:
+        worse["oscilloscope_gain"] = _UNSEEN * range_error
+    if play[0] - play[1] > stated.lost_motion:
+        worse["lost_motion"] = play[0]
+    return rig.model_copy(update={"uncertainty": stated.model_copy(update=worse)}) if worse else rig
+
+
+def findings(filed: Rig, seen: Rig, budget: Budget, damping: float, g_tolerance: float) -> Findings:
+    """Where that leaves more doubt than a clean point may have. The `budget` is by the rig as it was `seen`."""
+
+    def part(*names: str) -> Term:
+        return total(term for term in budget if term.name in names)
+
+    found, tolerance, recorder = Findings(), damping_tolerance(damping), part("recorder gain")
+    gains = part("recorder gain", "sensor constants").damping + part("magnet droop").damping
+    uneven = seen.uncertainty.oscilloscope_gain > filed.uncertainty.oscilloscope_gain
+    if uneven and recorder.g + recorder.damping > 0 and (recorder.g > g_tolerance or gains > tolerance):
+        found.flags.append(UNEVEN_RANGES)
+    if seen.uncertainty.lost_motion > filed.uncertainty.lost_motion and part("lost motion").damping > tolerance:
+        found.flags.append(LOOSE_SENSOR)
+    return found
