@@ -12,6 +12,7 @@ from .sources import source_of
 
 _UNDER_LIMIT = 0.95  # room for an amplifier whose gain is above its nominal one
 _MOST_VOLTS = 10.0  # that an amplifier's input takes, if the limits name none
+_ALIKE = 1.1  # times: a range that is further out than this says nothing of the others
 _ROUNDING = 1.000001
 
 
@@ -34,7 +35,10 @@ def gains(bench: Bench, mode: Mode) -> dict[str, float]:
     """Torque for a volt on each range, or for a servo rotation. The coils' is as measured, where it has been."""
     rig = bench.rig
     if mode == "resonant":
-        return rig.resonant_drive.gains | bench.drive_facts.coil_gains
+        nominal, measured = rig.resonant_drive.gains, bench.drive_facts.coil_gains
+        # What made one range read high, in the generator or the recorder, is in the h that the next is planned by.
+        higher = min(max([1.0, *(measured[name] / nominal[name] for name in nominal if name in measured)]), _ALIKE)
+        return {name: gain * higher for name, gain in nominal.items()} | measured
     return {r.name: r.gain for r in rig.actuator.servo_ranges} if mode == "servo" else rig.actuator.gains
 
 

@@ -71,7 +71,8 @@ class Backbone:
         if trend := self._trend(strain):
             expected = trend.damping
         if strain <= top.strain:
-            return expected
+            # A trend through two quiet points on different ranges of the recorder may pass far above a noisy third.
+            return min(expected, _DAMPING_CREEP * max(_SOME_DAMPING, *(p.damping + p.scatter for p in self.points)))
         # A slope made of noise would call for too much torque, so h may rise only as far as softening explains.
         softening = max(math.log(top.g / self.modulus(strain)), 0)
         return min(expected, _DAMPING_CREEP * max(top.damping, _SOME_DAMPING) + _DAMPING_RISE * softening)

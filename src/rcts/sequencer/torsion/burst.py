@@ -83,12 +83,8 @@ def fire(
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record, fine=fine)
     # An offset that was just found has shown the torque cell at work, and leaves the specimen creeping.
-    if (
-        failure is None
-        and probing
-        and "offset_twist" not in learnt
-        and _torque_unseen(test, loops, playback.excitation)
-    ):
+    unproven = probing and "offset_twist" not in learnt
+    if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
         failure = Fault(causes.NO_TORQUE)
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops
