@@ -35,6 +35,7 @@ _BY_STIFFNESS = 0.03  # the standard error of a torque that is worked out from r
 _SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
 _BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
 _MONITOR_OFFSET = 0.05  # V that a current monitor may show at rest
+_DWARFED = 10  # times a probe's own rotation
 _MOST_OFFSET = 0.1  # V; more than this is no generator's error
 _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
 
@@ -69,7 +70,10 @@ def fire(
         if probing and sound and record.control == "stress" and playback.failure is None and not test.rig.one_drive:
             learnt["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
             if offset != test.bench.torsion_offset:
-                learnt["offset_twist"] = _offset_twist(playback.baseline, loops)
+                learnt["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
+                if loops and twist > _DWARFED * loops[-1].rotation:
+                    # The creep that follows so large a twist would be taken for a loop.
+                    learnt = {key: learnt[key] for key in ("offset", "offset_twist", "centre") if key in learnt}
         if cut and cut.goal:
             playback.whole = True
         if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:

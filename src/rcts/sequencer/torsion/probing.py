@@ -38,7 +38,7 @@ def order_for(
         order = actuator.order_for(setting, (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude))
         if order < drives.least_on(test.bench, mode, name):
             return actuator.order_for(setting, amplitude)
-        offset = test.bench.torsion_offset
+        offset, trials = test.bench.torsion_offset, len(actuator.trials)
         probe = Excitation(mode, frequency, PROBE_CYCLES, min(order, most), range=name)
         outcome, loops = fire(test, probe, goal, probing=True)
         if outcome.failure:
@@ -54,7 +54,7 @@ def order_for(
             raise Fault(f"The specimen ran past its target under {ran} small torques running. {causes.GAVE_WAY}")
         # An offset is believed only if torque and twist bear each other out, so the drive and both sensors are alive.
         alive |= bool(loops) and test.bench.torsion_offset != offset
-        if loops and actuator.trials and actuator.trials[-1].stirred:
+        if loops and len(actuator.trials) > trials and actuator.trials[-1].stirred:
             shares = shares[1:]
         elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
