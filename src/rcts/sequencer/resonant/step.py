@@ -67,7 +67,7 @@ class _Miss:
         """`foreseen` is how far from π/2 the noise in the earlier points could land it."""
         free = point.strain < FREE_STRAIN
         # Where cycles count, none is spent on a miss that this explains.
-        slack = flags.PHASE_TOLERANCE if free else min(flags.PHASE_TOLERANCE + foreseen, _NEAR_ENOUGH)
+        slack = flags.PHASE_TOLERANCE if free else min(math.hypot(flags.PHASE_TOLERANCE, foreseen), _NEAR_ENOUGH)
         return cls(
             strain=abs(point.strain / wanted - 1) / flags.strain_tolerance(point),
             phase=flags.off_resonance(point) / slack if plan.settles else 0,

@@ -163,8 +163,9 @@ class Watch:
         growth, walk, blur = now[0] - before[0], abs(now[1]) - abs(before[1]), self._baseline.blur["rotation"] / 2
         if growth > blur and now[0] + _CUTTING * growth > self._ceiling:
             return Cut("cut: growing past the target strain")
-        if max(walk, growth) > blur and abs(now[1]) + now[0] + 2 * (max(walk, 0) + max(growth, 0)) > self._limit:
-            return Cut(f"cut: {'ratcheting' if walk > growth else 'growing'} towards the strain limit", last=True)
+        # A loop that only grows seems to walk by up to a quarter as much, since its tips come half a cycle apart.
+        if walk > max(blur, growth / 4) and abs(now[1]) + now[0] + 2 * (walk + max(growth, 0)) > self._limit:
+            return Cut("cut: ratcheting towards the strain limit", last=True)
         return None
 
     def _gave_way(self, torque: Array, rotation: Array, since: float) -> bool:
