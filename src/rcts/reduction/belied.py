@@ -15,7 +15,7 @@ def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)
     if range_error > stated.oscilloscope_gain:
         worse["oscilloscope_gain"] = _UNSEEN * range_error
     if play[0] - play[1] > stated.lost_motion:
-        worse["lost_motion"] = play[0]
+        worse["lost_motion"] = play[0] + play[1]
     return rig.model_copy(update={"uncertainty": stated.model_copy(update=worse)}) if worse else rig
 
 

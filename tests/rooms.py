@@ -1,0 +1,25 @@
+"""For tests in an imperfect room."""
+
+from common import errors, hyperbolic, specimen
+from helpers import rig_with
+from truth import secant_truth
+
+SOIL = hyperbolic()  # resonates at 64 Hz
+SHORT = {"frequency": "1 Hz", "cycles": 4}
+
+
+def alone(**sizes):
+    """The shipped rig with these imperfections, and no others."""
+    return rig_with(imperfections=sizes)
+
+
+def right(rows, soil=SOIL):
+    return all(not row.flags and max(errors(row, specimen(), soil)) <= 1 for row in rows)
+
+
+def covered(rows, soil=SOIL):
+    truths = [secant_truth(row.kind, row.strain, 0.025, 0, soil, row.frequency_hz, 0) for row in rows]
+    return all(
+        abs(row.g_mpa - g / 1e6) <= row.g_interval_mpa and abs(row.damping - h) <= row.damping_interval
+        for row, (g, h) in zip(rows, truths, strict=True)
+    )
