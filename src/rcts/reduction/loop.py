@@ -53,6 +53,7 @@ class Loop:
     tip_slope: float  # the share by which the torque falls in a radian of the cycle, at the tips
     phase: float  # by which rotation lagged torque, in radians
     rotation: float
+    rotation_scatter: float
     torque: float  # the amplitude that the actuator gave, the apparatus's share included
     tip_torque: float  # and at the tips, where creep has left it behind
     torque_scatter: float
@@ -236,6 +237,7 @@ def reduce_loop(
         tip_slope=abs((shape.slopes[0] - shape.slopes[1]) / (2 * omega * step * resistance)),
         phase=phase,
         rotation=amplitude,
+        rotation_scatter=amplitude * math.sqrt(turn.variances(on_angle).sum()),
         torque=float(np.ptp(applied)) / 2,
         tip_torque=float(applied[at_tips[0]] - applied[at_tips[1]]) / 2,
         torque_scatter=math.sqrt(load.variances(load.smoothed(tips)).sum()),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..reduction.noise import COVERAGE
+from ..reduction.noise import CERTAIN, COVERAGE
 from ..reduction.record import Array
 
 _GAIN_DOUBT = 0.1  # the standard error of its nominal gain
@@ -37,7 +37,7 @@ class Trial:
 
     @property
     def stirred(self) -> bool:
-        return self.given > STIRRED * self.ordered
+        return self.given > max(STIRRED * self.ordered, CERTAIN * self.scatter)
 
     @property
     def swamped(self) -> bool:

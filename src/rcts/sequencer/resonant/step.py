@@ -96,7 +96,9 @@ def approach(test: SoilTest, target: float) -> None:
         before = curve.reach
         if not _PROGRESS * before < aim < max(target, _HARMLESS):  # the drive is at one of its limits
             return
-        _burst(test, _plan(test, aim, aim), aim)
+        # Where noise leaves h in doubt, a burst that had to stay near its own aim would be too faint to learn from.
+        allowed = target / 2 if aim > _ALL_BUT_FREE else min(target / 2, _JUST_FREE / _OVERSHOOT)
+        _burst(test, _plan(test, aim, max(aim, allowed)), aim)
         # In noise a burst is cautious, and the one before may have read high. That is no limit unless it lasts.
         if curve.reach < _PROGRESS * before and (stalls := stalls + 1) == _MOST_STALLS:
             return
@@ -155,9 +157,9 @@ def small_strain_facts(test: SoilTest) -> dict[str, Any]:
 
 
 def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = False) -> ResonantPoint:
-    expected, tries = min(aim, test.column.geometry.strain(plan.rotation)), itertools.count()
-
-    curve = test.knowledge.resonant
+    curve, tries = test.knowledge.resonant, itertools.count()
+    # A cautious plan has less torque than its aim needs, and is not to be blamed for giving less.
+    expected = aim * min(plan.torque / steady(test.column, curve, aim)[1], 1.0)
     only_searched = all(known.rough for known in curve.points)
 
     def judge(point: ResonantPoint, record: Record) -> Point | None:

@@ -112,7 +112,7 @@ def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
     if scatter > _BY_STIFFNESS * torque and test.knowledge.backbone.points and loop.strain < REPEATABLE_STRAIN:
         # On a large torque cell the first loops are faint, and the specimen is the better gauge.
         torque = torque_for(test, record.frequency, loop.strain)
-        scatter = _BY_STIFFNESS * torque
+        scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_scatter / loop.rotation)
     # The G that explains the whole applied torque, viscous part and all, since that is what must be predicted.
     own = (torque - column.apparatus.friction) / loop.rotation - column.apparatus_stiffness(record.frequency)
     given, gains = torque, drive.gains

@@ -14,6 +14,7 @@ from .weighing import weigh_coils
 PROBE_CYCLES = 2
 _SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gain and the backlash
 _KNOWN = 0.04  # the doubt that is left in that amplitude
+_LEAP = 2.5  # times
 _MOST_RUNS = 3  # the first two may be the offset's doing
 _MOST_SILENT = 4  # probes that may go into the backlash; together they order twice the amplitude
 _MOST_IF_ALIVE = 12
@@ -35,7 +36,10 @@ def order_for(
         known = actuator.has_tried(setting) and actuator.doubt(setting, amplitude) < _KNOWN
         if known or (not shares and actuator.has_tried(setting)) or actuator.has_stepped(setting):
             return actuator.order_for(setting, amplitude)
-        order = actuator.order_for(setting, (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude))
+        wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
+        # A gain that was read from faint loops may be far too low, so no probe goes much beyond what has been tried.
+        tried = max((trial.ordered for trial in actuator.trials), default=0.0)
+        order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, tried))
         if order < drives.least_on(test.bench, mode, name):
             return actuator.order_for(setting, amplitude)
         offset, trials = test.bench.torsion_offset, len(actuator.trials)

@@ -103,7 +103,7 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     """
     curve, best = test.knowledge.backbone, torque_for(test, stage.frequency, aim)
     ceiling = min(_CAUTIOUS_AIM * aim, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain)
-    share = 1 - _TORQUE_ERROR - min(_CREEP_SHARE * test.knowledge.viscous, _MOST_FOR_CREEP)
+    share = 1 - _TORQUE_ERROR - _misread(test) - min(_CREEP_SHARE * test.knowledge.viscous, _MOST_FOR_CREEP)
     cautious = share * torque_for(test, stage.frequency, ceiling, curve.worst_exponent())
     # Where inertia makes a larger strain need less torque, none can be aimed at from below.
     falling = aim > curve.reach and best < torque_for(test, stage.frequency, curve.reach)
@@ -118,6 +118,11 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     if curve is test.knowledge.resonant:
         torque = min(torque, torque_for(test, stage.frequency, _FIRST_AIM * aim))
     return min(torque, _by_resonant_shape(test, stage, _NEAR_ITS_AIM * aim)), slope < _NEAR_FAILURE
+
+
+def _misread(test: SoilTest) -> float:
+    """The share by which an oscilloscope has been seen to misread, if torsion is recorded on it."""
+    return 0.0 if test.rig.streams else test.knowledge.range_error
 
 
 def _by_resonant_shape(test: SoilTest, stage: TorsionStage, strain: float) -> float:
