@@ -184,13 +184,14 @@ def chain_findings(
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
     """Where what the rig file admits to is more than a clean point may have. `gain` is the coils', as weighed."""
     terms = {term.name: term for term in budget}
-    g = {name: terms[name].g if name in terms else 0.0 for name in ("torque constant", "magnet droop")}
+    g = {name: terms[name].g if name in terms else 0.0 for name in ("torque constant", "magnet droop", "recorder gain")}
     flags = {
         "G rests on a torque constant that could not be checked": g["torque constant"] > TORSION_G,
         # As with backlash, these two terms are the most that their causes can do.
         _DROOPING: g["magnet droop"] > 2 * TORSION_G,
         "the sensors' skew blurs h: use a lower frequency": terms["skew"].damping > 2 * damping_tolerance(damping),
         "lost motion blurs h: the loop is too small": terms["lost motion"].damping > 2 * damping_tolerance(damping),
+        "the recorder's gain blurs G": g["recorder gain"] > 2 * TORSION_G,
         FAR_FROM_FILE: abs(gain - 1) > _NOTABLE_GAIN,
     }
     return Findings(_raised(flags), _raised({_DROOPING: TORSION_G < g["magnet droop"] <= 2 * TORSION_G}))

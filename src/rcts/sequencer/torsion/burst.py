@@ -13,7 +13,7 @@ from ...bench.guard import Baseline
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
 from ...reduction.loop import Loop
-from ...reduction.noise import COVERAGE
+from ...reduction.noise import CERTAIN, COVERAGE
 from ...reduction.record import Record
 from ...reduction.torsion import reduce_torsion, sensor_noise
 from ...runs.history import FAULT_NOTE
@@ -36,6 +36,7 @@ _SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have s
 _BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
 _MONITOR_OFFSET = 0.05  # V that a current monitor may show at rest
 _DWARFED = 10  # times a probe's own rotation
+_LIKELY_OFFSET = 0.03  # V
 _MOST_OFFSET = 0.1  # V; more than this is no generator's error
 _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
 
@@ -160,7 +161,8 @@ def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool
     if probe.mode == "torsion" and torque_for(test, probe.frequency, loops[-1].strain) < STIRRED * probe.amplitude:
         return False
     return all(
-        _applied(test, loop) + COVERAGE * loop.torque_scatter
+        loop.rotation > CERTAIN * loop.rotation_scatter
+        and _applied(test, loop) + COVERAGE * loop.torque_scatter
         < _BORNE_OUT * torque_for(test, loop.frequency, loop.strain)
         for loop in loops
     )
@@ -193,7 +195,13 @@ def _offset_twist(baseline: Baseline, loops: list[Loop]) -> float:
 
 def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) -> Capture:
     sensors = {name: test.rig.transducer(name, excitation.range) for name in ("torque", "rotation")}
-    peaks = zip(sensors.items(), _peaks(test, excitation, goal), strict=True)
+    torque, rotation = _peaks(test, excitation, goal)
+    if probing and excitation.mode == "torsion" and not test.rig.one_drive:
+        # An offset that has not been cancelled yet must stay on the scale, or it could not be measured.
+        steady = _LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
+        softest = test.column.geometry.stiffness(test.knowledge.backbone.points[-1].g) / 2
+        torque, rotation = torque + steady, rotation + steady / softest
+    peaks = zip(sensors.items(), (torque, rotation), strict=True)
     volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
     if test.rig.signals.torque is None:
         volts["torque"] += _MONITOR_OFFSET + test.bench.drive_facts.at_rest.get("current", 0.0)

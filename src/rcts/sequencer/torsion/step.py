@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...bench import drives
 from ...bench.excitation import Excitation
 from ...inputs.protocol import TorsionStage
+from ...reduction import belied
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, leaves_a_mark
@@ -28,6 +29,7 @@ _CREEP_SHARE, _MOST_FOR_CREEP = 0.4, 0.2  # of the viscous torque, which a speci
 _FIRST_AIM = 0.92  # of the strain, by the resonant curve: soil is a little softer at a slow rate
 _PROBE_ROOM, _STEP_ROOM = 1.5, 1.1  # times: a probe stays this far under the target, and a step may go this far over
 _OVERLAP = 1.3  # times the greatest strain at resonance; beyond it, torsion knows the curve better
+_CARRIED_ON = 4  # times: a curve through three points multiplies their errors by this, one step further on
 _NEAR_ITS_AIM = 1.05
 _HELD_BACK = 0.9  # of the target
 
@@ -52,7 +54,7 @@ def _sensor_reach(test: SoilTest) -> float:
 
 
 def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
-    _check_room(test, target)
+    _check_room(test, target, _CYCLES_TO_SEE if test.rig.streams else stage.cycles)
     if stage.control == "strain":
         return _servo_step(test, stage, target)
     if not test.knowledge.torsion.points:
@@ -82,11 +84,11 @@ def _stride(test: SoilTest) -> float:
     return _STRIDE_AFTER_A_CUT if test.knowledge.centre is None and test.knowledge.widest else _STRIDE
 
 
-def _check_room(test: SoilTest, target: float) -> None:
-    """The strain limit counts the twist that ratcheting has left."""
+def _check_room(test: SoilTest, target: float, cycles: int) -> None:
+    """The strain limit counts the twist that ratcheting has left, and will add in the `cycles` before any cut."""
     knowledge, limit = test.knowledge, test.bench.limits.greatest_strain
     left = test.column.geometry.strain(abs(knowledge.walked))
-    if left + target * (_LANDING + _CYCLES_TO_SEE * knowledge.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
+    if left + target * (_LANDING + cycles * knowledge.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
         raise Skipped(f"with {left:.2g} of twist left from earlier steps, it would pass the strain limit")
 
 
@@ -102,8 +104,8 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     one: that the soil softens faster from here on, and the torque comes out a little high.
     """
     curve, best = test.knowledge.backbone, torque_for(test, stage.frequency, aim)
-    ceiling = min(_CAUTIOUS_AIM * aim, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain)
-    share = 1 - _TORQUE_ERROR - _misread(test) - min(_CREEP_SHARE * test.knowledge.viscous, _MOST_FOR_CREEP)
+    ceiling = min(_CAUTIOUS_AIM * aim, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain) / (1 + _misread(test))
+    share = 1 - _TORQUE_ERROR - min(_CREEP_SHARE * test.knowledge.viscous, _MOST_FOR_CREEP)
     cautious = share * torque_for(test, stage.frequency, ceiling, curve.worst_exponent())
     # Where inertia makes a larger strain need less torque, none can be aimed at from below.
     falling = aim > curve.reach and best < torque_for(test, stage.frequency, curve.reach)
@@ -121,8 +123,10 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
 
 
 def _misread(test: SoilTest) -> float:
-    """The share by which an oscilloscope has been seen to misread, if torsion is recorded on it."""
-    return 0.0 if test.rig.streams else test.knowledge.range_error
+    """The share by which a step may pass its aim, if each loop so far was read on another range of an oscilloscope."""
+    if test.rig.streams:
+        return 0.0
+    return _CARRIED_ON * belied.as_seen(test.rig, test.knowledge.range_error).uncertainty.oscilloscope_gain
 
 
 def _by_resonant_shape(test: SoilTest, stage: TorsionStage, strain: float) -> float:
