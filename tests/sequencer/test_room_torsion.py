@@ -15,6 +15,7 @@ from rcts.reduction.geometry import Geometry
 from rcts.reduction.record import Record
 from rcts.reduction.torsion import reduce_torsion
 from rcts.sequencer.torsion import burst as torsion_burst
+from rcts.sequencer.torsion import watch
 from rooms import SHORT, alone, right
 
 pytestmark = pytest.mark.slow
@@ -102,12 +103,17 @@ def test_creep_under_a_probe_that_the_backlash_took_is_not_blamed_on_the_torque_
     assert laboratory.perform(85079, "ordinary", stages, tmp_path)[0].run.state == "finished"
 
 
-def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe(tmp_path):
-    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4, 2.15e-4]}]
-    session = laboratory.perform(97019, "harsh", stages, tmp_path)[0]
-    assert "partial: no whole cycle was recorded" in session.run.results[-2].flags
-    assert session.run.state == "finished"
-    assert all(strain < 1.2 * target for drive, target, strain in true_strains(session) if drive == "torsion")
+def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe(start, monkeypatch):
+    with start() as session:
+        with monkeypatch.context() as patch:
+            patch.setattr(watch, "OVERSHOOT", 0.75)  # which the probes stay under
+            patch.setattr(watch, "_BORNE", 0.0)  # or so early a cut would look like a failure
+            (cut,) = session.torsion(1e-4, **SHORT)
+        before = len(true_strains(session))
+        session.torsion(1.8e-4, **SHORT)
+    assert "partial: no whole cycle was recorded" in cut.flags
+    probe, step = (strain for _, _, strain in true_strains(session)[before:])
+    assert probe < 1.2e-4 and step == pytest.approx(1.8e-4, rel=0.2)
 
 
 def test_the_twist_that_a_cut_burst_left_counts_against_the_strain_limit(tmp_path):

@@ -133,7 +133,7 @@ def precision_findings(budget: Budget, damping: float, g_tolerance: float) -> Fi
         found.flags.append("backlash blurs the loop's tips" if backlash > waveform else "creep blurs the loop's tips")
     elif backlash > g_tolerance:
         found.remarks.append("backlash blurs the loop's tips")
-    harmonic = total(term for term in budget if term.kind == "bias").g
+    harmonic = total(term for term in budget if term.name == "first harmonic").g
     if harmonic > g_tolerance:
         found.flags.append("strongly softened: G is the first harmonic's, not the secant")
     elif harmonic > g_tolerance / 2:

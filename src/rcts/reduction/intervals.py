@@ -105,13 +105,13 @@ def torsion_budget(
     specimen: Specimen,
     rig: Rig,
     coils: TorqueGain | None = None,
-    creep: float = 0.0,
+    creep: float | None = None,
 ) -> Budget:
     """`backlash` is the actuator's, as its probes showed it. `coils` is given if their current measures torque.
 
     `creep` is the soil's, if that was measured.
     """
-    creep = max(creep, _USUAL_CREEP)
+    most_creep = max(creep or 0.0, _USUAL_CREEP)
     beside = abs(column.apparatus_stiffness(loop.frequency))  # even where a transducer at the base does not see it
     column = as_measured(column, rig)
     top, stated, omega = column.apparatus, rig.uncertainty, 2 * math.pi * loop.frequency
@@ -137,7 +137,7 @@ def torsion_budget(
     rotation_held, torque_held = 2 * math.sqrt(lost), 2 * math.sqrt(backlash / (loop.torque or math.inf))
     friction = top.friction * stated.friction / (loop.rotation * stiffness)
     # The apparatus bends the soil's stress from a sine, so that it is near its peak for longer, and creeps more.
-    bent = creep * h * beside / (beside + stiffness)
+    bent = (_USUAL_CREEP if creep is None else creep) * h * beside / (beside + stiffness)
     constants = [
         gain("sensor constants", math.hypot(stated.torque, stated.rotation)),
         gain("recorder gain", 0.0 if rig.streams and not rig.on_card else rig.recorder_gain),
@@ -153,10 +153,13 @@ def torsion_budget(
         Term("loop tips", COVERAGE * loop.rounding, COVERAGE * h * loop.rounding, "noise"),
         *constants,
         Term("skew", turned * loop.tip_slope, turned / 2),
-        of_tips("lost motion", max(lost, loop.tip_slope * rotation_held / 2), lost * abs(1 + apparatus)),
+        # The energy stored goes as the square of the amplitude, which play makes too small.
+        of_tips(
+            "lost motion", max(lost, loop.tip_slope * rotation_held / 2), lost * (abs(1 + apparatus) + math.pi * h)
+        ),
         *([of_tips("sensor hysteresis", stated.hysteresis, stated.hysteresis)] if stated.hysteresis else []),
-        of_tips("backlash", (creep + loop.tip_slope / 4) * torque_held, creep * torque_held / 2),
-        Term("waveform", _RELAXED * bent, _BENT * math.pi / 4 * bent),
+        of_tips("backlash", (most_creep + loop.tip_slope / 4) * torque_held, most_creep * torque_held / 2),
+        Term("waveform", _RELAXED * bent, _BENT * math.pi / 4 * bent, "stated" if creep is None else "bias"),
         of_stiffness("drive inertia", abs(top.inertia) * omega**2 * stated.inertia),
         of_stiffness("drive spring", top.spring * stated.spring),
         Term("drive damping", 0, omega * top.dashpot(loop.frequency) * stated.damping / (2 * stiffness)),

@@ -144,7 +144,7 @@ def _torsion(
 ) -> Measurement:
     wanted = max(step.get("reported_cycles", [record.cycles]))
     last = loops[:wanted][-1]
-    backlash, creep = step.get("backlash", 0.0), step.get("creep", 0.0)
+    backlash, creep = step.get("backlash", 0.0), step.get("creep")
     budget = torsion_budget(last, backlash, column, inputs.specimen, inputs.rig, coils, creep)
     findings = flags.precision_findings(budget, last.damping, flags.TORSION_G)
     findings += flags.torsion_findings(budget, last.damping, coils.gain if coils else 1.0)

@@ -163,7 +163,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
             "backlash": 0.0 if test.rig.one_drive else test.knowledge.backlash,
         }
         data |= {"weighing": test.knowledge.weighing} if test.knowledge.weighing else {}
-        if creep := measured_creep(test.knowledge, test.column):
+        if (creep := measured_creep(test.knowledge, test.column)) is not None:
             data["creep"] = round(creep, 4)
         if play := measured_play(test.knowledge):
             data["play"] = play
