@@ -6,7 +6,7 @@ The factor that makes the two agree is what the measured ratio of torque to rota
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ _SHORTEST_WAKE, _TAPER = 6, 3  # cycles
 _TIME_CONSTANTS = 3  # in which a burst has risen
 _BEYOND = 1.5  # times its half-width, which is three standard errors, before a check may contradict the rig file
 _USELESS = 0.25  # a check with more doubt than this is mostly noise, and its doubt is not to be believed either
+NEAREST_MODE = 0.7  # of the torsional mode's frequency: the nearest that another is taken to lie
 
 # A value, its half-width from noise, and its half-width from the method, whose fault all checks share.
 _Reading = tuple[float, float, float]
@@ -131,15 +132,22 @@ def pooled(checks: list[Check], rig: Rig) -> Check | None:
     return Check(gain, phase, gain_error, phase_error, max(c.damping for c in checks))
 
 
+def without_hysteresis(check: Check) -> Check:
+    """The fit takes damping to be viscous. A part h that is not makes it lag by h radians, and read 2h/π high.
+
+    So its phase says how large that part is.
+    """
+    hysteretic = min(max(-check.phase, 0.0), check.damping)
+    return replace(check, gain=check.gain * (1 - 2 * hysteretic / math.pi))
+
+
 def believed(own: Check | None, earlier: Check | None, point: ResonantPoint, rig: Rig) -> Chain:
     """The rig file, the earlier checks and the burst's own, each by its weight."""
     stated = rig.uncertainty
     constants, recorder = math.hypot(stated.torque_constant, stated.velocity), rig.recorder_gain
     magnets = stated.magnet_droop * (point.rotation / rig.resonant_drive.droop_rotation) ** 2
     own_part = math.hypot(recorder, magnets)
-    gains = [
-        (c.gain - 1, c.gain_error, math.hypot(viscous_doubt(c), stated.inertia)) if c else None for c in (own, earlier)
-    ]
+    gains = [(c.gain - 1, c.gain_error, _method_doubt(c, rig)) if c else None for c in (own, earlier)]
     phases = [(c.phase, c.phase_error, c.damping) if c else None for c in (own, earlier)]
     gain, gain_error = _combined(gains[0], gains[1], constants, own_part)
     phase, phase_error = _combined(phases[0], phases[1], stated.sensor_phase, 0.0)
@@ -148,8 +156,16 @@ def believed(own: Check | None, earlier: Check | None, point: ResonantPoint, rig
     return Chain(1 + gain, phase, left * constants, left * recorder, left * magnets, phase_error, belies)
 
 
+def _method_doubt(check: Check, rig: Rig) -> float:
+    """In its gain, once hysteresis is taken out. The sensor's own phase, or another mode, may have passed for that."""
+    stated = rig.uncertainty
+    modes = 4 * check.damping * stated.other_modes / (1 - NEAREST_MODE**2)
+    hysteretic = min(math.hypot(check.phase_error, stated.sensor_phase, modes), check.damping)
+    return math.hypot(2 * hysteretic / math.pi, stated.inertia)
+
+
 def viscous_doubt(check: Check) -> float:
-    """In its gain. It takes damping to be viscous; if that is hysteretic, stiffness rises with frequency instead."""
+    """The most that its gain can be out for the kind of damping, if its phase is not to be trusted either."""
     return 2 * check.damping / math.pi
 
 

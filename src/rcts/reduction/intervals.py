@@ -7,7 +7,7 @@ from typing import Literal
 
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
-from .chain import Chain
+from .chain import NEAREST_MODE, Chain
 from .column import Column
 from .loop import Loop
 from .noise import COVERAGE
@@ -15,7 +15,6 @@ from .resonant import ResonantPoint
 from .torsion import as_measured
 from .weighing import TorqueGain
 
-_NEAREST_MODE = 0.7  # of the torsional mode's frequency: the nearest that another is taken to lie
 _USUAL_CREEP = 0.05 / math.log(10)  # the most that G usually falls as time grows by a factor of e: 5 % a decade
 _BENT = 1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
 _RELAXED = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
@@ -90,7 +89,7 @@ def resonant_budget(
 def other_modes(point: ResonantPoint, column: Column, rig: Rig) -> float:
     """The flexibility that another mode adds to what the velocity sensor sees, over the column's own."""
     inertial = column.moving_inertia * (2 * math.pi * point.frequency) ** 2
-    return rig.uncertainty.other_modes / (1 - _NEAREST_MODE**2) * abs(column.in_series(point.g)) / inertial
+    return rig.uncertainty.other_modes / (1 - NEAREST_MODE**2) * abs(column.in_series(point.g)) / inertial
 
 
 def drive_stiffness_terms(g: float, damping: float, column: Column, rig: Rig) -> Budget:

@@ -99,6 +99,7 @@ def _resonant(
     softening = max(1 - raw.g / g0, 0)
     own = chain.check_chain(record, moved, raw, softening)
     earlier = chain.pooled([restored_check(stored, rig, column) for stored in step.get("checks", ())], rig)
+    own, earlier = (chain.without_hysteresis(check) if check else None for check in (own, earlier))
     used = chain.believed(own, earlier, raw, rig)
     g, damping = modulus_and_damping(raw.window, column, raw.frequency, used.factor)
     point = replace(raw, g=g, damping=damping)
