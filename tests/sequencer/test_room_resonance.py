@@ -13,6 +13,7 @@ from common import fired_bursts, hyperbolic, true_strains
 from rcts.reduction import first_harmonic
 from rcts.reduction.noise import Spectrum
 from rcts.sequencer.backbone import Backbone, Point
+from rcts.sequencer.resonant.dwell import BurstPlan, lengthened
 from rcts.sequencer.resonant.search import greatest_response
 from rooms import SOIL, alone, covered, right
 from truth import measured_truth
@@ -91,6 +92,23 @@ def test_the_chain_is_checked_corrected_and_reported(start):
     bias = sum(float(term["g_interval_mpa"]) for term in terms if term["nature"] == "bias")
     others = math.hypot(*(float(term["g_interval_mpa"]) for term in terms if term["nature"] != "bias"))
     assert bias > 0 and bias + others == pytest.approx(rows[-1].g_interval_mpa, rel=1e-5)
+
+
+def test_the_chains_check_finds_the_same_gain_whatever_the_kind_of_damping(start):
+    gains = []
+    for soil in (hyperbolic(min_damping=0.005, frequency_effect=0.14), hyperbolic(min_damping=0.052)):
+        with start(out=f"run{len(gains)}", soil=soil, rig=alone(torque_constant="-8 %")) as session:
+            rows = session.resonant([1e-6, 2e-6, 4e-6])
+        assert covered(rows, soil) and all(abs(row.chain_gain - 0.92) < row.chain_gain_interval for row in rows)
+        gains.append([row.chain_gain for row in rows])
+    assert gains[0] == pytest.approx(gains[1], abs=0.01)
+
+
+def test_a_wider_window_is_still_centred_where_the_burst_has_settled():
+    plan = BurstPlan(frequency=60, torque=1e-3, cycles=32, rotation=1e-5, ringing=1)
+    free, counted = (lengthened(plan, lambda cycles: cycles < 15, 50, free=free) for free in (True, False))
+    assert free.measured_cycles >= 15 and free.cycles - free.measured_cycles / 2 >= 28
+    assert counted.measured_cycles >= 15 and counted.cycles == 32
 
 
 def test_a_steep_curve_still_has_a_modulus_at_no_strain():

@@ -114,9 +114,11 @@ def lengthened(plan: BurstPlan, too_noisy: Callable[[int], bool], mains: float, 
         longest = plan.cycles - settling if plan.settles else usual
     while cycles < longest and too_noisy(cycles):
         cycles = min(math.ceil(_LONGER * cycles), math.ceil(longest))
-    return (
-        plan if cycles == usual else replace(plan, cycles=max(plan.cycles, settling + cycles), measured_cycles=cycles)
-    )
+    if cycles == usual:
+        return plan
+    # A window that only reached further back would lie on the rise, short of the planned strain and phase.
+    centred = math.ceil(_WINDOW * plan.cycles + cycles / 2) if free else 0
+    return replace(plan, cycles=max(plan.cycles, settling + cycles, centred), measured_cycles=cycles)
 
 
 def trim(column: Column, plan: BurstPlan, point: ResonantPoint) -> BurstPlan:

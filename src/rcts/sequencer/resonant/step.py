@@ -32,6 +32,7 @@ _LONGEST_STEP = 300.0  # s, after which no further burst is begun
 _SWEEP_POINTS = 41  # about twenty of them between the half-power points
 _QUIET_AIM, _QUIET_ENOUGH = 0.6, 0.9  # the noise that a dwell aims for, and accepts, as shares of the tolerance
 _JUST_FREE = 0.95 * FREE_STRAIN  # the most that a long dwell is aimed at
+_A_DWELL = 1.5  # times the cycles that a burst needs to settle
 _LANDED = 0.95  # of the tolerance, since the row's own reduction may differ a little
 _MOST_QUIETER = 3  # times, that one repeat aims to be
 _WORTH_IT = 1.5  # times as long, or a repeat is not made for the noise's sake
@@ -226,7 +227,7 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
         return cycles < at_least or COVERAGE * window_scatter(stray, plan.frequency, cycles) > allowed
 
     longer = lengthened(plan, too_noisy, test.rig.mains, free=strain < _ALL_BUT_FREE)
-    if longer.cycles > plan.cycles and room * strain > _JUST_FREE:
+    if longer.cycles > _A_DWELL * plan.cycles and room * strain > _JUST_FREE:
         # A dwell stays a little under the strain at which cycles begin to count.
         return _plan(test, _JUST_FREE, target, at_least)
     return longer
