@@ -137,7 +137,8 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
         steer = tried and near and plan.measured_cycles is None and not longer
         trimmed = _within_span(test, trim(test.column, plan, point)) if steer else None
     assert best is not None
-    notes = [held] if held else []
+    # A limit of the drive is worth a flag only if it kept the step from its target.
+    notes = [held] if held and not target <= aim <= (1 + flags.RESONANT_TOLERANCE) * target else []
     if not plan.settles:
         notes.append("the peak jumps: measured above resonance")
     facts = small_strain_facts(test) | ({"sweep": sweep} if sweep else {})
