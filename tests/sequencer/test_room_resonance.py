@@ -71,6 +71,13 @@ def test_the_search_gets_past_a_strong_flexural_mode(tmp_path):
     assert len(fired_bursts(session)) < 30
 
 
+def test_a_burst_that_a_misled_search_put_on_the_flexural_mode_does_not_stand_for_g0(tmp_path):
+    session, soil = laboratory.perform(812002, "harsh", [laboratory.RESONANT], tmp_path)
+    assert session.run.state == "finished"
+    steps = [event for event in session.run.events() if event.kind == "step_finished"]
+    assert [step["g0"] for step in steps] == pytest.approx([soil.g0] * 7, rel=0.05)
+
+
 def test_an_offset_and_a_click_do_not_trigger_the_rigol_early(start):
     rig = rcts.load_rig("rigol").replace(imperfections={"generator_offset": "8 mV", "relay_click": "1 ms"})
     with start(rig=rig) as session:

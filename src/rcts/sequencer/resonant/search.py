@@ -1,6 +1,7 @@
 """The first search for resonance, with no hint of the specimen's stiffness."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -192,6 +193,13 @@ def _home_in(test: SoilTest, evidence: Evidence, found: Candidate) -> bool:
         share = test.knowledge.resonant.points[0].g / first.g
         raise Fault(f"G has fallen to {share:.0%} since the first search, as a second shows. {GAVE_WAY}")
     return bool(confirmed)
+
+
+def unless_astray(test: SoilTest, point: Point, frequency: float) -> Point:
+    """Far from its own resonance a burst may have met another mode, so its G is only one more estimate."""
+    if 1 / _NARROW < frequency / test.column.resonance(point.g, 0.0) < _NARROW:
+        return point
+    return replace(point, rough=True, scatter=max(point.scatter, _ROUGH / 2))
 
 
 def has_fallen(searched: Point, now: Point) -> bool:

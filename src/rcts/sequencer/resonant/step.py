@@ -23,7 +23,7 @@ from ..steps import Outcome, Skipped
 from . import diagnosis
 from .burst import fire
 from .dwell import BurstPlan, lengthened, plan_burst, steady, trim
-from .search import CEILING, find_resonance, has_fallen
+from .search import CEILING, find_resonance, has_fallen, unless_astray
 
 STRIDE = 2.6  # no burst aims further than this beyond the largest strain measured
 _AIM = 1.01  # a burst ends a little short of its steady amplitude
@@ -173,11 +173,15 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
             misled = False
         against = Backbone([Point.measured(point)]) if misled else curve
         diagnosis.check_resonant(point, against, point.strain if misled else expected, again=next(tries) > 0)
+        if not clear:
+            return None
         learnt = Point.measured(point)
-        if plan.settles and not only_searched and point.phase < math.pi / 2 - flags.FAR_OFF:
+        if only_searched:
+            return unless_astray(test, learnt, plan.frequency)
+        if plan.settles and point.phase < math.pi / 2 - flags.FAR_OFF:
             # Driven this far below resonance the envelope beats, and h reads high. That would call for too much torque.
             learnt = replace(learnt, damping=min(learnt.damping, curve.damping(point.strain)))
-        return learnt if clear else None
+        return learnt
 
     try:
         return fire(test, plan, judge, measuring=measuring)
