@@ -45,6 +45,7 @@ class Bench:
         self._lock = threading.RLock()
         self._faults = list(faults)
         self.spend: Spend = self.pass_time
+        self.talking = 0.0  # s that messages have taken, in all
         self._owed = 0.0  # s that have passed, and that the cell has yet to be taken through
         emulators = {role: catalogue.create(role, self.cell, self._noise.spawn(1)[0]) for role in apparatus.devices}
         self.generator: Any = emulators.get("generator")
@@ -81,6 +82,7 @@ class Bench:
         """For a message. The time that its reply takes is caught up with later, which halves the work."""
         with self._lock:
             self._owed += seconds
+            self.talking += seconds
         if at_once and self._owed:
             self.advance(0)
 

@@ -1,7 +1,7 @@
 """A bench whose time runs by itself, except while a client has taken charge of its clock.
 
 The client sends lines of JSON, {"advance": seconds}, {"control": name, "position": value} or {}. Each is answered
-with {"time": seconds, "quiet": whether the drives have been off for a while}.
+with {"time": seconds, "talking": how much of that messages took, "quiet": whether the drives have long been off}.
 """
 
 import contextlib
@@ -66,4 +66,5 @@ class Remote:
                     self._bench.operate(request["control"], request["position"])
                 elif 0 <= request.get("advance", -1) < 1e9:
                     self._bench.advance(request["advance"])
-                client.sendall(json.dumps({"time": self._bench.time, "quiet": self._bench.quiet}).encode() + b"\n")
+                state = {"time": self._bench.time, "talking": self._bench.talking, "quiet": self._bench.quiet}
+                client.sendall(json.dumps(state).encode() + b"\n")

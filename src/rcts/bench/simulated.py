@@ -63,6 +63,8 @@ class _PacedClock(ABC):
 
     def __init__(self, speed: float | None, hurry: bool) -> None:
         self._speed, self._hurry, self._owed = speed, hurry, 0.0
+        self._talked: float | None = None  # at the end of the last wait
+        self._woke = 0.0
 
     @abstractmethod
     def advance(self, seconds: float) -> None: ...
@@ -71,6 +73,10 @@ class _PacedClock(ABC):
     def quiet(self) -> bool:
         """Whether the drives have been off for a while."""
 
+    @abstractmethod
+    def talking(self) -> float:
+        """The simulated seconds that messages to the instruments have taken, in all."""
+
     def sleep(self, seconds: float, interrupt: threading.Event) -> None:
         if self._speed is None:
             self.advance(seconds)
@@ -78,11 +84,14 @@ class _PacedClock(ABC):
         speed = self._speed * (1000 if self._hurry and self.quiet() else 1)
         # Real time first and the cell in one go, so that the speed has no bearing on the results.
         began = time.monotonic()
-        deadline = began + seconds / speed - self._owed
+        # Messages pass at once, so the next wait makes up for them.
+        talked = 0.0 if self._talked is None else self.talking() - self._talked
+        deadline = max(began, self._woke + talked / speed) + seconds / speed - self._owed
         while (left := deadline - time.monotonic()) > 0 and not interrupt.wait(min(left, _TICK)):
             pass
         self.advance(min(seconds, (time.monotonic() - began) * speed) if interrupt.is_set() else seconds)
         self._owed = min(max(time.monotonic() - deadline, 0.0), 0.1)
+        self._talked, self._woke = self.talking(), time.monotonic()
 
 
 class RemoteRig(_PacedClock):
@@ -108,6 +117,10 @@ class RemoteRig(_PacedClock):
 
     def quiet(self) -> bool:
         return bool(self._state["quiet"])
+
+    def talking(self) -> float:
+        self._ask()
+        return float(self._state["talking"])
 
     def advance(self, seconds: float) -> None:
         self._ask(advance=max(seconds, 0))
@@ -169,6 +182,9 @@ class SimulatedRig(_PacedClock):
 
     def quiet(self) -> bool:
         return self.bench.quiet
+
+    def talking(self) -> float:
+        return self.bench.talking
 
     def advance(self, seconds: float) -> None:
         self.bench.advance(seconds)
