@@ -1,15 +1,19 @@
 """A real room's imperfections: that the simulator has them, and that a whole test finishes in them."""
 
+import contextlib
 import json
 import math
+import re
+from types import SimpleNamespace
 
 import pytest
 
 import laboratory
 import rcts
 import rcts.bench.bench
-from common import hyperbolic
+from common import hyperbolic, specimen
 from helpers import cli
+from rcts.bench import simulated
 from rcts.inputs import files
 from rcts.inputs.laboratory import draw_sizes
 from rooms import alone
@@ -62,6 +66,18 @@ def test_instruments_take_simulated_time(simulator):
     assert made.now() - before == pytest.approx(4 * 0.08 + 2 * 125_000 / 200_000, abs=0.01)
 
 
+def test_at_real_time_the_instruments_time_is_waited_out_too(monkeypatch):
+    wall = SimpleNamespace(now=0.0, is_set=lambda: False)
+    wall.monotonic, wall.wait = lambda: wall.now, lambda seconds: setattr(wall, "now", wall.now + seconds + 1e-9)
+    monkeypatch.setattr(simulated, "time", wall)
+    with contextlib.closing(simulated.SimulatedRig(hyperbolic(), specimen(), alone(), speed=1)) as cell:
+        cell.sleep(0.5, wall)
+        cell.bench.pass_time(2.0, True)
+        wall.now += 0.3  # the computer's own work, which counts towards the 2 s
+        cell.sleep(0.5, wall)
+        assert (cell.now(), wall.now) == pytest.approx((3.0, 3.0), abs=1e-3)
+
+
 def test_the_check_shows_the_room_and_the_least_strain_that_it_allows():
     sizes = {"floor": "8 um/s", "pump": "23 Hz", "hum": "0.7 mV", "white_noise": 5e-5, "generator_offset": "6 mV"}
     found = {finding.subject: finding for finding in rcts.check_rig(alone(**sizes), burst=True)}
@@ -84,6 +100,17 @@ def test_g_rises_with_frequency_and_creep_adds_its_damping(start):
     assert fast.g_mpa == pytest.approx(80 * (1 + 0.05 * math.log10(fast.frequency_hz / 50)), rel=0.002)
     assert slow.g_mpa == pytest.approx(80 * 0.9 / 1.012, rel=0.003)
     assert fast.damping == pytest.approx(0.01 + math.pi / 4 * 0.05 / math.log(10), abs=5e-4)
+
+
+@pytest.mark.pictures
+@pytest.mark.parametrize("rise", [0, 0.05])
+def test_the_reports_first_page_tells_of_a_gap_between_the_two_tests(start, rise):
+    with start(soil=hyperbolic(reference_strain=5e-3, frequency_effect=rise)) as session:
+        session.resonant([1e-5, 4e-5, 1.1e-4])
+        session.torsion([1e-4, 3e-4], frequency="0.5 Hz", cycles=4)
+    # Between 0.5 and 64 Hz, 5 % a decade makes 0.9 against 1.005.
+    gaps = re.findall(r"G in torsion is (\d+)% below", (session.folder / "report.html").read_text("utf-8"))
+    assert list(map(int, gaps)) == pytest.approx([10.5] if rise else [], abs=1)
 
 
 def test_a_worn_soil_recovers(start):

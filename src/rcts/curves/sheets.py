@@ -51,7 +51,7 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
             f"in G, and by {figure(overlap.damping_mismatch, '+z.4f')} in h."
         )
     elif {"resonant", "torsion"} <= {row.kind for row in state.points}:
-        notes.append("The resonant and torsion strains do not overlap, so their mismatch is unknown.")
+        notes.append("The resonant and torsion points that are used do not overlap, so their mismatch is unknown.")
     notes += ranking.notes
     if ranking.best and ranking.best.model == SMOOTH and len(ranking.fits) > 1:
         notes.append("No model follows the points closely enough, so the design curve is a smooth one through them.")

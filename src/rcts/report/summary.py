@@ -20,6 +20,7 @@ from .wording import Units, cycle_doubts, percent, step_name
 
 TITLE = "Shear modulus and damping"
 _MOST_REMARKS = 5
+_NOTABLE_GAP = 0.05  # of G: well beyond what two clean points may differ by
 _STRAINS = (1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 
 
@@ -88,9 +89,25 @@ def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -
             yield Paragraph(f"{name}: {units.restate_strains(' '.join(doubts))}", ALERT)
     for name, ranking in named:
         yield from (Paragraph(f"{name}: {units.restate_strains(note)}", GREY) for note in rival(ranking))
+        if gap := _gap(ranking, units):
+            yield Paragraph(f"{name}: {gap}", GREY)
         if not (ranking.best or ranking.state.only_g0):
             why = units.restate_strains(next(iter(ranking.not_fitted.values())))
             yield Paragraph(f"{name}: no curve is fitted ({why}).", GREY)
+
+
+def _gap(ranking: Ranking, units: Units) -> str:
+    """Empty unless the two tests meet at a step, which a smooth curve would hide."""
+    overlap = ranking.state.overlap
+    if overlap is None or abs(overlap.g_mismatch) < _NOTABLE_GAP:
+        return ""
+    way, why = "above", "That is unusual: check the calibration."
+    if overlap.g_mismatch < 0:
+        way, why = "below", "Soil is softer when it is loaded slowly, by up to about 5 % a decade of frequency."
+    return (
+        f"at a strain of {units.strain(overlap.strain)}, G in torsion is {abs(overlap.g_mismatch):.0%} {way} the "
+        f"resonant column's, and the curve joins the two. {why}"
+    )
 
 
 def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
