@@ -42,9 +42,12 @@ def test_a_slip_is_named_however_it_begins(tmp_path, seed):
     assert fault.startswith("slipping-cap") and (ending, problems) == ("stopped", [])
 
 
-@pytest.mark.parametrize(("torque", "clipped"), [(0.003, False), (0.3, True)])
-def test_flat_tops_are_blamed_only_on_a_torque_that_stands_out_from_its_noise(torque, clipped):
-    loop = SimpleNamespace(torque=torque, torque_scatter=0.001, noise=0.4, phase=0.1, retreat=0.4, flatness=0)
+@pytest.mark.parametrize(
+    ("torque", "rotation", "clipped"), [(0.003, 1e-4, False), (0.3, 1e-5, False), (0.3, 1e-4, True)]
+)
+def test_flat_tops_are_blamed_only_where_both_signals_stand_out_from_their_noise(torque, rotation, clipped):
+    noise = {"torque_scatter": 0.001, "rotation_scatter": 3e-6, "noise": 0.4}
+    loop = SimpleNamespace(torque=torque, rotation=rotation, phase=0.1, retreat=0.4, flatness=0, **noise)
     assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 

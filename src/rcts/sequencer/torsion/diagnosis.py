@@ -29,7 +29,10 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
     clear = heard and all(loop.noise < 1 / CERTAIN for loop in last)
     if clear and all(loop.phase < _POSSIBLE_PHASES[0] or loop.phase > _POSSIBLE_PHASES[1] for loop in last):
         return Fault(REVERSED.format("torque cell or the rotation sensor", "output"))
-    if heard and all(loop.retreat > _FLAT_TORQUE for loop in last):
+    # The specimen must be seen to turn back under the held torque, and a sensor's slow wander is not that.
+    if heard and all(
+        loop.retreat > _FLAT_TORQUE and loop.retreat * loop.rotation > CERTAIN * loop.rotation_scatter for loop in last
+    ):
         return Fault("The torque has flat tops. Likely cause: the torque cell is clipped or stuck.")
     if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):
         return Fault("The rotation has flat tops. Likely cause: the rotation sensor is clipped or stuck.")
