@@ -6,7 +6,7 @@ from .intervals import Budget, Term, total
 
 _UNSEEN = 1.5  # a few ranges on one channel show about two thirds of what all of them may do
 UNEVEN_RANGES = "the oscilloscope's ranges differ in gain: calibrate it"
-LOOSE_SENSOR = "more lost motion than the rig file admits"
+LOOSE_SENSOR = "the first loops show play: lost motion, or backlash"
 
 
 def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)) -> Rig:
