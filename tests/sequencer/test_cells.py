@@ -99,6 +99,13 @@ def test_a_blind_search_on_a_voltage_amplifier_stays_under_its_ceiling(start):
     assert max(strain for _, _, strain in true_strains(session)) < 5e-6
 
 
+@pytest.mark.parametrize("inductance", ["50 mH", "150 mH"])
+def test_the_end_of_a_burst_whose_current_lags_is_no_broken_signal(start, inductance):
+    """At 64 Hz these coils lag by 53° and 76°."""
+    rig = rig_with("stokoe", **VOLTAGE, resonant_drive__resistance="15 ohm", resonant_drive__inductance=inductance)
+    assert_true(performed(start, BOTH_TESTS[:1], rig).run.results)
+
+
 def test_neither_ringing_nor_offset_takes_a_soft_specimen_past_the_searchs_ceiling(tmp_path):
     """It resonates at 11.6 Hz with 0.4 % of damping, and the room hides that for two whole sweeps."""
     session, _ = laboratory.perform(68035, "ordinary", [{"kind": "resonant", "strain": [4e-6]}], tmp_path, "stokoe")

@@ -68,7 +68,10 @@ def reduce_resonant(record: Record, rig: Rig, column: Column, moved: Motion | No
     faintness, distortion, _ = _harmonics(record, moved.velocity, seen, windows)
     _, drive_distortion, drive_flatness = _harmonics(record, moved.drive, seen, windows)
     volts = math.hypot(moved.current.spectrum.rms(0.5 * frequency, 1.5 * frequency), *moved.current.hum.values())
-    drive_noise = volts * rig.resonant_drive.torque_per_monitor_volt(record.range) * abs(column.coils.lag(frequency))
+    lag = column.coils.lag(frequency)
+    drive_noise = volts * rig.resonant_drive.torque_per_monitor_volt(record.range) * abs(lag)
+    # A current that lags still ends with its order, so its own last cycle is never whole.
+    ordered = moved.began - cmath.phase(lag) / (2 * math.pi * frequency)
     return ResonantPoint(
         frequency=frequency,
         strain=column.geometry.strain(abs(seen.rotation)) * column.height_factor(g, frequency),
@@ -90,7 +93,7 @@ def reduce_resonant(record: Record, rig: Rig, column: Column, moved: Motion | No
         distortion=distortion,
         drive_distortion=drive_distortion,
         drive_flatness=drive_flatness,
-        glitch=max(_glitch(record, signal, moved.began, seen.first) for signal in (moved.velocity, moved.drive)),
+        glitch=max(_glitch(record, signal, ordered, seen.first) for signal in (moved.velocity, moved.drive)),
         window=seen,
         oscillator=oscillator,
         leftover=left,
