@@ -35,6 +35,9 @@ DECAY_DISAGREES = "G from the free decay disagrees"
 BASE_DISAGREES = "the torques at the base and on the head disagree"
 _DROOPING = "the magnets may have left their coils"
 FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
+_UNCHECKED = "h rests on a gain that could not be checked"
+_NOT_LINEAR = "half-power damping unreliable: the response is not linear"
+OF_DAMPING_ALONE = (_UNCHECKED, _NOT_LINEAR)  # flags that cast no doubt on G
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
@@ -174,7 +177,7 @@ def chain_findings(
     blunt = best is not None and math.hypot(best.gain_error, viscous_doubt(best)) > _CHECKED
     beyond = (unchecked or blunt or drooping) and rest.damping + droop.damping > tolerance
     if (exposed or beyond) and noise_part(budget).damping <= tolerance:
-        found.flags.append("h rests on a gain that could not be checked")
+        found.flags.append(_UNCHECKED)
     if abs(chain.factor - 1) > _NOTABLE_GAIN:
         found.flags.append("damping methods disagree")
         found.flags.append(FAR_FROM_FILE)
@@ -210,7 +213,7 @@ def damping_findings(point: ResonantPoint, decay: Decay | None, width: HalfPower
         apart |= abs(width.damping - point.damping) > slack
     flags = {
         "damping methods disagree": apart,
-        "half-power damping unreliable: the response is not linear": width is not None and not width.linear,
+        _NOT_LINEAR: width is not None and not width.linear,
     }
     return Findings(_raised(flags))
 
