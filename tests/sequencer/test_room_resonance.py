@@ -101,6 +101,14 @@ def test_the_chain_is_checked_corrected_and_reported(start):
     assert bias > 0 and bias + others == pytest.approx(rows[-1].g_interval_mpa, rel=1e-5)
 
 
+@pytest.mark.pictures
+def test_a_check_that_noise_prevented_is_not_reported_as_made(start):
+    with start(soil=hyperbolic(20), rig=alone(floor="60 um/s", pump="24 Hz")) as session:
+        session.resonant([2e-6, 8e-6])
+    report = (session.folder / "report.html").read_text("utf-8")
+    assert "In 2 of the 2 resonant steps they were too noisy" in report and "was corrected by" not in report
+
+
 def test_the_chains_check_finds_the_same_gain_whatever_the_kind_of_damping(start):
     gains = []
     for soil in (hyperbolic(min_damping=0.005, frequency_effect=0.14), hyperbolic(min_damping=0.052)):

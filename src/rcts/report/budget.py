@@ -108,6 +108,18 @@ def _coils(rows: list[StepResult]) -> str:
 
 
 def _chain(run: Run, rows: list[StepResult]) -> str:
+    checked = [row for row in rows if row.chain_gain != 1]
+    text = "Each burst's own rise and decay give its damping without the sensors, and so check them. "
+    if unchecked := [row for row in rows if row.chain_gain == 1]:
+        left = statistics.median(row.chain_gain_interval for row in unchecked)
+        text += (
+            f"In {len(unchecked)} of the {len(rows)} resonant steps they were too noisy or too short for that. There "
+            f"the gain is the rig file's, to within ± {percent(left, 1)} %. "
+        )
+    return text + _corrections(run, checked) if checked else text.strip()
+
+
+def _corrections(run: Run, rows: list[StepResult]) -> str:
     gains = [100 * (row.chain_gain - 1) for row in rows]
     left, phase, phase_left = (
         statistics.median(getattr(row, key) for row in rows)
@@ -116,8 +128,7 @@ def _chain(run: Run, rows: list[StepResult]) -> str:
     assert run.rig is not None
     recorder = "card" if run.rig.on_card else "oscilloscope"
     text = (
-        "Each burst's own rise and decay give its damping without the sensors, and so check them. By that check, the "
-        f"measured ratio of torque to rotation was corrected by {_between(gains)} %, typically "
+        f"By the check, the measured ratio of torque to rotation was corrected by {_between(gains)} %, typically "
         f"to within ± {100 * left:.1f} %. The correction differs from step to step, since each {recorder} "
         f"range has a gain of its own. The phase was corrected by about {phase:+.2f}°, to within ± {phase_left:.2f}°."
     )

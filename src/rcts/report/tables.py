@@ -62,7 +62,7 @@ def flags(run: Run) -> Sheet:
         notes.insert(0, _POOR_SIGNAL)
     if not rows:
         notes.insert(0, "No step's result is flagged or excluded." if notes else "No point is flagged or excluded.")
-    return Sheet("", ("Flag", "Meaning", "Steps"), rows, notes, 3)
+    return Sheet("", ("No.", "Flag", "Steps"), rows, notes, 3)
 
 
 def cycle_flags(run: Run) -> list[str]:
