@@ -126,6 +126,19 @@ def test_a_check_without_a_burst_drives_nothing_and_names_what_is_missing(simula
     assert not made.bench.cell.excitations
 
 
+def test_noise_does_not_keep_a_check_from_the_least_strain_or_the_offset():
+    rig = rig_with(imperfections={"hum": "10 mV", "generator_offset": "6 mV"})
+    found = {finding.subject: finding for finding in rcts.check_rig(rig, burst=True)}
+    assert not found["velocity"].ok and "least resonant strain" in found
+    assert float(found["torsion offset"].text.split()[0]) == pytest.approx(6, abs=0.7)
+
+
+def test_a_gain_that_noise_hid_is_not_passed():
+    rig = rig_with(imperfections={"floor": "60 um/s", "pump": "24 Hz"})
+    found = failures(rig=rig, burst=True, simulation=rcts.Simulation(soil=hyperbolic(20)))
+    assert "could not be checked" in found["resonant gain"]
+
+
 def test_a_check_finds_hum_and_reversed_sensors():
     assert "shields" in failures(rig=rig_with(imperfections={"hum": "10 mV"}))["velocity"]
     for sensor, subject in (("velocity", "resonant burst"), ("rotation", "torsion burst")):

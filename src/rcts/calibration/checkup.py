@@ -18,8 +18,9 @@ from ..inputs.files import File
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from ..runs.journal import Event
+from ..runs.results import StepResult
 from ..session import Session
-from .survey import Finding, survey
+from .survey import Finding, at_worst_noisy, survey
 
 _NOTABLE_OFFSET = 1e-3  # V
 _ADVICE = {
@@ -61,7 +62,7 @@ def check_rig(
                 *_pressures(bench),
                 *_after_a_kill(bench),
             ]
-    if burst and all(finding.ok for finding in findings):
+    if burst and at_worst_noisy(findings):
         findings += _driven(rig, specimen, simulation, prompt)
     return findings
 
@@ -135,11 +136,7 @@ def _driven(
                 small, large = session.resonant([2e-6, 2e-5])
                 found = f"resonance at {small.frequency_hz:.2f} Hz; G {small.g_mpa:.4g} MPa"
                 yield Finding(subject, True, f"{found}. The wiring and the polarity are right.")
-                # The rise and the decay depend on no sensor's gain, and the steady state on both.
-                share = 1 / min(small, large, key=lambda row: row.chain_gain_interval).chain_gain - 1
-                yield _agreement(
-                    "resonant gain", share, 0.1, "torque by the sensors", "that by the rise and decay", "velocity coil"
-                )
+                yield _resonant_gain([small, large])
                 subject = "torsion burst"
                 loop = session.torsion(2e-5, frequency="1 Hz", cycles=3)[-1]
                 yield Finding(subject, True, f"G {loop.g_mpa:.4g} MPa. The wiring and the polarity are right.")
@@ -159,6 +156,16 @@ def _driven(
             yield Finding(subject, False, "The drive cannot give so small a torque. Add a lower range to the rig file.")
 
 
+def _resonant_gain(rows: list[StepResult]) -> Finding:
+    """The rise and the decay depend on no sensor's gain, and the steady state on both."""
+    subject, checked = "resonant gain", [row for row in rows if row.chain_gain != 1]
+    if not checked:
+        advice = "Mount a metal bar, which rings for longer, or quieten the room."
+        return Finding(subject, False, f"could not be checked, since noise hid the rise and decay. {advice}")
+    share = 1 / min(checked, key=lambda row: row.chain_gain_interval).chain_gain - 1
+    return _agreement(subject, share, 0.1, "torque by the sensors", "that by the rise and decay", "velocity coil")
+
+
 def _offset(rig: Rig, session: Session) -> Finding:
     """It is cancelled in every test, but only after it has reached the specimen once."""
     probed = [-event["offset"] for event in session.run.events() if "offset" in event.data]
@@ -171,4 +178,4 @@ def _offset(rig: Rig, session: Session) -> Finding:
 def _agreement(subject: str, share: float, most: float, this: str, that: str, routines: str) -> Finding:
     ok = abs(share) <= most
     advice = "" if ok else f" Check the range switches and the rig file; then `rcts calibrate {routines}`."
-    return Finding(subject, ok, f"{this} differs from {that} by {share:+.1%}.{advice}")
+    return Finding(subject, ok, f"{this} differs from {that} by {share:+z.1%}.{advice}")

@@ -1,7 +1,7 @@
 """What a rig's sensors show with nothing driving, and the least strain that this room allows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +30,8 @@ _FIRST_RESONANT, _FIRST_TORSION = 1e-6, 1e-4  # the strains at which the usual s
 _LEAST_STRAIN = 1e-7  # that a protocol may ask for
 _STILLER = "move any pump off the bench, or stand the cell on something heavier"
 _QUIETER = "use a torque cell and a rotation sensor of smaller range, and shield their cables"
+_DROWNED = "That would drown the smallest steps: check shields and earths."
+_NOISY = "It is noisy: check the cable's shield, and that nothing is touching the cell."
 _HOPELESS = 30  # times those: a room that allows no less is no place for a test
 _FAINTEST = 6e-6  # rad at 60 Hz: a strain of 1e-6 in a specimen twice as tall as it is wide
 _FAINTEST_CURRENT = 0.02  # V on the monitor
@@ -43,6 +45,14 @@ class Finding:
     subject: str
     ok: bool
     text: str
+
+
+class _Noise(Finding):
+    """It wants mending, but the sensors work, and the rest of the check can go on."""
+
+
+def at_worst_noisy(findings: Iterable[Finding]) -> bool:
+    return all(finding.ok or isinstance(finding, _Noise) for finding in findings)
 
 
 def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
@@ -62,7 +72,7 @@ def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
     yield Finding(
         "floor", True, f"moves the velocity sensor by {speed:.2g} µm/s rms from {low:g} to {high:g} Hz{line}."
     )
-    if all(finding.ok for finding in findings):
+    if at_worst_noisy(findings):
         column = Column(Geometry.of(specimen), rig.apparatus)
         resonant = [_least_resonant(room, rig, column, g) for g in _MODULI]
         yield _least("least resonant strain", specimen, resonant, _FIRST_RESONANT, _STILLER)
@@ -74,12 +84,12 @@ def _channel(rig: Rig, room: Room, record: Record, name: str) -> Finding:
     offset, noise, hum = float(record.signal(name).mean()), room.white(name), room.hum(name)
     faintest = _FAINTEST * rig.signals.velocity.volts_per_radian(60) if name == "velocity" else _FAINTEST_CURRENT
     trouble = ""
-    if max(noise, hum) > faintest / 2:
-        trouble = "That would drown the smallest steps: check shields and earths."
-    elif abs(offset) > 2 * faintest:
+    if abs(offset) > 2 * faintest:
         trouble = "The offset is large: zero its amplifier."
+    elif max(noise, hum) > faintest / 2:
+        trouble = _DROWNED
     return _finding(
-        record, name, f"offset {1e3 * offset:.2f} mV, noise {1e3 * noise:.2f} mV, hum {1e3 * hum:.2f} mV", trouble
+        record, name, f"offset {1e3 * offset:z.2f} mV, noise {1e3 * noise:.2f} mV, hum {1e3 * hum:.2f} mV", trouble
     )
 
 
@@ -89,14 +99,14 @@ def _transducer(rig: Rig, record: Record, name: str) -> Finding:
     offsets = [(record.signal(probe).mean() - sensor.zero) / sensor.output for probe in probes]
     offset, white = max(offsets, key=abs), noise.white / sensor.full_scale
     slow = noise.slow.rms(1 / _TORSION_SECONDS, 0.5 / record.interval) / sensor.full_scale if noise.slow else 0.0
-    reads = " and ".join(f"{each:.2%}" for each in offsets)
+    reads = " and ".join(f"{each:z.2%}" for each in offsets)
     text = f"reads {reads} of full scale, with {1e6 * white:.0f} ppm of white noise"
     text += f" and {1e6 * slow:.0f} ppm of low-frequency noise"
     trouble = ""
-    if max(white, slow) > _NOISY_SENSOR:
-        trouble = "It is noisy: check the cable's shield, and that nothing is touching the cell."
-    elif name in ("torque", "rotation") and abs(offset) > (0.01 if sensor.recorder == "oscilloscope" else 0.3):
+    if name in ("torque", "rotation") and abs(offset) > (0.01 if sensor.recorder == "oscilloscope" else 0.3):
         trouble = "It is far from zero: unload it, then centre the sensor or zero its amplifier."
+    elif max(white, slow) > _NOISY_SENSOR:
+        trouble = _NOISY
     return _finding(record, name, text, trouble)
 
 
@@ -105,7 +115,8 @@ def _finding(record: Record, name: str, text: str, trouble: str) -> Finding:
         trouble = "It is off scale: check that the sensor is plugged in, and wired as the rig file says."
     elif record.signal(name).std() == 0:
         trouble = "It does not change at all: check that the sensor is plugged in."
-    return Finding(name, not trouble, f"{text}. {trouble}".strip())
+    kind = _Noise if trouble in (_DROWNED, _NOISY) else Finding
+    return kind(name, not trouble, f"{text}. {trouble}".strip())
 
 
 def _least_resonant(room: Room, rig: Rig, column: Column, g: float) -> float:
@@ -134,7 +145,7 @@ def _least(subject: str, specimen: Specimen, strains: list[float], usual: float,
     each = ", ".join(f"{figure} at {g / 1e6:g} MPa" for figure, g in zip(figures, _MODULI, strict=True))
     text = f"{each}, in a specimen of {1e3 * specimen.diameter:g} × {1e3 * specimen.height:g} mm."
     if min(strains) > _HOPELESS * usual:
-        return Finding(subject, False, f"{text} That is too much: {advice}.")
+        return _Noise(subject, False, f"{text} That is too much: {advice}.")
     if max(strains) > usual:
         text += f' Steps below that are flagged "poor signal", and the usual series begins at {usual:.0e}.'
         text += f" To go lower, {advice}."
