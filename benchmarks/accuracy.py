@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import rcts
-from common import SIZES, errors, hyperbolic, log_uniform, machine, specimen, true_strains
+from common import SIZES, checking_invariants, errors, hyperbolic, log_uniform, machine, specimen, true_strains
 
 
 def trial(seed, least_reference):
@@ -54,4 +54,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with checking_invariants():
+        main()

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import rcts
 from audit import DEADLINE, PROTOCOL, audit, random_case, run_command
-from common import RCTS, machine, outputs_off, start_worker
+from common import RCTS, checking_invariants, machine, outputs_off, start_worker
 from mishaps import mishap_trial
 from rcts_simulator.faults import TARGETS
 
@@ -170,4 +170,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with checking_invariants():
+        main()

@@ -1,16 +1,20 @@
 """What the benchmarks, and the tests that share their checks, have in common."""
 
+import contextlib
 import math
 import multiprocessing
 import os
 import platform
 import sys
+import tempfile
+from pathlib import Path
 
 import psutil
 
 import rcts
 import rcts.report.saving
 import rcts.session
+from rcts_simulator import invariants
 from truth import equivalent_radius, section_average
 
 RCTS = [sys.executable, "-m", "rcts"]
@@ -80,6 +84,19 @@ def outputs_off(bench):
         off = not any(channel.output for channel in bench.generator.channels)
     switched = bench.cell.switchboard.position("amplifier") == "on"
     return off and not switched and not bench.cell.driving
+
+
+@contextlib.contextmanager
+def checking_invariants():
+    """Every simulator that a benchmark starts, in any process, checks them. A violation fails the benchmark."""
+    with tempfile.TemporaryDirectory() as scratch:
+        (log := Path(scratch, "violations")).touch()
+        os.environ[invariants.LOG] = str(log)
+        try:
+            yield
+        finally:
+            if violations := log.read_text().splitlines():
+                sys.exit("\n".join([f"{len(violations)} violations of the simulator's invariants:", *violations]))
 
 
 def start_worker():

@@ -14,7 +14,7 @@ import numpy as np
 from pystrata import site
 
 import rcts
-from common import log_uniform
+from common import checking_invariants, log_uniform
 
 FINE = np.geomspace(1e-6, 3e-2, 400)
 
@@ -147,4 +147,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with checking_invariants():
+        main()

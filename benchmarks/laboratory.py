@@ -15,7 +15,7 @@ from collections import Counter
 from pathlib import Path
 
 import rcts
-from common import fired_bursts, machine, start_worker, true_strains
+from common import checking_invariants, fired_bursts, machine, start_worker, true_strains
 from random_rigs import RESONANT, TORSION, random_case
 from rcts.inputs.files import TEMPLATES
 from rcts.inputs.laboratory import draw_soil
@@ -241,4 +241,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with checking_invariants():
+        main()

@@ -14,7 +14,7 @@ from collections import Counter
 from pathlib import Path
 
 import rcts
-from common import SIZES, hyperbolic, log_uniform, machine, specimen, start_worker, true_strains
+from common import SIZES, checking_invariants, hyperbolic, log_uniform, machine, specimen, start_worker, true_strains
 from truth import measured_truth
 
 RESONANT = {"kind": "resonant", "strain": {"from": 1e-6, "to": 1e-4, "steps": 7}}
@@ -187,4 +187,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with checking_invariants():
+        main()

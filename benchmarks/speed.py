@@ -20,7 +20,7 @@ from pathlib import Path
 import psutil
 
 import rcts
-from common import RCTS, machine
+from common import RCTS, checking_invariants, machine
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("src", "drivers", "simulator")
@@ -128,8 +128,9 @@ def report(title, out, *arguments, kind=None):
 
 
 if __name__ == "__main__":
-    parts = {"whole": whole, "help": help_text, "stop": stop, "long": long_series}
-    print(machine())
-    with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or parts:
-            parts[name](Path(folder))
+    with checking_invariants():
+        parts = {"whole": whole, "help": help_text, "stop": stop, "long": long_series}
+        print(machine())
+        with tempfile.TemporaryDirectory() as folder:
+            for name in sys.argv[1:] or parts:
+                parts[name](Path(folder))

@@ -17,7 +17,7 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer
 from PySide6.QtWidgets import QApplication, QTabWidget
 
 import rcts
-from common import machine
+from common import checking_invariants, machine
 from rcts.gui.window import Window
 
 LIBRARY = 500
@@ -155,13 +155,14 @@ def open_window(scratch):
 
 
 if __name__ == "__main__":
-    qt = QApplication([])
-    qt.setStyle("Fusion")
-    print(machine())
-    print("In brackets: by the processor time of the window's thread.")
-    with tempfile.TemporaryDirectory() as name:
-        shown = open_window(Path(name))
-        usual, long = (follow(shown, count) for count in (3, 39))
-        stock(Path(name, "library"), usual)
-        act(shown, Path(name, "library"), long)
-        shown.leave()
+    with checking_invariants():
+        qt = QApplication([])
+        qt.setStyle("Fusion")
+        print(machine())
+        print("In brackets: by the processor time of the window's thread.")
+        with tempfile.TemporaryDirectory() as name:
+            shown = open_window(Path(name))
+            usual, long = (follow(shown, count) for count in (3, 39))
+            stock(Path(name, "library"), usual)
+            act(shown, Path(name, "library"), long)
+            shown.leave()

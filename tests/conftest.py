@@ -10,6 +10,7 @@ from common import hyperbolic, skip_pictures, specimen
 from rcts.bench.simulated import SimulatedRig, parse_faults
 from rcts_drivers import catalogue
 from rcts_drivers.roles import Connection
+from rcts_simulator import invariants
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, whose idle threads would spin on shared cores
@@ -31,6 +32,17 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(autouse=True)
 def _own_list_of_live_runs(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(autouse=True)
+def violations(request, tmp_path_factory, monkeypatch):
+    """Every simulator that a test starts, in any process, checks its invariants. Gives their violations so far."""
+    log = tmp_path_factory.mktemp("invariants") / "log"
+    log.touch()
+    monkeypatch.setenv(invariants.LOG, str(log))
+    yield lambda: log.read_text().splitlines()
+    if not request.node.get_closest_marker("violates"):
+        assert log.read_text() == ""
 
 
 @pytest.fixture(autouse=True)

@@ -15,10 +15,12 @@ from .emulators.alicat import Alicat, SharedPort
 from .emulators.base import Emulator
 from .emulators.gsv8 import Gsv8
 from .faults import Fault
+from .invariants import Invariants
 from .port import Port, Spend
 from .soil import Soil
 
 _QUICKEST_OPERATOR = 5.0  # s
+_REGULATING = 20.0  # s for which a person watches the gauge, after turning its regulator
 
 
 class Bench:
@@ -40,6 +42,7 @@ class Bench:
         self.cell = Cell(
             soil, specimen, apparatus, np.random.default_rng([seed, round(saved["time"]) if saved else 0, 1])
         )
+        self.invariants = Invariants(self.cell)
         self._soil, self._apparatus = soil, apparatus
         self.keep: Callable[[dict[str, Any]], None] | None = None
         self._lock = threading.RLock()
@@ -56,6 +59,9 @@ class Bench:
             self.cell.restore(saved["cell"])
             self.bridge.tares = np.array(saved["tares"])
             self.bridge.power_on()
+            damage, regulators = self.cell.column.damage, self.cell.chamber.regulators.values()
+            self.invariants.pressure_fault = any(regulator.leaking for regulator in regulators)
+            self.invariants.strain_fault = damage.grip is not None or damage.strength < 1
             if self.card:
                 self.card.power_on()
         self._kept = self._inputs()
@@ -94,10 +100,13 @@ class Bench:
                 for fault in [f for f in self._faults if f.due(self.cell) <= self.cell.time]:
                     self._faults.remove(fault)
                     fault.strike(self.cell, self.ports, self._noise)
+                    self.invariants.pressure_fault |= fault.upsets_pressure
+                    self.invariants.strain_fault |= fault.upsets_strain
                 if self.cell.time >= until:
                     return
                 watchdog = self.card.due() if self.card else until
                 self.cell.advance(min([until, watchdog, *(fault.due(self.cell) for fault in self._faults)]))
+                self.invariants.check()
                 for port in self.ports.values():
                     port.tick()
                 if self.card:  # its bursts begin by themselves
@@ -112,8 +121,10 @@ class Bench:
                 self.cell.chamber.drained = position == "open"
             elif control in self.cell.chamber.regulators:
                 self.cell.chamber.regulators[control].set_point = float(position)
+                self.invariants.by_hand = True
             elif control == "axial_load":
                 self.cell.chamber.regulators["ram_pressure"].set_point = float(position) / self.cell.apparatus.ram_area
+                self.invariants.by_hand = True
             elif control == "cable":
                 self.cell.cabled = position
             elif control in ("known_torque", "known_rotation"):
@@ -123,6 +134,21 @@ class Bench:
             elif control.endswith("_range"):
                 self.cell.ranges[control.removesuffix("_range")] = position
             self._changed()
+        if control in (*self.cell.chamber.regulators, "axial_load"):
+            self.advance(_REGULATING)
+
+    def read_gauge(self, control: str) -> float:
+        """As a person would: a pressure in Pa, or the axial load in N."""
+        with self._lock:
+            regulators = self.cell.chamber.regulators
+            if control == "axial_load":
+                return regulators["ram_pressure"].pressure * self.cell.apparatus.ram_area
+            return regulators[control].pressure
+
+    def expect(self, quantity: str, value: float) -> None:
+        """The target of the effective "stress", or the ceiling of the "strain"."""
+        with self._lock:
+            {"stress": self.invariants.expect_stress, "strain": self.invariants.expect_strain}[quantity](value)
 
     def save(self) -> dict[str, Any]:
         with self._lock:
@@ -163,6 +189,7 @@ class Bench:
         self.cell.mount(
             soil, specimen, replace(self._apparatus, inertia=self._apparatus.inertia + what.get("inertia", 0))
         )
+        self.invariants.new_specimen()
 
     def _inputs(self) -> object:
         cell = self.cell

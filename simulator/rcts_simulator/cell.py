@@ -123,7 +123,9 @@ class Cell:
         """A fresh specimen, under whatever pressures the regulators hold."""
         self.cut()
         self.soil, self.specimen, self.apparatus = soil, specimen, apparatus
-        vars(self.chamber).update(vars(Chamber(self.chamber.regulators, drained=self.chamber.drained)))
+        regulators = self.chamber.regulators
+        fresh = Chamber(regulators, regulators["back_pressure"].pressure, drained=self.chamber.drained)
+        vars(self.chamber).update(vars(fresh))
         self.column = Column(soil, specimen, apparatus, self.chamber)
         self._moving, self._times, self._signals = False, np.array([self.time]), np.zeros((len(_MOVING), 1))
 

@@ -39,6 +39,15 @@ class Fault:
     target: str
     moment: float
 
+    @property
+    def upsets_pressure(self) -> bool:
+        return self.kind == "pressure-leak" or (self.kind, self.target) == ("power-cycle", "cell_pressure")
+
+    @property
+    def upsets_strain(self) -> bool:
+        """It changes the specimen, or what the sensors show of it."""
+        return self.upsets_pressure or self.target in (*_SENSORS, "specimen")
+
     def due(self, cell: Cell) -> float:
         """The cell's time at which it strikes, so far as that is known yet."""
         number = int(self.moment)

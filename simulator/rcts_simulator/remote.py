@@ -1,7 +1,8 @@
 """A bench whose time runs by itself, except while a client has taken charge of its clock.
 
-The client sends lines of JSON, {"advance": seconds}, {"control": name, "position": value} or {}. Each is answered
-with {"time": seconds, "talking": how much of that messages took, "quiet": whether the drives have long been off}.
+The client sends lines of JSON: {"advance": seconds}, {"control": name, "position": value}, {"gauge": name},
+{"expect": quantity, "value": number} or {}. Each is answered with {"time": seconds, "talking": how much of that
+messages took, "quiet": whether the drives have long been off}, and for a gauge its "reading".
 """
 
 import contextlib
@@ -64,7 +65,11 @@ class Remote:
                 request = json.loads(line)
                 if "control" in request:
                     self._bench.operate(request["control"], request["position"])
+                elif "expect" in request:
+                    self._bench.expect(request["expect"], request["value"])
                 elif 0 <= request.get("advance", -1) < 1e9:
                     self._bench.advance(request["advance"])
                 state = {"time": self._bench.time, "talking": self._bench.talking, "quiet": self._bench.quiet}
+                if "gauge" in request:
+                    state["reading"] = self._bench.read_gauge(request["gauge"])
                 client.sendall(json.dumps(state).encode() + b"\n")

@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from .runs.run import Run
     from .runs.starter import init
     from .runs.status import Status, live_runs, status
+    from .runs.trust import trust
     from .sequencer.plan import Plan
     from .series import SeriesRow, resume_series, run_series
     from .session import Session, check, resume, run
@@ -117,6 +118,7 @@ __all__ = [
     "status",
     "stop",
     "trends",
+    "trust",
     "unpause",
     "vent",
     "write_report",
@@ -124,8 +126,8 @@ __all__ = [
 
 # Searched in order on first use, lightest first, so that `rcts --help` and `rcts stop` start at once.
 _HOMES = (
-    "errors", "runs.journal", "runs.status", "runs.requests", "inputs.files", "runs.starter", "runs.run", "opening",
-    "curves", "bench.venting", "revision", "session", "series", "calibration.checkup", "bench.serving",
+    "errors", "runs.journal", "runs.status", "runs.requests", "runs.trust", "inputs.files", "runs.starter", "runs.run",
+    "opening", "curves", "bench.venting", "revision", "session", "series", "calibration.checkup", "bench.serving",
     "calibration.guide", "imports.importer", "report.writer", "exports.exporter", "site_response.response",
 )  # fmt: skip
 

@@ -17,7 +17,7 @@ from .errors import InputError, RctsError, RunFailed, RunStopped
 from .inputs import files
 from .inputs.files import File
 from .inputs.limits import Limits
-from .inputs.protocol import ConsolidateStage, Protocol
+from .inputs.protocol import ConsolidateStage, Protocol, Stage
 from .inputs.rig import Rig
 from .inputs.series import Series
 from .inputs.soil import Soil
@@ -32,7 +32,9 @@ from .runs.mailbox import Mailbox
 from .runs.naming import folder_name, new_path
 from .runs.narration import pressure_left
 from .runs.run import Run, say_unsaved
-from .sequencer.plan import plan_protocol
+from .runs.trust import agree, is_agreed
+from .sequencer.plan import plan_protocol, plan_stages
+from .sequencer.steps import leaves_a_mark
 from .session import Session, complete, join_series
 
 SUMMARY = "summary.csv"
@@ -130,7 +132,13 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
             **({"notify_from": str(file.parent.absolute())} if series.notify else {}),
         )
         write_whole(draft / manifest.SERIES, facts)
+        if series.notify:  # to start a series is to agree to its command, for this folder alone
+            agree(*_notice_facts(series.notify, str(file.parent.absolute()), path))
     return path
+
+
+def _notice_facts(command: str, home: str, folder: Path) -> tuple[str, ...]:
+    return "notify", command, home, str(folder.resolve())
 
 
 @contextlib.contextmanager
@@ -139,8 +147,8 @@ def _naming_protocols(series: Series, blocks: list[dict[str, Any]], protocols: l
 
     def own(found: re.Match[str]) -> str:
         number = int(found[1] or found[2])
-        index = next(index for index, block in enumerate(blocks) if number <= block["last"])
-        origin, number = protocols[index % len(protocols)].origin, number - blocks[index]["first"] + 1
+        block = next(block for block in blocks if number <= block["last"])
+        origin, number = protocols[block["index"]].origin, block["stages"][number - block["first"]]
         return f"{origin}: stage[{number}]" if found[1] else f"stage {number} of {origin}"
 
     try:
@@ -163,20 +171,31 @@ def _combine(series: Series, protocols: list[Protocol]) -> tuple[Protocol, list[
             raise InputError(f"{protocol.origin}: stage: is missing; add at least one [[stage]]")
     if series.pressures and not isinstance(protocols[0].stages[0], ConsolidateStage):
         raise InputError(f"{series.origin}: pressures: need the first protocol to begin with a consolidate stage")
-    for pressure in series.pressures or (None,):
+    pressures = series.pressures or (None,)
+    for number, pressure in enumerate(pressures, 1):
+        gently = series.large_strains == "last pressure" and number < len(pressures)
         for protocol in protocols:
-            blocks.append(
-                {
-                    "protocol": protocol.name,
-                    "first": len(stages) + 1,
-                    "last": len(stages) + len(protocol.stages),
-                }
-            )
-            for stage in protocol.stages:
-                change = isinstance(stage, ConsolidateStage) and pressure is not None
-                stages.append((stage.replace(pressure=f"{pressure!r} Pa") if change else stage).table())
+            own = [_at_pressure(stage, pressure, gently=gently) for stage in protocol.stages]
+            numbers = [n for n, stage in enumerate(own, 1) if stage]
+            first = len(stages) + 1
+            stages += [stage.table() for stage in own if stage]
+            if numbers:
+                blocks.append(
+                    {"protocol": protocol.name, "first": first, "last": len(stages)}
+                    | {"index": protocols.index(protocol), "stages": numbers}
+                )
     table = {"name": series.name, "radius": protocols[0].radius, "limits": limits.table(), "stage": stages}
     return Protocol.parse(table, series.origin), blocks
+
+
+def _at_pressure(stage: Stage, pressure: float | None, *, gently: bool) -> Stage | None:
+    """`gently` leaves out every step that could mark the specimen, and so perhaps the whole stage."""
+    if isinstance(stage, ConsolidateStage) and pressure is not None:
+        return stage.replace(pressure=f"{pressure!r} Pa")
+    if not gently or stage.kind in ("saturate", "consolidate", "prompt"):
+        return stage
+    harmless = [target for target in getattr(stage, "targets", ()) if not leaves_a_mark(target)]
+    return stage.replace(strain=harmless) if harmless else None
 
 
 class SeriesRun:
@@ -192,9 +211,15 @@ class SeriesRun:
         self._series = files.load_stored(Series, folder / "inputs" / "series.toml")
         self._simulation, self._repeat = simulation, repeat
         self._notice = None if notice is None else Notice.of(notice)
-        if notice is None and self._series.notify:
-            home = Path(self._manifest.get("notify_from", "."))
-            self._notice = Notice.of(self._series.notify, f"{self._series.origin}: notify", home)
+        if notice is None and (command := self._series.notify):
+            home = self._manifest.get("notify_from", ".")
+            if is_agreed(*_notice_facts(command, home, folder)):
+                self._notice = Notice.of(command, f"{self._series.origin}: notify", Path(home))
+            else:
+                log.warning(
+                    "%s: notify: %r is not run, since you did not start this series in this folder. To have it run, "
+                    "give it with --notify.", self._series.origin, command,
+                )  # fmt: skip
         self.unsaved: dict[str, str] = {}  # what to say of each file, or run, that could not be brought up to date
         self.cell_pressure_kpa = 0.0
         self._new_rig = None if rig is None else files.load_rig(rig)
@@ -266,7 +291,8 @@ class SeriesRun:
             session = Session(
                 inputs.protocol, specimen=inputs.specimen, rig=inputs.rig, out=self.folder / name, **common
             )
-        join_series(session, self._control, self._notice, change_specimen=index > 0)
+        later_bytes = sum(stage.bytes for stage in plan_stages(inputs)) * (len(self._manifest["runs"]) - index - 1)
+        join_series(session, self._control, self._notice, change_specimen=index > 0, later_bytes=later_bytes)
         if on_session:
             on_session(session)
         try:
@@ -328,7 +354,8 @@ def planned_runs(folder: Path) -> list[tuple[Path, Specimen, float]]:
     protocol, rig = files.load_stored(Protocol, stored / "protocol.toml"), files.load_stored(Rig, stored / "rig.toml")
     for name in facts["runs"]:
         specimen = _stored_specimen(folder, facts, name)
-        runs.append((folder / name, specimen, plan_protocol(Inputs(protocol, specimen, rig)).seconds))
+        seconds = sum(stage.seconds for stage in plan_stages(Inputs(protocol, specimen, rig)))
+        runs.append((folder / name, specimen, seconds))
     return runs
 
 

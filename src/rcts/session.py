@@ -14,9 +14,11 @@ from .bench.control import Control
 from .bench.errors import explain
 from .bench.gathering import gather
 from .bench.keeper import Keeper
-from .bench.link import Simulation, addresses_of
+from .bench.link import Simulation, addresses_of, refuse_untrusted
 from .bench.listeners import Listener, Listeners, log
+from .bench.mounting import refuse_if_replaced
 from .bench.notices import Notice, journal_failure
+from .bench.offset import bearable_torque, measure_offset
 from .bench.reaching import keep_awake, link_for, transcribing
 from .errors import InputError, RunFailed, RunStopped
 from .inputs import files
@@ -35,6 +37,7 @@ from .runs.journal import Event
 from .runs.live import listed
 from .runs.naming import new_path
 from .runs.narration import pressure_left
+from .runs.requests import answer_request
 from .runs.results import StepResult
 from .runs.rig_lock import hold_rig
 from .runs.run import Run, say_unsaved, write_tables
@@ -97,11 +100,12 @@ class Session:
         """
         session = cls.__new__(cls)
         stored = RunFolder(Path(folder))
-        session._inputs = stored.inputs(History.of(stored.events())).corrected(None, rig)
+        history = History.of(stored.events())
+        session._inputs = stored.inputs(history).corrected(None, rig)
         (simulation or Simulation()).check(session._inputs.rig)
         refuse_gap(stored.path, stored.gap())
         session._prepare(stored.path, simulation, notify, transcript)
-        session._folder, session._repeat = stored, repeat
+        session._folder, session._repeat, session._as_found = stored, repeat, history
         return session
 
     def _prepare(self, path: Path, simulation: Simulation | None, notify: str | None, transcript: File | None) -> None:
@@ -112,7 +116,10 @@ class Session:
         self._transcript = None if transcript is None else Path(transcript).absolute()
         self._notice = None if notify is None else Notice.of(notify)
         self._folder: RunFolder | None = None
+        self._as_found = History()  # of a run that is reopened
         self._repeat = self._change_specimen = False
+        self._later_bytes = 0.0  # of disk, for the rest of a series
+        self._purpose = ""  # in words, if it is not a test
         self._control, self._listeners = Control(), Listeners()
         self._test: SoilTest | None = None
         self._keeper: Keeper | None = None
@@ -137,10 +144,10 @@ class Session:
     def unpause(self) -> None:
         self._control.handle("unpause")
 
-    def answer(self) -> None:
-        """Say that what the present prompt asks for has been done."""
+    def answer(self, reading: str | None = None) -> None:
+        """Say that what the present prompt asks for has been done; or give the `reading` that it asks for."""
         if self._test and (prompt := self._test.history.prompt):
-            self._control.handle(f"answer-{prompt['number']}")
+            self._control.handle(answer_request(prompt["number"], prompt.data.get("unit"), reading))
 
     def consolidate(self, pressure: str, duration: str, **settings: Any) -> list[StepResult]:
         """Arguments here and below are the keys of the stage in a protocol file."""
@@ -193,7 +200,7 @@ class Session:
             with self._working() as test:
                 with self._failing():
                     write_tables(self._as_it_stands(test))
-                    engine.start(test, change_specimen=self._change_specimen)
+                    engine.start(test, change_specimen=self._change_specimen, later_bytes=self._later_bytes)
                 if stage := engine.unfinished_stage(test):
                     self._perform(test, stage, self._repeat)
         except BaseException as error:
@@ -220,6 +227,7 @@ class Session:
 
     def _reach(self, stack: contextlib.ExitStack) -> SoilTest:
         inputs, simulation = self._inputs, self._simulation
+        refuse_untrusted(inputs.rig)
         addresses = list(addresses_of(inputs.rig).values())
         stack.enter_context(hold_rig(addresses))
         transcript = None if self._transcript is None else stack.enter_context(transcribing(self._transcript))
@@ -232,12 +240,17 @@ class Session:
         stack.enter_context(self._control.watching(folder.mailbox))
         stack.enter_context(listed(folder.path, addresses))
         refuse_gap(folder.path, folder.gap())
-        folder.correct(History.of(folder.events()), inputs)
+        history, before = History.of(folder.events()), self._as_found
+        if len(history.tokens) > len(before.tokens) or history.state == "finished" != before.state:
+            raise InputError(f"{folder.path}: was run by another process meanwhile; see `rcts status`")
+        refuse_if_replaced(folder.path, history, inputs.rig, folder.inputs(history).rig)
+        folder.correct(history, inputs)
         link = link_for(stack, folder, inputs, simulation)
         self._simulator = link.simulator
         bench = Bench(folder, inputs, link, self._control, self._listeners, transcript)
         stack.callback(bench.release)
         bench.attended |= simulation.ask
+        bench.purpose = self._purpose
         if self._notice:
             self._listeners.add(lambda event: self._tell_of_prompt(bench, event))
         if not self.simulated or simulation.speed is not None:
@@ -394,9 +407,25 @@ def complete(session: Session, on_event: Listener | None) -> Run:
     return session.run
 
 
-def join_series(session: Session, control: Control, notice: Notice | None, *, change_specimen: bool) -> None:
+def join_series(
+    session: Session, control: Control, notice: Notice | None, *, change_specimen: bool, later_bytes: float
+) -> None:
     """A stop then ends the series too. With `change_specimen`, the last one is taken out first."""
     session._control, session._notice, session._change_specimen = control, notice, change_specimen
+    session._later_bytes = later_bytes
+
+
+def use_for_check(session: Session) -> None:
+    """Its specimen is a bar or a dummy, so any that a run has left in the cell is taken out first."""
+    session._purpose = "a check with a burst"
+
+
+def measure_torsion_offset(session: Session, modulus: float) -> float | None:
+    """On the bar or dummy that is mounted, whose G is `modulus`. It is cancelled from then on."""
+    with session._working() as test, session._failing():
+        if (volts := measure_offset(test.bench, bearable_torque(test.bench, modulus))) is not None:
+            test.bench.emit("offset_measured", offset=-volts, message=f"The offset is {1e3 * volts:z.1f} mV.")
+        return volts
 
 
 def plan_of(session: Session) -> Plan | None:

@@ -3,8 +3,9 @@
 import math
 import shutil
 import time
+import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rcts_drivers.transcript import Transcript
@@ -16,8 +17,13 @@ from ..reduction.column import Column
 from ..runs.folder import Inputs, Logbook
 from ..runs.history import History
 from ..runs.journal import Event
+from ..runs.requests import parse_reading
 from ..runs.results import Reading, column_at, convert
+from ..runs.rig_note import RigNote, read_note, write_note
+from ..runs.status import span
+from .clock import WallClock
 from .control import Control
+from .expectations import Expectations
 from .instruments import Instruments
 from .link import Link
 from .listeners import Listeners
@@ -26,6 +32,10 @@ IDLE_WATCH = 5.0  # s between looks at the pressures, while a person is waited f
 _GLANCE = 0.005  # s between looks at whether the person has answered
 _INSIDE_THE_RANGE = 0.9  # of it, since sway takes some too
 _SPARE_DISK = 20_000_000  # bytes, beyond the record itself
+
+
+class GaugePrompt(str):
+    """A prompt that may be answered with a reading."""
 
 
 @dataclass
@@ -40,6 +50,7 @@ class DriveFacts:
         if event.kind in ("burst_finished", "burst_interrupted"):
             self.coil_gains.update(event.data.get("gain", {}))
             self.at_rest = event.data.get("at_rest", self.at_rest)
+        if event.kind in ("burst_finished", "burst_interrupted", "offset_measured"):
             self.offset = event.data.get("offset", self.offset)
 
 
@@ -61,13 +72,27 @@ class Bench:
         self.history, self.drive_facts = History(), DriveFacts()
         self._followers: list[Callable[[Event], None]] = []
         self.follow(self.history.apply, self.drive_facts.apply)
+        if link.operator is not None:
+            self._followers.append(Expectations(inputs, self.history, link.operator.expect).apply)
         self.origin = link.clock.now() if self.history.origin is None else self.history.origin
+        if isinstance(link.clock, WallClock) and self.history.origin is not None:
+            self.origin = link.clock.take_up(self.history)
         self.instruments = Instruments(inputs.rig, link.addresses, self._retrying, transcript)
         self.attended = link.operator is None  # a person must answer each prompt
         self.prompt: Callable[[str], object] | None = None  # tells that person, and returns once it is done
         self.while_idle: Callable[[], object] = lambda: None
-        self.loads_set: dict[str, float] = {}  # by this process, one at a time
+        self.loads: dict[str, float] = {}  # as this process has found them, or last set them
+        self.purpose = ""  # in words, if it is not a test
         self.switched: dict[str, int] = {}  # by this process, with how often its instrument had failed by then
+
+    def start(self, **facts: Any) -> None:
+        """Journal that a run has begun, or has been taken up again."""
+        if isinstance(self._link.clock, WallClock):
+            facts |= self._link.clock.stamp()
+        if not self.rig.built_in:
+            facts["token"] = uuid.uuid4().hex
+        self.emit("run_started", origin=self.origin, resumed=self.history.state != "new", **facts)
+        self._notice_clock()
 
     def connect(self) -> dict[str, str]:
         """Reach every instrument, with the drives off. Returns what each says that it is."""
@@ -153,6 +178,7 @@ class Bench:
         """A stop ends it at once; and with `or_request`, so does a request about the consolidation."""
         self.check_stop()
         self._link.clock.sleep(seconds, self.control.asked if or_request else self.control.stopping)
+        self._notice_clock()
         self.check_stop()
 
     def checkpoint(self) -> None:
@@ -164,30 +190,38 @@ class Bench:
             self.emit("unpaused")
 
     def check_disk(self, size: float) -> None:
-        """No burst is spent unless its record can be kept."""
+        """Nothing is done to the specimen unless its records can be kept."""
         free = shutil.disk_usage(self.logbook.path).free
         if free < size + _SPARE_DISK:
-            raise RunFailed(f"The disk is full ({free / 1e6:.0f} MB left). Free some space, then resume.")
+            raise RunFailed(
+                f"The disk is full: {free / 1e6:.0f} MB is free, and about {math.ceil((size + _SPARE_DISK) / 1e6)} MB "
+                "is needed. Free some space, then resume."
+            )
 
     def raise_flag(self, flag: str, *, lasting: bool = False) -> None:
         """Flag every step from now until the next consolidation; or if `lasting`, to the end."""
         if flag not in self.history.standing_flags:
             self.emit("standing_flag", flag=flag, lasting=lasting)
 
-    def ask(self, control: str, position: Any, message: str) -> None:
-        """Have the operator put a valve or switch in a position, unless it is known to be there."""
-        if self.history.positions.get(control) == position:
+    def ask(self, control: str, position: Any, message: str, *, again: bool = False) -> None:
+        """Have the operator put a valve or switch in a position; unless it is known to be there, and not `again`."""
+        if self.history.positions.get(control) == position and not again:
             return
-        number = self.history.prompts + 1
-        self.control.answered = 0
-        self.emit("prompt", number=number, message=message, automatic=not self.attended)
-        if self.attended and self.prompt:
-            self.prompt(message)
-        elif self.attended:
-            self.idle(lambda: self.control.answered == number)
+        number = self._prompt(message)[0]
         if self._link.operator is not None:
-            self._link.operator(control, position)
+            self._link.operator.operate(control, position)
         self.emit("answered", number=number, control=control, position=position)
+
+    def read_gauge(self, control: str, unit: str, message: str) -> float | None:
+        """Ask the operator for a reading, in "Pa" or "N". None means that it is as the message expects."""
+        number, given = self._prompt(GaugePrompt(message), unit=unit)
+        reading = given if isinstance(given, float) else None
+        if isinstance(given, str) and given.strip():
+            reading = parse_reading(given, unit)
+        if reading is None and self._link.operator is not None:
+            reading = self._link.operator.read_gauge(control)
+        self.emit("answered", number=number, control=f"{control}_gauge", position=reading)
+        return reading
 
     def idle(self, over: Callable[[], bool]) -> None:
         """Wait on a person. That takes real time, in which a simulated cell stands still."""
@@ -198,6 +232,38 @@ class Bench:
             if time.monotonic() > due:
                 self.while_idle()
                 due = time.monotonic() + IDLE_WATCH
+
+    def read_note(self) -> RigNote | None:
+        return read_note(self.rig)
+
+    def update_note(self, **changes: Any) -> None:
+        write_note(self.rig, replace(self.read_note() or RigNote(), **changes))
+
+    def mount_simulated_specimen(self) -> None:
+        """On a served rig. The built-in one is made with its specimen in it."""
+        if self.rig.simulator:
+            self._link.simulator.mount(self.inputs.specimen)
+
+    def _prompt(self, message: str, **facts: str) -> tuple[int, object]:
+        """Returns the prompt's number, and whatever came with its answer."""
+        number, given = self.history.prompts + 1, None
+        self.control.answered = 0
+        self.emit("prompt", number=number, message=message, automatic=not self.attended, **facts)
+        if self.attended and self.prompt:
+            given = self.prompt(message)
+        elif self.attended:
+            self.idle(lambda: self.control.answered == number)
+            given = self.control.reading
+        return number, given
+
+    def _notice_clock(self) -> None:
+        if isinstance(self._link.clock, WallClock) and (jump := self._link.clock.jump()):
+            cause = "set forward, or the computer was off or asleep" if jump > 0 else "set back"
+            message = (
+                f"The computer's clock has moved by {span(abs(jump))}: it was {cause}. Only the time that is known to "
+                "have passed counts towards a consolidation."
+            )
+            self.emit("clock_jumped", seconds=round(jump), message=message)
 
     def _retrying(self, role: str, reason: str, delay: float) -> None:
         self.emit("retry", instrument=role, reason=reason)

@@ -1,5 +1,7 @@
 """The slow side of a test: drainage, and the readings taken with each step."""
 
+import math
+
 import numpy as np
 
 from rcts_drivers.roles import BridgeAmplifier
@@ -10,7 +12,6 @@ from ..runs.results import convert
 from . import card_at_rest, pressures, switching
 from .bench import Bench
 
-WATCH = 30.0  # s between looks at the pressures
 RAIL = 1.04  # of its input range: where the bridge amplifier saturates
 _RATE, _AVERAGING = 100, 0.2  # frames/s and s, for a reading
 
@@ -54,6 +55,12 @@ def effective_pressure(bench: Bench) -> float:
     return 1e3 * max(round(float(cell - pore)), 0.0)
 
 
+def pore_pressure(bench: Bench) -> float:
+    """As it is now, and NaN with no sensor. It is not journalled."""
+    sensor = bench.rig.signals.pore_pressure
+    return math.nan if sensor is None else float(sensor.measure(_raw(bench)["pore_pressure"]))
+
+
 def pore_pressure_ratio(bench: Bench, reading: float) -> float:
     """The rise since consolidation over the effective pressure, from the sensor's raw reading."""
     sensor, pressure = bench.rig.signals.pore_pressure, effective_pressure(bench)
@@ -71,15 +78,6 @@ def check_pore_pressure(bench: Bench) -> None:
 
 def set_drainage(bench: Bench, position: str) -> None:
     switching.put(bench, "drainage", position, f"{'Open' if position == 'open' else 'Close'} the drainage valve.")
-
-
-def dwell(bench: Bench, seconds: float) -> None:
-    """Wait, watching the pressures."""
-    end = bench.time + seconds
-    while (left := end - bench.time) > 1e-3:
-        bench.checkpoint()
-        bench.wait(min(left, WATCH))
-        pressures.hold(bench)
 
 
 def _slow_channels(bench: Bench, input_range: float) -> dict[str, float]:

@@ -18,6 +18,7 @@ class Control:
         self.asked = threading.Event()  # to stop, or to change a consolidation
         self.paused = False
         self.answered = 0  # the number of the last prompt that was answered
+        self.reading: float | None = None  # that came with that answer
         self.on_stop: Callable[[], object] | None = None
         self.in_script = False  # the user's own code is running, with the drives off
         self._signalled = False
@@ -31,13 +32,14 @@ class Control:
             cut()
 
     def handle(self, request: str) -> None:
-        name, _, number = request.partition("-")
+        name = request.partition("-")[0]
         if name == "stop":
             self.stop()
         elif name in ("pause", "unpause"):
             self.paused = name == "pause"
-        elif name == "answer" and number.isdecimal():
-            self.answered = int(number)
+        elif answer := re.fullmatch(r"answer-(\d+)(?:-(\d+))?", request):
+            self.reading = float(answer[2]) if answer[2] else None
+            self.answered = int(answer[1])
         elif change := re.fullmatch(r"(next|extend)-(\d+)-(\d+)-\d+", request):
             self._consolidation.append((int(change[2]), float(change[3]) if name == "extend" else None))
             self.asked.set()

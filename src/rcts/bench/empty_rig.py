@@ -36,13 +36,13 @@ def empty_bench(
     """`prompt` returns once a person has done what it says. A simulated rig needs none."""
     bench = Bench(logbook, inputs, link, Control())
 
-    def tell(message: str) -> None:
+    def tell(message: str) -> object:
         if prompt is None:
             raise RunFailed(f"This needs someone at the rig, to be told: {message}")
         # Nothing is energised, so Ctrl-C may break in as it usually does.
         bench.control.in_script = True
         try:
-            prompt(message)
+            return prompt(message)
         finally:
             bench.control.in_script = False
 

@@ -109,8 +109,9 @@ class Instruments:
         for role, d in rig.devices.items():
             address = addresses[role]
             shared = list(addresses.values()).count(address) > 1
+            library = "@py" if rig.built_in else d.visa_library
             connection = Connection(
-                address, d.timeout, d.visa_library, d.baud_rate, d.unit_id, transcript=transcript, shared=shared
+                address, d.timeout, library, d.baud_rate, d.unit_id, transcript=transcript, shared=shared
             )
             try:
                 self.lines[role] = Line(role, catalogue.create(role, d.driver, connection), on_retry)

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ..errors import InputError
 from ..inputs.files import File
@@ -14,8 +14,11 @@ from ..inputs.laboratory import laboratory_named
 from ..inputs.rig import Rig
 from ..inputs.soil import Soil
 from ..inputs.specimen import Specimen
+from ..runs.trust import is_trusted
 from .clock import Clock, WallClock
 from .guardian import Orders, guarded
+
+_SYSTEM = ("@py", "@ivi", "")  # these name no file: pyvisa-py, and whichever VISA is installed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,16 +63,47 @@ class Simulation:
             parse_faults(self.faults, rig)
 
 
+class Operator(Protocol):
+    """The simulator's stand-in for the person at the rig."""
+
+    def operate(self, control: str, position: Any) -> None: ...
+
+    def read_gauge(self, control: str) -> float: ...
+
+    def expect(self, quantity: str, value: float) -> None: ...
+
+
 @dataclass(frozen=True)
 class Link:
     addresses: Mapping[str, str]
     clock: Clock
-    operator: Callable[[str, Any], None] | None = None  # a simulated rig has one, who moves its valves and switches
+    operator: Operator | None = None
     simulator: Any = None
 
 
 def addresses_of(rig: Rig) -> dict[str, str]:
     return {role: device.address for role, device in rig.devices.items() if device.address}
+
+
+def untrusted_libraries(rig: Rig) -> dict[str, str]:
+    """By key. The built-in simulator never loads one."""
+    named = {} if rig.built_in else {role: device.visa_library for role, device in rig.devices.items()}
+    return {
+        f"{role}.visa_library": name for role, name in named.items() if name not in _SYSTEM and not is_trusted(name)
+    }
+
+
+def refuse_untrusted(rig: Rig) -> None:
+    for key, library in untrusted_libraries(rig).items():
+        raise InputError(
+            f'{rig.origin}: {key}: "{library}" is a program that would run as you. If you trust it, give that name to '
+            "`rcts trust` once; or else remove the key"
+        )
+    for role, address in addresses_of(rig).items():
+        if address.lower().startswith("spy://"):  # pyserial's logger, which writes over any file that it names
+            raise InputError(
+                f"{rig.origin}: {role}.address: cannot be a spy:// URL; name the port, and use --transcript"
+            )
 
 
 def _guardians_orders(rig: Rig) -> Orders:
@@ -91,6 +125,7 @@ def open_link(
     folder: Path | None = None,
 ) -> Link:
     """`contents` says what a built-in simulator is made of, and `folder` is where it keeps its state."""
+    refuse_untrusted(rig)
     if not rig.built_in:
         stack.enter_context(guarded(_guardians_orders(rig)))
     if not rig.simulated:
@@ -100,7 +135,7 @@ def open_link(
     if rig.simulator:
         remote = simulated.RemoteRig(rig.simulator, simulation.speed, simulation.hurry)
         stack.callback(remote.close)
-        return Link(addresses_of(rig), remote, remote.operate, remote)
+        return Link(addresses_of(rig), remote, remote, remote)
     local = simulated.SimulatedRig(
         *contents(),
         seed=simulation.seed,
@@ -111,4 +146,4 @@ def open_link(
         laboratory=simulation.laboratory,
     )
     stack.callback(local.close)
-    return Link(local.addresses, local, local.bench.operate, local)
+    return Link(local.addresses, local, local.bench, local)

@@ -10,7 +10,7 @@ from rcts_drivers.roles import Burst
 
 from ..errors import RunFailed
 from ..reduction.record import Record
-from . import drives, pressures, switching
+from . import drives, loading, switching
 from .bench import Bench
 from .errors import Interrupted
 from .excitation import Capture, Excitation
@@ -30,7 +30,7 @@ def play(bench: Bench, excitation: Excitation, *, measuring: bool = False) -> It
     `measuring` says that the burst is aimed at a step's target, and is no mere search or probe.
     """
     bench.checkpoint()
-    pressures.hold(bench)
+    loading.hold(bench)
     switching.restore(bench)
     playback = Playback(bench, excitation, measuring)
     try:

@@ -15,6 +15,8 @@ from .bench import Bench
 from .link import Link, Simulation, open_link
 from .listeners import log
 
+_TRANSCRIPT = b'{"time": '  # how one begins
+
 
 def link_for(stack: contextlib.ExitStack, folder: RunFolder, inputs: Inputs, simulation: Simulation) -> Link:
     """A simulated cell is taken up as the run left it, in the laboratory that it began in."""
@@ -25,14 +27,16 @@ def link_for(stack: contextlib.ExitStack, folder: RunFolder, inputs: Inputs, sim
     )
     if link.simulator is not None and history.origin is not None:
         link.simulator.advance(max(history.origin + history.time - link.clock.now(), 0))
-    elif inputs.rig.simulator:
-        link.simulator.mount(inputs.specimen)
     return link
 
 
 @contextlib.contextmanager
 def transcribing(path: Path) -> Iterator[Transcript]:
     try:
+        if path.is_file():
+            with path.open("rb") as file:
+                if (start := file.read(len(_TRANSCRIPT))) and start != _TRANSCRIPT:
+                    raise InputError(f"{path}: already exists, and is not a transcript; name another file")
         transcript = Transcript(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}); name another file") from None

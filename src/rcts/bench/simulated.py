@@ -128,6 +128,13 @@ class RemoteRig(_PacedClock):
     def operate(self, control: str, position: Any) -> None:
         self._ask(control=control, position=position)
 
+    def read_gauge(self, control: str) -> float:
+        self._ask(gauge=control)
+        return float(self._state["reading"])
+
+    def expect(self, quantity: str, value: float) -> None:
+        self._ask(expect=quantity, value=value)
+
     def mount(self, specimen: Specimen) -> None:
         if not specimen.metal:
             self.operate("mount", {"specimen": vars(_specimen(specimen))})

@@ -13,7 +13,7 @@ from ..runs.folder import Logbook, RunFolder, lay_out_logbook
 from ..runs.history import History
 from ..runs.rig_lock import hold_rig
 from ..runs.status import current_run
-from . import pressures
+from . import loading
 from .empty_rig import empty_bench, reach
 from .link import Simulation, addresses_of
 from .reaching import link_for
@@ -25,7 +25,8 @@ def vent(
     """Release the axial load, then the back and cell pressures together, and last the cell pressure.
 
     Name the run or series that left the cell under pressure, and it is journalled there; or else name the rig.
-    `prompt` is called for whatever needs a person, and returns when that is done.
+    `prompt` is called for whatever needs a person, and returns when that is done. Asked for a gauge's reading, it may
+    return one, such as "150 kPa".
     """
     if folder is None and rig is None:
         raise InputError("Name the run that left the cell under pressure, or give --rig.")
@@ -44,4 +45,4 @@ def vent(
         stack.enter_context(bench.control.watching(logbook.mailbox))
         stack.enter_context(bench.control.catching_signals())
         bench.connect()
-        pressures.vent(bench)
+        loading.vent(bench)

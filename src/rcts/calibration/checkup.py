@@ -8,21 +8,24 @@ from pathlib import Path
 
 from rcts_drivers.errors import InstrumentError
 
-from ..bench.bench import Bench
+from ..bench.bench import Bench, GaugePrompt
 from ..bench.link import Simulation
 from ..bench.monitoring import idle_bench
 from ..bench.sources import WATCHDOG
+from ..bench.watchdog import CUT_OUT_ADVICE, missing_watchdog
 from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
+from ..runs.disk import write_whole
 from ..runs.journal import Event
 from ..runs.results import StepResult
-from ..session import Session
+from ..session import Session, measure_torsion_offset, use_for_check
+from .guide import with_values
+from .routines import offset_value
 from .survey import Finding, at_worst_noisy, survey
 
-_NOTABLE_OFFSET = 1e-3  # V
 _ADVICE = {
     "generator": "Check its power and LAN cable, and the port in its address: 5025 for Keysight, 5555 for Rigol.",
     "oscilloscope": "Check its power, LAN cable and port: 5025 for Keysight, 5555 for Rigol (USB unplugged).",
@@ -44,8 +47,8 @@ def check_rig(
     """Reach each instrument, measure the room's noise, and find the least strain that it allows.
 
     Nothing is driven, vented or tared. With `burst`, whatever is mounted is also strained to 2e-5, to check wiring,
-    polarity and gain. `specimen` describes it, and `prompt` is called for whatever needs a person, and returns when
-    that is done.
+    polarity and gain, and the torsion drive's offset is measured and stored in the rig file. `specimen` describes it,
+    and `prompt` is called for whatever needs a person, and returns when that is done.
     """
     rig, simulation = files.load_rig(rig), simulation or Simulation()
     simulation.check(rig)
@@ -86,17 +89,12 @@ def _after_a_kill(bench: Bench) -> Iterator[Finding]:
     """A generator ends its burst by itself, but a card's output stays where it is left."""
     if not bench.rig.on_card:
         return
-    if "card" in bench.rig.switches.safe and bench.instruments.card.driver.has_watchdog:
+    if not (lack := missing_watchdog(bench)):
         yield Finding("watchdog", True, f"cuts the coils within {WATCHDOG:g} s if rcts dies.")
-        return
-    lack = "the card has none" if "card" in bench.rig.switches.safe else "no [switches.amplifier] is on the card"
-    yield Finding(
-        "watchdog",
-        True,
-        f"is not in use, since {lack}. If rcts is killed, a second process writes zero within a few seconds. If that "
-        "dies too, the card may finish the burst unwatched, or stop and hold a steady current in the coils, which "
-        "twists the specimen and heats them until rcts next connects. Fit a cut-out before leaving it alone.",
-    )
+    elif bench.rig.card and (cut_out := bench.rig.card.cut_out):
+        yield Finding("watchdog", True, f"{lack}. The rig relies on its cut-out, which rcts cannot test: {cut_out}.")
+    else:
+        yield Finding("watchdog", False, f"{lack}. {CUT_OUT_ADVICE}.")
 
 
 def _pressures(bench: Bench) -> Iterator[Finding]:
@@ -124,12 +122,14 @@ def _driven(
         def attend(event: Event) -> None:
             if event.kind == "prompt" and not event["automatic"] and prompt is not None:
                 try:
-                    prompt(event["message"])
-                    session.answer()
+                    gauge = "unit" in event.data
+                    given = prompt(GaugePrompt(event["message"]) if gauge else event["message"])
+                    session.answer(given if gauge and isinstance(given, str) else None)
                 except BaseException:
                     session.stop()
 
         session.subscribe(attend)
+        use_for_check(session)
         subject = "resonant burst"
         try:
             with session:
@@ -138,10 +138,10 @@ def _driven(
                 yield Finding(subject, True, f"{found}. The wiring and the polarity are right.")
                 yield _resonant_gain([small, large])
                 subject = "torsion burst"
+                if not rig.one_drive:
+                    yield _offset(rig, measure_torsion_offset(session, 1e6 * large.g_mpa))
                 loop = session.torsion(2e-5, frequency="1 Hz", cycles=3)[-1]
                 yield Finding(subject, True, f"G {loop.g_mpa:.4g} MPa. The wiring and the polarity are right.")
-                if not rig.one_drive:
-                    yield _offset(rig, session)
                 yield _agreement(
                     "torsion gain",
                     loop.g_mpa / large.g_mpa - 1,
@@ -166,13 +166,18 @@ def _resonant_gain(rows: list[StepResult]) -> Finding:
     return _agreement(subject, share, 0.1, "torque by the sensors", "that by the rise and decay", "velocity coil")
 
 
-def _offset(rig: Rig, session: Session) -> Finding:
-    """It is cancelled in every test, but only after it has reached the specimen once."""
-    probed = [-event["offset"] for event in session.run.events() if "offset" in event.data]
-    volts = probed[-1] if probed else rig.actuator.offset
-    advice = f' For soft specimens, write offset = "{1e3 * volts:.1f} mV" under [torsion_drive] in the rig file.'
-    differs = abs(volts - rig.actuator.offset) > _NOTABLE_OFFSET
-    return Finding("torsion offset", True, f"{1e3 * volts:z.1f} mV.{advice if differs else ''}")
+def _offset(rig: Rig, volts: float | None) -> Finding:
+    subject, path = "torsion offset", Path(rig.origin)
+    if volts is None:
+        return Finding(subject, False, "could not be measured, since this specimen is too soft. Mount a metal bar.")
+    found = f"{1e3 * volts:z.1f} mV."
+    if not (path.is_file() and files.load_rig(path).table() == rig.table()):
+        return Finding(subject, True, f"{found} It was not stored, since this rig is in no file of your own.")
+    try:
+        write_whole(path, files.to_toml(with_values(files.load_rig(path), offset_value(volts))))
+    except OSError as error:
+        return Finding(subject, False, f"{found} It could not be stored in {path} ({error.strerror}).")
+    return Finding(subject, True, f"{found} It has been stored in {path}.")
 
 
 def _agreement(subject: str, share: float, most: float, this: str, that: str, routines: str) -> Finding:

@@ -10,6 +10,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from ..bench import mounting
 from ..bench.bench import Bench
 from ..bench.empty_rig import empty_bench, reach
 from ..bench.link import Simulation, addresses_of
@@ -122,6 +123,7 @@ def calibrating(
         stack.enter_context(listed(logbook.path, addresses_of(loaded).values()))
         facts = json.loads(manifest.new(simulated=loaded.simulated, rig=loaded.name))
         facts["instruments"] = bench.connect()
+        mounting.make_room_for_bar(bench, "a calibration")
         yield Guide(bench, tools, chosen, facts)
 
 
@@ -175,12 +177,17 @@ def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
 
 
 def _updated(rig: Rig, result: Calibration, stamp: str) -> Rig:
-    text = files.to_toml(rig)
-    table = tomllib.loads(text)
     changes = result.values | {
         f"uncertainty.{key}": f"{100 * share:.2g} %" for key, share in result.uncertainty.items()
     }
-    for dotted, value in (changes | {f"calibration.{result.routine}": stamp}).items():
+    return with_values(rig, changes | {f"calibration.{result.routine}": stamp})
+
+
+def with_values(rig: Rig, values: dict[str, Any]) -> Rig:
+    """By dotted key; None removes one. The file's comments are kept."""
+    text = files.to_toml(rig)
+    table = tomllib.loads(text)
+    for dotted, value in values.items():
         *parents, key = dotted.split(".")
         part: dict[str, Any] = table
         for parent in parents:

@@ -197,12 +197,13 @@ class Routines:
         amplitudes = np.array([abs(rotation) for _, rotation in loops])
         losses = np.array([(torque / rotation).imag * abs(rotation) for torque, rotation in loops])
         fit, widths, _ = fits.regress(np.column_stack([np.full(len(loops), 4 / math.pi), amplitudes]), losses)
-        friction = max(float(fit[0]), 0.0)
+        friction, offset = max(float(fit[0]), 0.0), self._steps.offset()
         return Calibration(
             "torsion",
             f"compliance {compliance:.3g} ± {share * mean:.1g} rad/(N·m); "
-            f"friction {friction:.2g} ± {widths[0]:.1g} N·m",
-            {"apparatus.compliance": f"{compliance:.4g} rad/(N*m)", "apparatus.friction": f"{friction:.3g} N*m"},
+            f"friction {friction:.2g} ± {widths[0]:.1g} N·m; offset {1e3 * offset:z.1f} mV",
+            {"apparatus.compliance": f"{compliance:.4g} rad/(N*m)", "apparatus.friction": f"{friction:.3g} N*m"}
+            | offset_value(offset),
             {
                 "compliance": min(share * mean / (compliance or 1e-30), 1),
                 "friction": min(widths[0] / (friction or 1e-30), 1),
@@ -271,6 +272,11 @@ class Routines:
         ring = self._steps.ring(bar, added)
         assert ring is not None
         return self._unbraked(ring)
+
+
+def offset_value(volts: float) -> dict[str, Any]:
+    """In significant figures, since an offset of zero is one that was never measured."""
+    return {"torsion_drive.offset": f"{1e3 * volts:.3g} mV"}
 
 
 def _mean(values: list[float], *inherited: float) -> tuple[float, float, list[float]]:

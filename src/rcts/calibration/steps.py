@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..bench.bench import Bench
+from ..bench.offset import measure_offset
 from ..errors import RunFailed
 from ..inputs.kit import Bar, Kit
 from ..inputs.rig import Rig
@@ -51,6 +52,10 @@ class Steps:
     def loops(self, bar: Bar, purpose: str = "torsion") -> dict[float, tuple[complex, complex]]:
         """Phasors of torque and rotation, by share of the working strain, as the rig is now calibrated."""
         return {share: loop.phasors(self._bench.rig) for share, loop in self._get(purpose, bar.name).items()}
+
+    def offset(self) -> float:
+        """Of the torsion drive, in volts."""
+        return float(self._get("offset"))
 
     def forget(self, index: int) -> None:
         """Have a step made again. Whatever is set by hand is asked for afresh, since it may be half changed."""
@@ -103,6 +108,8 @@ class Steps:
                 self._add_ring(bar, added)
             if routines & EVERY_RING or checked or (twisted and bar is bars[-1]):
                 self._add_ring(bar, 0.0)
+            if twisted and bar is bars[-1]:
+                self._add_offset(bar)
             if twisted:
                 self._add_loops("torsion", bar, SHARES if bar is bars[0] else LARGE_SHARES, "Slow loops")
             if checked:
@@ -143,6 +150,17 @@ class Steps:
         title = f"{name}, with {added:.4g} kg·m²" if added else f"{name}, alone"
         axes = _RING_AXES if bar else (_RING_AXES[0], "1/ω² of the free head (ms²)")
         self._steps["ring", bar and bar.name, added] = Step(title, axes, name, measure)
+
+    def _add_offset(self, bar: Bar) -> None:
+        def measure() -> float:
+            trials.mount(self._bench, bar)
+            if (volts := measure_offset(self._bench, trials.working_torque(bar))) is None:
+                raise RunFailed(f'The bar "{bar.name}" is too thin to measure the offset on. Add a stiffer one.')
+            self._plot(0.0, 1e3 * volts)
+            return volts
+
+        axes = "Volts ordered", "Offset (mV)"
+        self._steps["offset",] = Step(f"Torsion drive's offset, on {bar.name}", axes, bar.name, measure)
 
     def _add_loops(self, purpose: str, bar: Bar, shares: tuple[float, ...], title: str) -> None:
         def measure() -> dict[float, trials.Twist]:

@@ -169,6 +169,11 @@ def _push(record: Record, duration: float, decay: fits.Ringing, back_emf: bool) 
     return abs(weights @ (current[during] - induced * velocity[during])), induced
 
 
+def working_torque(bar: Bar) -> float:
+    """The most that calibration puts on a bar."""
+    return 4 * _BAR_STRAIN * bar.height / bar.diameter * bar.stiffness
+
+
 def twist(bench: Bench, bar: Bar, share: float) -> Twist:
     """Slow loops, at a share of the bar's working strain."""
     mount(bench, bar)

@@ -39,6 +39,7 @@ Faults = Annotated[
 ]
 Ask = Annotated[bool, typer.Option("--ask", help="Simulated: have prompts wait for you.")]
 TranscriptFile = Annotated[Path | None, typer.Option(metavar="F", help="Add all instrument traffic to this file.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]
 
 

@@ -58,9 +58,14 @@ def stop(folder: RunOrSeries) -> None:
 
 
 @app.command()
-def answer(folder: RunOrSeries) -> None:
+def answer(
+    folder: RunOrSeries,
+    reading: Annotated[
+        str | None, typer.Argument(metavar="[READING]", help='What a gauge shows, if asked: such as "150 kPa".')
+    ] = None,
+) -> None:
     """Tell a waiting run that what it asked for is done."""
-    print(f"Answered: {rcts.answer(folder)}")
+    print(f"Answered: {rcts.answer(folder, reading)}")
 
 
 @app.command("next")

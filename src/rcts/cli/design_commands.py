@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .app import app
+from .app import Overwrite, app
 
 Folders = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
@@ -30,14 +30,17 @@ def fit(
     flagged: Flagged = False,
     plot: PlotFile = None,
     json: Json = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit and rank curves of G and h for each stress state."""
     from .. import curves
     from ..curves import sheets
     from ..curves.models.equations import MODEL_NAMES
     from ..curves.options import choice
+    from ..runs.disk import refuse_to_replace
     from . import design_output as output
 
+    refuse_to_replace(filter(None, [plot]), overwrite)
     if model is not None and choice("model", model, [*MODEL_NAMES, "bilinear"]) == "bilinear":
         if material or plot:
             raise InputError("--material and --plot are for curves against strain; leave them off with bilinear")
@@ -48,7 +51,7 @@ def fit(
         entries = [entry for ranking in rankings for entry in output.fit_entries(ranking)]
         shown = [sheets.of_ranking(ranking) for ranking in rankings]
         if plot and any(ranking.fits for ranking in rankings):
-            curves.plot_fits(rankings, plot)
+            curves.plot_fits(rankings, plot, overwrite=overwrite)
     if all("not_fitted" in entry for entry in entries):
         reasons = [f"{sheet.title}: {note}" for sheet in shown for note in sheet.notes] or ["It has no results."]
         raise InputError("\n".join([f"{', '.join(map(str, folders))}: nothing was fitted.", *reasons]))

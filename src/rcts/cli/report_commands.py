@@ -7,10 +7,9 @@ import typer
 
 import rcts
 
-from .app import app
+from .app import Overwrite, app
 
 Runs = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")]
 Material = Annotated[bool, typer.Option("--material", help="The material's own curves, and not the section's average.")]
 

@@ -11,12 +11,13 @@ import rcts
 from .app import Faults, Laboratory, RigFile, Seed, SoilName, SpecimenFile, app
 
 
-def _prompt(message: str) -> None:
+def _prompt(message: str) -> str:
     from ..calibration.guide import CONTINUE
 
     print(f"{message} {CONTINUE}", flush=True)
-    if not sys.stdin.readline():
+    if not (line := sys.stdin.readline()):
         raise rcts.RunStopped("Stopped: nobody is there to answer. The drives are off.")
+    return line.strip()
 
 
 @app.command()
@@ -30,6 +31,15 @@ def vent(
     simulated = rcts.status(folder).simulated if folder else rig is None or rcts.load_rig(rig).simulated
     rcts.vent(folder, rig=rig, prompt=None if simulated else _prompt)
     print(f"The {'simulated ' if simulated else ''}cell is vented.")
+
+
+@app.command()
+def trust(
+    library: Annotated[str, typer.Argument(metavar="LIBRARY", help="As the rig file's visa_library has it.")],
+) -> None:
+    """Allow rig files to load a VISA library."""
+    rcts.trust(library)
+    print(f"Rig files may now load {library}.")
 
 
 @app.command()

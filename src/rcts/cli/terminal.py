@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 
-from ..errors import RunFailed, RunStopped
+from ..errors import InputError, RunFailed, RunStopped
 from ..runs import manifest
 from ..runs.journal import Event
 from ..runs.narration import describe
@@ -77,7 +77,7 @@ class Narrator:
     def __init__(self) -> None:
         self._quarter = 0
         self._stage: Event | None = None
-        self._keyboard = False
+        self._keyboard = self._wants_reading = False
         # Started with `&`, a process that touches its terminal is frozen by these, with nobody watching the cell.
         for name in ("SIGTTIN", "SIGTTOU"):
             if hasattr(signal, name) and threading.current_thread() is threading.main_thread():
@@ -109,6 +109,7 @@ class Narrator:
             case "step_finished":
                 say(line, "yellow" if event["result"]["flags"] else None)
             case "prompt" if not event["automatic"]:
+                self._wants_reading = "unit" in event.data
                 how = "press Enter, or use" if self._listen() else "use"
                 say(line, "bold cyan")
                 say("Waiting, with the drives off and pressures held.")
@@ -137,8 +138,9 @@ class Narrator:
     def _read_keys(self) -> None:
         began = time.monotonic()
         while True:
+            typed = b""
             try:
-                if not os.read(sys.stdin.fileno(), 4096):
+                if not (typed := os.read(sys.stdin.fileno(), 4096)):
                     return
             except OSError as error:
                 if error.errno != errno.EIO:
@@ -146,4 +148,7 @@ class Narrator:
                 time.sleep(0.1)  # in the background, until `fg`
                 began = time.monotonic()
             if time.monotonic() > began + 0.3:  # anything sooner was typed before the question
-                self._session.answer()
+                try:
+                    self._session.answer(typed.decode(errors="replace").strip() if self._wants_reading else None)
+                except InputError as error:
+                    say(str(error), "red")

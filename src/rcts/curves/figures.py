@@ -12,7 +12,7 @@ from ..drawing.font_files import showable
 from ..drawing.picture import COLOURS
 from ..errors import InputError
 from ..inputs.files import File
-from ..runs.disk import write_whole
+from ..runs.disk import refuse_to_replace, write_whole
 from .fits import Ranking
 from .states import run_names
 
@@ -24,7 +24,7 @@ def unwritable(path: File, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be written ({getattr(error, 'strerror', error)}); name another file")
 
 
-def plot_fits(rankings: Sequence[Ranking], path: File) -> None:
+def plot_fits(rankings: Sequence[Ranking], path: File, *, overwrite: bool = False) -> None:
     """Save each state's points and its best fit, with the residuals beneath, as PNG, SVG or PDF."""
     figure, colours = blank_figure(11, 6.5)
     (modulus, damping), (g_misfit, h_misfit) = figure.subplots(2, 2, sharex=True, height_ratios=(3, 1))
@@ -55,7 +55,7 @@ def plot_fits(rankings: Sequence[Ranking], path: File) -> None:
         damping.legend(fontsize="small", loc="upper left")
     else:
         damping.set_xlim(1e-6, 1e-2)  # a log axis cannot scale itself to nothing
-    save_figure(figure, path)
+    save_figure(figure, path, overwrite)
 
 
 def blank_figure(width: float, height: float) -> tuple["Figure", tuple[str, ...]]:
@@ -64,9 +64,10 @@ def blank_figure(width: float, height: float) -> tuple["Figure", tuple[str, ...]
     return Figure(figsize=(width, height), layout="constrained"), COLOURS
 
 
-def save_figure(figure: "Figure", path: File) -> None:
+def save_figure(figure: "Figure", path: File, overwrite: bool) -> None:
     if (form := Path(path).suffix[1:].lower()) not in ("png", "svg", "pdf"):
         raise InputError(f"{path}: end the name with .png, .svg or .pdf")
+    refuse_to_replace([Path(path)], overwrite)
     from matplotlib.text import Text
 
     for words in figure.findobj(Text):

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.files import File
 from ..opening import open_run
+from ..reduction.flags import KEPT_ON_CURVES
 from ..runs.results import StepResult
 from ..runs.run import Run, row_key
 from .asides import READING, asides
@@ -21,28 +22,6 @@ from .models.regression import Array
 
 Runs = Run | File | Iterable[Run | File]
 
-# Flags that say how a point was come by, and leave its G and h sound. Any other flag keeps a point out.
-_HARMLESS = (
-    "above target strain",
-    "below target strain",
-    "close to failure",
-    "damping methods disagree",
-    "G from the free decay disagrees",
-    "h rests on a gain",
-    "half-power damping unreliable",
-    "heavily damped",
-    "held at",
-    "not saturated",
-    "off resonance",
-    "pore pressure had not dissipated",
-    "not in the journal",
-    "record lost",
-    "still changing",
-    "still settling",
-    "strongly softened",
-    "the apparatus's share of damping is left in",
-    "the peak jumps",
-)
 _OTHER_TESTS = ("irregular", "cyclic-strength")
 
 
@@ -203,7 +182,7 @@ def stage_settings(run: Run) -> dict[int, dict[str, object]]:
 def objection(row: StepResult, flagged: bool) -> str:
     if row.excluded:
         return f"excluded: {row.excluded}"
-    faults = [flag for flag in row.flags if not flag.startswith(_HARMLESS)]
+    faults = [flag for flag in row.flags if not flag.startswith(KEPT_ON_CURVES)]
     return f"flagged: {'; '.join(faults)}" if faults and not flagged else ""
 
 

@@ -7,7 +7,8 @@ from ..curves.states import Runs, opened
 from ..errors import InputError
 from ..inputs.files import File
 from ..inputs.specimen import DEPTH
-from ..report.output import Written, claim, save
+from ..report.output import Written, save
+from ..runs.disk import refuse_to_replace
 from . import ags, curves, raw
 
 # Each with its usual suffix; raw records go to a folder.
@@ -44,7 +45,7 @@ def export(
         raise InputError("--depth: takes one run; leave it out, or export them one at a time")
     if form == "csv":
         return raw.write(tests[0], path)
-    claim([path], overwrite)
+    refuse_to_replace([path], overwrite)
     if empty := [run for run in tests if not run.results]:
         raise InputError(f"{empty[0].path}: has no finished step to export; resume it, or name another run")
     notes = [f"{run.label} is incomplete ({run.state})." for run in tests if run.state != "finished"]

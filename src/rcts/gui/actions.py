@@ -210,8 +210,8 @@ class Actions:
         def go() -> None:
             pressure = 0 if before.built_in or console.busy else console.pressure_kpa
             console.detach()
-            use()
             station.say("")
+            use()
             if last := console.last_run_on(rig):
                 console.attach(last)
             if pressure:

@@ -174,13 +174,14 @@ class Console(QObject):
         if (folder := self.folder) is not None:
             self.station.background.start(lambda: request(folder), then, self.station.complain)
 
-    def answer(self) -> None:
+    def answer(self, reading: str | None = None) -> None:
         """The prompt that is on show, and no later one."""
         if self.progress and self.progress.prompt and self.follower:
-            mailbox, request = Mailbox(self.follower.path), f"answer-{self.progress.prompt}"
+            mailbox, number, unit = Mailbox(self.follower.path), self.progress.prompt, self.progress.unit
             late = "The answer was not taken: the engine does not respond."
             self.request(
-                lambda _: mailbox.deliver(request), lambda taken: None if taken else self.station.complain(late)
+                lambda _: mailbox.deliver(requests.answer_request(number, unit, reading)),
+                lambda taken: None if taken else self.station.complain(late),
             )
 
     def stop(self, *, everything: bool = False) -> None:

@@ -1,11 +1,13 @@
 """Bringing the bars, and whatever else follows the run, up to date."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..runs.status import STALLED
 from . import standing
 from .console import ALIVE
 from .shared import theme
+from .shared.question import ask_for_text
 from .shared.station import Action
 from .shared.words import plain
 
@@ -46,15 +48,21 @@ def refresh(window: "Window") -> None:
     window.banner.show_message(*_banner(window))
 
 
+def _reading(window: "Window", prompt: str, answer: Callable[[str], object]) -> dict[str, Action]:
+    return {"Enter a reading…": lambda: ask_for_text(window, "What does the gauge show?", prompt, answer)}
+
+
 def _banner(window: "Window") -> tuple[str, str, dict[str, Action]]:
     console, station = window.console, window.station
     text, tone, steps = window.message
     if console.state == "stalled":
         return plain(f"Stalled: {STALLED}. If it will not stop, switch the drive off by hand."), "error", {}
     if station.prompt:
-        return station.prompt, "prompt", {"Done": station.answer}
+        reading = _reading(window, station.prompt, lambda text: station.answer(reading=text))
+        return station.prompt, "prompt", {"Done": station.answer} | (reading if station.wants_reading else {})
     if console.state == "waiting" and console.progress:
-        return console.progress.message, "prompt", {"Done": console.answer}
+        reading = _reading(window, console.progress.message, console.answer)
+        return console.progress.message, "prompt", {"Done": console.answer} | (reading if console.progress.unit else {})
     if window.run.manual.drive.isChecked():
         return (
             "The drive is live: each turn of a dial fires a burst.",

@@ -52,9 +52,9 @@ class Worker:
         for finding in check_connections(_rig(rig)):
             self._tell(finding=asdict(finding))
 
-    def check(self, rig: str, bar: Request | None) -> None:
+    def check(self, rig: str, bar: Request | None, path: str | None) -> None:
         specimen = rcts.Specimen.parse(bar, "bar") if bar else None
-        for finding in rcts.check_rig(_rig(rig), burst=bool(bar), specimen=specimen, prompt=self._prompt):
+        for finding in rcts.check_rig(_rig(rig, path), burst=bool(bar), specimen=specimen, prompt=self._prompt):
             self._tell(finding=asdict(finding))
 
     def readings(self, rig: str) -> None:
@@ -121,9 +121,12 @@ class Worker:
                 return self._lines.get(timeout=0.05)
         raise RunStopped(_STOPPED)
 
-    def _prompt(self, message: str) -> None:
-        self._tell(prompt=message)
-        self._obey(self._hear())
+    def _prompt(self, message: str) -> object:
+        from ..bench.bench import GaugePrompt
+
+        self._tell(prompt=message, gauge=isinstance(message, GaugePrompt))
+        self._obey(answer := self._hear())
+        return answer.get("reading")
 
     def _obey(self, answer: Request) -> None:
         if "repeat" in answer:
@@ -134,8 +137,8 @@ class Worker:
             print(json.dumps(message, default=lambda value: value.item()), file=self._out, flush=True)
 
 
-def _rig(text: str) -> "rcts.Rig":
-    return rcts.Rig.parse(tomllib.loads(text), "rig", text)
+def _rig(text: str, path: str | None = None) -> "rcts.Rig":
+    return rcts.Rig.parse(tomllib.loads(text), path or "rig", text)
 
 
 if __name__ == "__main__":

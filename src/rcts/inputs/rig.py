@@ -42,6 +42,10 @@ class Bridge(Device):
     max_rate: Annotated[float, Quantity("Hz", "250 Hz", 20, 12000)] = 250.0
 
 
+class Card(Device):
+    cut_out: Text | None = None  # what cuts the coils if the computer dies, where the card's watchdog cannot
+
+
 class DampingPoint(Section):
     frequency: Frequency
     damping: Dashpot
@@ -130,7 +134,7 @@ class Rig(Section):
     mains: Annotated[float, Quantity("Hz", "50 Hz", 45, 65)] = 50.0
     generator: Device | None = None
     oscilloscope: Device | None = None
-    card: Device | None = None  # in the place of those two; or beside them, for its digital lines
+    card: Card | None = None  # in the place of those two; or beside them, for its digital lines
     bridge: Bridge | None = None
     cell_pressure: Device | None = None
     back_pressure: Device | None = None

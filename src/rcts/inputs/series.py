@@ -22,5 +22,6 @@ class Series(Section):
     specimens: tuple[SeriesSpecimen, ...] = Field(alias="specimen", min_length=1, max_length=500)
     protocols: tuple[Text, ...] = Field(min_length=1, max_length=50)
     pressures: tuple[Pressure, ...] = Field((), max_length=50)
+    large_strains: Annotated[Literal["last pressure", "every pressure"], AnyCase] = "every pressure"
     on_failure: Annotated[Literal["stop", "next specimen"], AnyCase] = "stop"
     notify: Text | None = None

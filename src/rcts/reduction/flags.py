@@ -38,6 +38,28 @@ FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
 _UNCHECKED = "h rests on a gain that could not be checked"
 _NOT_LINEAR = "half-power damping unreliable: the response is not linear"
 OF_DAMPING_ALONE = (_UNCHECKED, _NOT_LINEAR)  # flags that cast no doubt on G
+# Flags that say how a point was come by, and leave its G and h sound. Any other flag keeps a point off the curves.
+KEPT_ON_CURVES = (
+    "above target strain",
+    "below target strain",
+    "close to failure",
+    "damping methods disagree",
+    "G from the free decay disagrees",
+    "h rests on a gain",
+    "half-power damping unreliable",
+    "heavily damped",
+    "held at",
+    "not saturated",
+    "off resonance",
+    "pore pressure had not dissipated",
+    "not in the journal",
+    "record lost",
+    "still changing",
+    "still settling",
+    "strongly softened",
+    "the apparatus's share of damping is left in",
+    "the peak jumps",
+)
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle

@@ -36,8 +36,12 @@ class Geometry:
         )
 
     @property
+    def area(self) -> float:
+        return math.pi * (self.outer_radius**2 - self.inner_radius**2)
+
+    @property
     def volume(self) -> float:
-        return math.pi * (self.outer_radius**2 - self.inner_radius**2) * self.height
+        return self.area * self.height
 
     @property
     def density(self) -> float:

@@ -124,6 +124,8 @@ def apparatus(run: Run) -> Sheet:
     rows.append(("Rig", rig.name))
     for name, value, share in constants:
         rows.append((name, "none allowed for" if value.split()[0] == "0" else f"{value}; ± {100 * share:g} %"))
+    if rig.card and rig.card.cut_out:
+        rows.append(("Cut-out for the coils", rig.card.cut_out))
     if laboratory := manifest.read(run.path).get("laboratory"):
         rows.append(("Simulated laboratory", laboratory))
     connected = [event["instruments"] for event in run.events() if event.kind == "connected"]
@@ -186,7 +188,9 @@ def departures(run: Run) -> list[str]:
                 text = "The test was interrupted, and resumed."
             case "run_ended" if event["state"] != "finished":
                 text = describe(event)
-            case "step_skipped" | "retry" | "warning" | "note" | "paused" | "consolidation_changed":
+            case "step_skipped" | "retry" | "warning" | "note" | "paused" | "consolidation_changed" | "tested_before":
+                text = describe(event)
+            case "clock_jumped":
                 text = describe(event)
             case "burst_interrupted":
                 text = "A burst of loading was cut short."

@@ -1,13 +1,11 @@
 """Writing files for people outside the laboratory."""
 
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 from ..curves.figures import unwritable
-from ..errors import InputError
 from ..runs.disk import write_whole
 from ..runs.run import Run
 
@@ -30,15 +28,6 @@ def warning(runs: Sequence[Run]) -> str:
     """What every page, sheet and file on these runs must say."""
     marks = [run.simulated for run in runs]
     return SIMULATED if all(marks) else ("Some tests are SIMULATED" if any(marks) else "")
-
-
-def claim(paths: Iterable[Path], overwrite: bool) -> None:
-    """Refuse before the slow work is done."""
-    for path in paths:
-        if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
-            raise InputError(f"{path}: is a folder; name a file")
-        if os.path.lexists(path) and not overwrite:
-            raise InputError(f"{path}: already exists; name another file, or add --overwrite")
 
 
 def save(files: Mapping[Path, bytes], notes: Iterable[str]) -> Written:

@@ -8,8 +8,9 @@ from ..curves import fit
 from ..curves.options import choice
 from ..curves.states import Runs, opened
 from ..inputs.files import File
+from ..runs.disk import refuse_to_replace
 from ..runs.run import REPORTS
-from .output import Written, claim, save, software
+from .output import Written, save, software
 from .wording import UNITS
 
 
@@ -43,7 +44,7 @@ def write_report(
     else:
         folder = Path(out).is_dir()
         paths = [Path(out, name) if folder else Path(f"{out}{Path(name).suffix}") for name in REPORTS]
-    claim(paths, overwrite)
+    refuse_to_replace(paths, overwrite)
     if out is None and any(path.exists() for path in paths):
         notes.append("The earlier report was replaced.")
     chapters = list(content.chapters(tests, fit(tests, model, material=material), system, notes, short=short))

@@ -4,7 +4,7 @@ import contextlib
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
@@ -15,7 +15,8 @@ _PAUSES = (0.01, 0.03, 0.1, 0.3)  # s
 def write_whole(path: Path, data: bytes | str, *, sync: bool = True) -> None:
     draft = path.with_name(f".{path.name}.tmp")
     try:
-        with draft.open("wb") as file:
+        draft.unlink(missing_ok=True)  # in someone else's folder it could be a link to any file
+        with draft.open("xb") as file:
             file.write(data.encode() if isinstance(data, str) else data)
             if sync:
                 file.flush()
@@ -27,6 +28,15 @@ def write_whole(path: Path, data: bytes | str, *, sync: bool = True) -> None:
         raise
     if sync:
         _sync_folder(path.parent)
+
+
+def refuse_to_replace(paths: Iterable[Path], overwrite: bool) -> None:
+    """For files that a user has named. Call it before any slow work."""
+    for path in paths:
+        if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
+            raise InputError(f"{path}: is a folder; name a file")
+        if os.path.lexists(path) and not overwrite:
+            raise InputError(f"{path}: already exists; name another file, or add --overwrite")
 
 
 def refuse_existing(path: Path) -> None:

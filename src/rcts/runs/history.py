@@ -9,11 +9,25 @@ from .journal import Event
 FAULT_NOTE = "fault during this step"
 
 
+def strain_in(event: Event) -> float:
+    """The largest strain that an event says the specimen has borne; or 0."""
+    data = event.data
+    match event.kind:
+        case "burst_finished" | "burst_interrupted":
+            return float(data.get("peak_strain") or data.get("point", {}).get("strain") or 0.0)
+        case "step_finished":
+            return float(data["result"]["strain"] or 0.0)
+        case "tested_before":
+            return float(data["strain"])
+    return 0.0
+
+
 @dataclass
 class OpenStep:
     """A step that has begun and not finished."""
 
     started: Event
+    prior_strain: float  # the largest that the specimen had borne
     cycles: float = 0.0
     record: int | None = None  # its latest record that can stand for it
     burst: Event | None = None  # one that was begun and not seen to end
@@ -25,6 +39,9 @@ class OpenStep:
 class History:
     time: float = 0.0
     origin: float | None = None  # the clock's reading at time 0
+    started: Event | None = None  # the latest run_started
+    tokens: list[str | None] = field(default_factory=list)  # one for each start, to compare with the rig's note
+    clock_jumped: bool = False  # since the latest consolidation began
     state: str = "new"
     reason: str = ""
     stage: Event | None = None  # the latest stage_started
@@ -39,13 +56,16 @@ class History:
     zero: dict[str, float] | None = None
     reading: dict[str, float] = field(default_factory=dict)
     pressure: Event | None = None  # the latest pressure_set
+    loading_stage: dict[str, Any] | None = None  # the settings of the latest stage that sets the loads
     loads: dict[str, float] = field(default_factory=dict)  # as last ordered
     loads_reached: bool = True
-    vented: bool = False  # since those were ordered
+    unloaded: bool = False  # venting has begun since those were ordered
+    vented: bool = False  # and has ended
+    drainage: str | None = None  # as the stages have left it
+    largest_strain: float = 0.0  # that the specimen has borne
     consolidations: list[int] = field(default_factory=list)  # the stages
     consolidation_time: float | None = None  # of the present one, if a person has changed it
     consolidation_changes: int = 0
-    first_moduli: dict[float, float] = field(default_factory=dict)  # resonant G since consolidation, by target
     pore_pressure_base: dict[str, float] = field(default_factory=dict)
     positions: dict[str, Any] = field(default_factory=dict)  # of valves and switches
     standing_flags: dict[str, bool] = field(default_factory=dict)  # and whether each outlasts a consolidation
@@ -74,6 +94,11 @@ class History:
         return self.stages_finished < self.stage_number and self.stage_number in self.consolidations
 
     @property
+    def saturating(self) -> bool:
+        unfinished = self.stages_finished < self.stage_number
+        return unfinished and self.stage is not None and self.stage["settings"]["kind"] == "saturate"
+
+    @property
     def cell_pressure(self) -> float:
         return 0.0 if self.vented else self.loads.get("cell", 0.0)
 
@@ -89,50 +114,57 @@ class History:
 
     def apply(self, event: Event) -> None:
         self.time = max(self.time, event.time)
+        self.largest_strain = max(self.largest_strain, strain_in(event))
         data: dict[str, Any] = event.data
         match event.kind:
             case "run_started":
                 self.state, self.reason, self.origin = "running", "", data["origin"]
-                self.prompt, self.paused = None, False
+                self.prompt, self.paused, self.started = None, False, event
+                self.tokens.append(data.get("token"))
+            case "clock_jumped":
+                self.clock_jumped = True
             case "run_ended":
                 self.state, self.reason = data["state"], data["reason"]
                 self.prompt, self.paused = None, False
             case "zeroed":
                 self.zero = self.reading = self.pore_pressure_base = data["raw"]
+                self.unloaded = False  # any venting so far was of the last specimen
             case "reading":
                 self.reading = data["raw"]
             case "pressure_set":
-                self.pressure, self.first_moduli = event, {}
+                self.pressure, self.clock_jumped = event, False
                 self.standing_flags = {flag: True for flag, lasting in self.standing_flags.items() if lasting}
             case "loads_ordered":
                 self.loads, self.loads_reached = {k: v for k, v in data.items() if k != "at"}, False
-                self.vented = False
+                self.unloaded = self.vented = False
             case "loads_reached":
                 self.loads_reached = True
-            case "vented":
-                self.vented = True
+            case "venting" | "vented":
+                self.unloaded, self.vented = True, event.kind == "vented"
+                self.positions.pop("drainage", None)  # whoever vents a cell may well turn it
             case "consolidation_changed":
                 self.consolidation_time = data["duration"]
                 self.consolidation_changes += 1
             case "consolidated":
-                self.pore_pressure_base, self.first_moduli = self.reading, {}
+                self.pore_pressure_base = self.reading
             case "standing_flag":
                 self.standing_flags[data["flag"]] = data["lasting"]
             case "stage_started":
                 self.stage, self.steps_in_stage, self.consolidation_time = event, 0, None
+                if data["settings"]["kind"] in ("saturate", "consolidate"):
+                    self.loading_stage, self.drainage = data["settings"], "open"
+                self.drainage = data["settings"].get("drainage", self.drainage)
                 if data["settings"]["kind"] == "consolidate":
                     self.consolidations.append(data["stage"])
             case "stage_finished":
                 self.stages_finished = data["stage"]
             case "step_started":
-                self.step, self.latest_kind = OpenStep(event), data["kind"]
+                self.step, self.latest_kind = OpenStep(event, self.largest_strain), data["kind"]
             case "step_finished" | "step_skipped":
                 self.step = None
                 self.steps_in_stage += 1
                 if event.kind == "step_finished":
                     self.steps_finished += 1
-                    if data["kind"] == "resonant" and data["target"] and not data["result"]["flags"]:
-                        self.first_moduli.setdefault(data["target"], data["result"]["g_mpa"])
                     if FAULT_NOTE not in data["notes"]:
                         self.last_steps[data["kind"]] = event
             case "listening":
@@ -146,6 +178,8 @@ class History:
                     self.step.strained, self.step.complete = True, event.kind == "burst_finished"
                     if data["usable"]:
                         self.step.record = data["record"]
+                    if not strain_in(event):  # it was not seen, so it may have reached its target
+                        self.largest_strain = max(self.largest_strain, self.step.started["target"] or 0.0)
                 self.step.burst = None
                 self.step.cycles += data["cycles"]
                 self.cycles += data["cycles"]

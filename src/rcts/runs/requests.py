@@ -29,14 +29,35 @@ def unpause(folder: Folder) -> None:
     _post(Path(folder), "unpause")
 
 
-def answer(folder: Folder) -> str:
-    """Tell a waiting run that what it asked for has been done, and return what that was."""
+def answer(folder: Folder, reading: str | None = None) -> str:
+    """Tell a waiting run that what it asked for has been done, and return what that was.
+
+    If it asked what a gauge shows, `reading` gives that, such as "150 kPa".
+    """
     path = current_run(Path(folder))
     prompt = history_of(path).prompt
     if prompt is None:
         raise InputError(f"{folder}: is not waiting for an answer")
-    _post(path, f"answer-{prompt['number']}")
+    _post(path, answer_request(prompt["number"], prompt.data.get("unit"), reading))
     return str(prompt["message"])
+
+
+def answer_request(number: int, unit: str | None, reading: str | None) -> str:
+    """`unit` is that of the reading that the prompt asks for, if it does."""
+    if not reading:
+        return f"answer-{number}"
+    if unit is None:
+        raise InputError(f'"{reading[:60]}": this prompt asks for no reading; answer without one')
+    return f"answer-{number}-{parse_reading(reading, unit):.0f}"
+
+
+def parse_reading(text: str, unit: str) -> float:
+    from ..inputs.units import Quantity  # slow to import
+
+    try:
+        return float(Quantity(unit, "200 N" if unit == "N" else "150 kPa", 0, 1e7).parse(text))
+    except ValueError as error:
+        raise InputError(f"reading: {error}") from None
 
 
 def end_consolidation(folder: Folder) -> bool:

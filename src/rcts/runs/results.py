@@ -91,6 +91,7 @@ class StepResult:
     cycle: int | None = None  # of a torsion step, that the row stands for
     g_base_mpa: float = NAN  # in resonance, from a torque transducer under the specimen alone
     damping_base: float = NAN
+    prior_strain: float = NAN  # the largest that the specimen had borne before this step
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ def hold_rig(addresses: Iterable[str]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         # Several controllers may share a port.
         for name, address in {_canonical(address): address for address in addresses}.items():
-            path = Path(tempfile.gettempdir(), f"rcts-{hashlib.sha256(name.encode()).hexdigest()[:16]}.lock")
+            path = Path(tempfile.gettempdir(), f"rcts-{address_key(address)}.lock")
             try:
                 stack.enter_context(hold(path, 0, f"{address}: is in use by another test; stop it or wait"))
             except InputError:
@@ -27,6 +27,11 @@ def hold_rig(addresses: Iterable[str]) -> Iterator[None]:
                         raise InputError(f"{address}: is in use by another test, {folder}; stop it or wait") from None
                 raise
         yield
+
+
+def address_key(address: str) -> str:
+    """A file name that is the same however the address is spelt."""
+    return hashlib.sha256(_canonical(address).encode()).hexdigest()[:16]
 
 
 def _canonical(address: str) -> str:

@@ -24,6 +24,7 @@ from .journal import Event
 from .ratios import with_ratios
 from .results import CycleResult, Reading, Reduced, StepResult, convert, reduce_step
 from .status import status_of
+from .strain_history import StrainHistory, prior_strains
 from .tables import BUDGET, CYCLES, READINGS, RESULTS
 
 FIGURE = "curves.png"
@@ -125,6 +126,13 @@ class Run:
                 flags = (*kept, EXCLUDED) if event["reason"] else kept
                 steps[step_key(event)] = replace(row, flags=flags, excluded=event["reason"])
         rows = list(steps.values())
+        if self.protocol:
+            borne, priors = StrainHistory(), prior_strains(self._folder.events())
+            for key, row in steps.items():
+                borne.add(row, priors.get(key, 0.0))
+            for row in (rows := borne.rows):
+                added = tuple(flag for flag in row.flags if flag not in steps[row_key(row)].flags)
+                cycles[row_key(row)] = [replace(one, flags=(*one.flags, *added)) for one in cycles[row_key(row)]]
         rows = list(self._with_ratios(rows))
         return rows, [cycle for step in cycles.values() for cycle in step], whole
 

@@ -1,8 +1,10 @@
 """Refusing what the rig cannot do, as soon as its instruments have said what they are."""
 
+import math
 from collections.abc import Sequence
 
-from ..bench import conditions, drives, pressures
+from ..bench import conditions, drives, loading, pressures
+from ..bench.watchdog import missing_watchdog, require_cut_out
 from ..errors import InputError
 from ..inputs.protocol import (
     ConsolidateStage,
@@ -19,9 +21,19 @@ from .soil_test import SoilTest
 from .torsion.strength import fewest_shape_points
 
 
-def refuse_impossible(test: SoilTest, stages: Sequence[Stage], first_number: int) -> None:
+def refuse_without_cut_out(test: SoilTest) -> None:
+    """A card's output stays where it is left, so something must cut the coils if the computer dies."""
+    if lack := missing_watchdog(test.bench):
+        require_cut_out(test.rig, lack)
+
+
+def refuse_impossible(
+    test: SoilTest, stages: Sequence[Stage], first_number: int, *, vented_first: bool = False
+) -> None:
     """The stages are resolved, and are still to come. What depends on the soil's stiffness cannot be foreseen."""
-    back, effective = test.history.loads.get("back", 0.0), conditions.effective_pressure(test.bench)
+    loads_it = any(isinstance(stage, SaturateStage | ConsolidateStage) for stage in stages)
+    back = loading.back_pressure(test.bench) if loads_it and not vented_first else 0.0
+    effective = conditions.effective_pressure(test.bench)
     for number, stage in enumerate(stages, first_number):
         where = f"{test.bench.inputs.protocol.origin}: stage[{number}]"
         if isinstance(stage, SaturateStage):
@@ -38,6 +50,11 @@ def refuse_impossible(test: SoilTest, stages: Sequence[Stage], first_number: int
 
 
 def _refuse_loads(test: SoilTest, loads: dict[str, float], key: str) -> None:
+    if loads["cell"] > (limit := test.bench.limits.pressure or math.inf):
+        raise InputError(
+            f"{key}: with the back pressure of {loads['back'] / 1e3:.4g} kPa that is on, takes the cell above "
+            f"limits.pressure, {limit / 1e3:g} kPa; lower it, or give back_pressure"
+        )
     for name, load in loads.items():
         if problem := pressures.beyond_reach(test.bench, name, load):
             raise InputError(f"{key}: {problem}; lower it")

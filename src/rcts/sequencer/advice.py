@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from ..bench.drives import name_of, nominal_torque
+from ..errors import InputError
 from ..inputs.protocol import (
     ConsolidateStage,
     PromptStage,
@@ -14,15 +15,20 @@ from ..inputs.protocol import (
     TorsionStage,
 )
 from ..inputs.rig import DriveName, Rig
+from ..reduction.flags import FREE_STRAIN
 from ..reduction.geometry import Geometry
 from ..runs.folder import Inputs
+from ..runs.strain_history import DAMAGING_STRAIN, follows_larger
 from .steps import REPEATABLE_STRAIN
 
 # A strain in per cent that is read as a ratio is 100 times too large.
 _FIRST_RESONANT, _MOST_RESONANT = 1e-4, 1e-3  # 100 times the usual first step; and beyond what coils usually reach
 _MODULI = (10e6, 30e6, 100e6)
-_USUAL_OFFSET = 0.01  # V: the most that a Rigol DG1000Z's data sheet allows
+USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
+MEASURE_OFFSET = "Mount the metal bar, and run `rcts check --burst --specimen bar.toml` with this rig file"
+_SOFT_SOIL = 12e6  # Pa
 _A_JUMP = 50  # times the step before; the usual is 2 to 10
+_FLAGGED = "Such points are flagged and left out of the curves, unless G0 is measured again and has come back."
 _SLIP = 'A plain number is a ratio: if per cent was meant, write it like "0.01 %".'
 
 
@@ -68,21 +74,70 @@ def coils_reach(stages: Sequence[Stage], inputs: Inputs) -> str:
     )
 
 
-def unknown_offset(stages: Sequence[Stage], inputs: Inputs) -> str:
-    """Empty unless an offset that the rig file lacks could mark this specimen. It acts before it can be measured."""
+def harmless_offset_strain(target: float) -> float:
+    """With room for the probe that rides on it."""
+    return 0.8 * max(target, REPEATABLE_STRAIN)
+
+
+def refuse_unmeasured_offset(stages: Sequence[Stage], inputs: Inputs) -> None:
+    """By the specimen's size, since its stiffness is not known until it is loaded."""
     rig, geometry = inputs.rig, Geometry.of(inputs.specimen, inputs.protocol.radius)
-    first = next((stage for stage in stages if isinstance(stage, TorsionStage) and stage.control == "stress"), None)
-    if rig.one_drive or rig.actuator.offset or first is None or not first.targets:
+    twisted = (s for s in stages if drive_of(s) == "torsion" and getattr(s, "control", "stress") == "stress")
+    if rig.built_in or rig.one_drive or rig.actuator.offset or inputs.specimen.metal:
+        return
+    if (first := next(twisted, None)) is None:
+        return
+    strain = harmless_offset_strain(min(getattr(first, "targets", ()), default=0.0))
+    if (modulus := geometry.stress(USUAL_OFFSET * min(rig.actuator.gains.values())) / strain) > _SOFT_SOIL:
+        raise InputError(
+            f"{rig.origin}: torsion_drive.offset: has not been measured, and could mark a specimen of this size if "
+            f"its G is under {modulus / 1e6:.0f} MPa. {MEASURE_OFFSET}"
+        )
+
+
+def cut_out(rig: Rig) -> str:
+    """Empty unless the rig relies on one."""
+    if not (rig.card and rig.card.cut_out):
         return ""
-    harmless = max(first.targets[0], REPEATABLE_STRAIN)
-    modulus = geometry.stress(_USUAL_OFFSET * min(rig.actuator.gains.values())) / harmless
-    if modulus < _MODULI[0]:
-        return ""
-    return (
-        f"The rig file gives no torsion_drive.offset. If G is under {modulus / 1e6:.0f} MPa, a generator's usual "
-        f"offset of {1e3 * _USUAL_OFFSET:g} mV would strain this specimen past {harmless:g} before it could be "
-        "cancelled. Measure it first, on a dummy specimen, with `rcts check --burst`."
-    )
+    return f"If the computer dies, the coils rely on a cut-out that rcts cannot test: {rig.card.cut_out}."
+
+
+def steps_after_damage(stages: Sequence[Stage]) -> Iterator[str]:
+    """The steps that will be flagged for the strain that came before them."""
+    largest, source, reloading = 0.0, 0, False
+    for number, stage in enumerate(stages, 1):
+        flagged = []
+        for step, target in enumerate(_planned_strains(stage), 1):
+            reloading = largest > DAMAGING_STRAIN and follows_larger(target, largest, reloading=reloading)
+            flagged += [step] if reloading else []
+            if largest <= DAMAGING_STRAIN < target:
+                source = number
+            largest = max(largest, target)
+        if flagged:
+            steps = f"step {flagged[0]}" if len(flagged) == 1 else f"steps {flagged[0]} to {flagged[-1]}"
+            which = "the G0 readings" if isinstance(stage, ConsolidateStage) else steps
+            yield (
+                f"In stage {number}, {which} will follow a strain of over {DAMAGING_STRAIN:g} in stage {source}. "
+                f"{_FLAGGED} Measure small strains first, or use another specimen."
+            )
+
+
+def steps_that_may_be_flagged(stages: Sequence[Stage]) -> Iterator[str]:
+    """A stage that is set by stress reaches a strain that cannot be foreseen."""
+    for number, stage in enumerate(stages, 1):
+        by_stress = drive_of(stage) == "torsion" and not getattr(stage, "targets", ())
+        if by_stress and any(map(_planned_strains, stages[number:])):
+            yield f"If stage {number} passes a strain of {DAMAGING_STRAIN:g}, smaller steps will follow it. {_FLAGGED}"
+            return
+
+
+def _planned_strains(stage: Stage) -> list[float]:
+    """In the order of its steps."""
+    if isinstance(stage, ConsolidateStage):
+        return [FREE_STRAIN] if stage.g0_readings else []
+    if isinstance(stage, TorsionStage):
+        return [target for target in stage.targets for _ in stage.each_frequency]
+    return stage.targets * stage.series if isinstance(stage, ResonantStage) else []
 
 
 def operator_tasks(stages: Sequence[Stage], rig: Rig) -> Iterator[list[str]]:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..bench import conditions, pressures
+from ..bench import conditions, loading
 from ..inputs.protocol import ConsolidateStage
 from ..reduction.geometry import Geometry
 from ..runs.results import StepResult
@@ -33,7 +33,7 @@ def consolidate(test: SoilTest, stage: ConsolidateStage) -> list[StepResult]:
     while True:
         elapsed = test.bench.time - began
         duration = _duration(test, planned, elapsed)
-        pressures.hold(test.bench)
+        loading.hold(test.bench)
         if elapsed >= min(due, duration):
             conditions.take_reading(test.bench)
             trend.append((elapsed, test.bench.reading.axial_displacement_mm / 1e3))
@@ -48,7 +48,7 @@ def consolidate(test: SoilTest, stage: ConsolidateStage) -> list[StepResult]:
         test.bench.tell("progress", stage=history.stage_number, fraction=min(elapsed / max(duration, 1), 1))
         test.bench.checkpoint()
         left = min(due, duration, g0_due) + began - test.bench.time
-        test.bench.wait(max(min(conditions.WATCH, left), 1e-3), or_request=True)
+        test.bench.wait(max(min(loading.WATCH, left), 1e-3), or_request=True)
     _judge(test, stage, settled)
     test.bench.emit("consolidated", stage=history.stage_number)
     return results
@@ -58,13 +58,16 @@ def loads_for(stage: ConsolidateStage, geometry: Geometry, back: float) -> dict[
     """`back` is the back pressure so far."""
     back = back if stage.back_pressure is None else stage.back_pressure
     lateral = 3 * float(stage.pressure) / (stage.stress_ratio + 2)
-    axial = (stage.stress_ratio - 1) * lateral * geometry.volume / geometry.height
+    axial = (stage.stress_ratio - 1) * lateral * geometry.area
     return {"cell": lateral + back, "back": back, "axial": axial}
 
 
 def _load(test: SoilTest, stage: ConsolidateStage) -> None:
     history = test.history
-    pressures.ramp(test.bench, loads_for(stage, test.column.geometry, history.loads.get("back", 0.0)), stage.ramp)
+    if not history.loads and (found := loading.stress_now(test.bench)) > float(stage.pressure) + loading.STEP:
+        message = f"The specimen was found under {found / 1e3:.4g} kPa, so at this pressure it is overconsolidated."
+        test.bench.emit("warning", message=message)
+    loading.ramp(test.bench, loads_for(stage, test.column.geometry, loading.back_pressure(test.bench)), stage.ramp)
     test.bench.emit(
         "pressure_set", stage=history.stage_number, effective=float(stage.pressure), stress_ratio=stage.stress_ratio
     )

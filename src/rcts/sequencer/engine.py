@@ -4,7 +4,7 @@ import contextlib
 import traceback
 from collections.abc import Callable, Sequence
 
-from ..bench import conditions, pressures, switching
+from ..bench import conditions, loading, mounting, switching
 from ..bench.errors import Fault, explain
 from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs.protocol import (
@@ -21,10 +21,9 @@ from ..inputs.protocol import (
 from ..reduction.torsion import reduce_torsion
 from ..runs.results import StepResult
 from . import manual
-from .ability import refuse_impossible
-from .advice import slips, unknown_offset
+from .ability import refuse_impossible, refuse_without_cut_out
 from .consolidation import consolidate
-from .plan import plan_stage, resolve
+from .plan import plan_protocol, plan_stage, plan_stages, resolve
 from .resonant.step import resonant_step
 from .saturation import saturate
 from .soil_test import SoilTest
@@ -34,33 +33,36 @@ from .torsion import strength
 from .torsion.burst import lesson, stopped_midway
 
 
-def start(test: SoilTest, *, change_specimen: bool = False) -> None:
-    history = test.history
-    test.bench.emit(
-        "run_started", origin=test.bench.origin, resumed=history.state != "new", calibration=test.rig.calibration
-    )
-    test.bench.emit("connected", instruments=test.bench.connect())
-    test.bench.while_idle = lambda: pressures.watch(test.bench)
+def start(test: SoilTest, *, change_specimen: bool = False, later_bytes: float = 0.0) -> None:
+    """`later_bytes` is the disk space that the rest of a series needs."""
+    bench, history = test.bench, test.history
+    bench.start(calibration=test.rig.calibration)
+    bench.emit("connected", instruments=bench.connect())
+    bench.while_idle = lambda: loading.watch(bench)
     _account_for_crash(test)
+    refuse_without_cut_out(test)
+    bench.check_disk(later_bytes + sum(stage.bytes for stage in plan_stages(bench.inputs)[history.stages_finished :]))
     if history.zero is None:
-        stages = test.bench.inputs.protocol.stages
-        stages = tuple(resolve(stage, number, test.bench.inputs) for number, stage in enumerate(stages, 1))
-        refuse_impossible(test, stages, 1)
-        for warning in filter(None, [*slips(stages), unknown_offset(stages, test.bench.inputs)]):
-            test.bench.emit("warning", message=warning)
-        if change_specimen and "specimen" not in history.positions:
-            test.bench.ask("cell", "vented", "Confirm that the cell may be vented, to take the last specimen out.")
-            pressures.vent(test.bench)
-            name = test.bench.inputs.specimen.id
-            test.bench.ask("specimen", name, f"Mount specimen {name}, and close the cell.")
-        conditions.zero(test.bench)
-    elif history.vented:
-        test.bench.raise_flag("the cell was vented during the test")
-        pressures.restore(test.bench)
-    switching.restore(test.bench)
-    pressures.hold(test.bench)
+        _begin(test, change_specimen)
+    else:
+        switching.restore(bench)
+        mounting.resume(bench)
     if history.manual and history.stages_finished < history.stage_number:
         manual.close(test)
+
+
+def _begin(test: SoilTest, change_specimen: bool) -> None:
+    bench = test.bench
+    stages = [resolve(stage, number, bench.inputs) for number, stage in enumerate(bench.inputs.protocol.stages, 1)]
+    refuse_impossible(test, stages, 1, vented_first=change_specimen)
+    for warning in plan_protocol(bench.inputs).warnings if stages else ():
+        bench.emit("warning", message=warning)
+    if bench.purpose:
+        mounting.make_room_for_bar(bench, bench.purpose)
+        bench.mount_simulated_specimen()
+    else:
+        mounting.begin(bench, change_specimen=change_specimen)
+    conditions.zero(bench)
 
 
 def unfinished_stage(test: SoilTest) -> Stage | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..bench.excitation import SAMPLES_A_CYCLE
+from ..bench.watchdog import foreseen_lack, require_cut_out
 from ..errors import InputError
 from ..inputs.description import main_soil
 from ..inputs.protocol import (
@@ -66,15 +67,24 @@ class Plan:
 def plan_protocol(inputs: Inputs) -> Plan:
     if not inputs.protocol.stages:
         raise InputError(f"{inputs.protocol.origin}: stage: is missing; add at least one [[stage]]")
+    if lack := foreseen_lack(inputs.rig):
+        require_cut_out(inputs.rig, lack)
     stages = [resolve(stage, number, inputs) for number, stage in enumerate(inputs.protocol.stages, 1)]
-    plans = [plan_stage(stage, number, inputs) for number, stage in enumerate(stages, 1)]
+    plans = plan_stages(inputs)
+    advice.refuse_unmeasured_offset(stages, inputs)
     tasks = advice.operator_tasks(stages, inputs.rig)
-    notes = [advice.class_choice(inputs), advice.coils_reach(stages, inputs), advice.unknown_offset(stages, inputs)]
+    notes = [advice.class_choice(inputs), advice.coils_reach(stages, inputs), advice.cut_out(inputs.rig)]
+    notes += advice.steps_that_may_be_flagged(stages)
     return Plan(
         stages=tuple(replace(plan, operator=tuple(own)) for plan, own in zip(plans, tasks, strict=True)),
-        warnings=tuple(advice.slips(stages)),
+        warnings=(*advice.slips(stages), *advice.steps_after_damage(stages)),
         notes=tuple(filter(None, notes)),
     )
+
+
+def plan_stages(inputs: Inputs) -> list[StagePlan]:
+    """Only their times and sizes, for a run that may have begun."""
+    return [plan_stage(stage, number, inputs) for number, stage in enumerate(inputs.protocol.stages, 1)]
 
 
 def resolve(stage: Stage, number: int, inputs: Inputs) -> Stage:

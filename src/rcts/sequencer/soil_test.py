@@ -10,6 +10,7 @@ from ..runs.history import History
 from ..runs.recovery import journalled_row
 from ..runs.results import Reduced
 from ..runs.run import StepKey
+from ..runs.strain_history import StrainHistory
 from .knowledge import Knowledge
 
 
@@ -23,6 +24,9 @@ class SoilTest:
         self.quiet_torsion: dict[int | None, Record | None] = {}  # by its number
         self.latest_motion: dict[int | None, Motion] = {}  # by its record, which most often stands for the step
         self.rows = [journalled_row(e["result"]) for e in bench.logbook.events() if e.kind == "step_finished"]
+        self.strain_history = StrainHistory()
+        for row in self.rows:
+            self.strain_history.add(row, row.prior_strain)
         self.reduced: dict[StepKey, Reduced] = {}  # the steps that this process has finished
 
     @property

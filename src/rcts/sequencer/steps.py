@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..bench import conditions, pressures
+from ..bench import conditions, loading
 from ..bench.errors import Fault, Interrupted
 from ..errors import InputError, RunFailed
-from ..reduction.flags import DECAY_DISAGREES, FREE_STRAIN
+from ..reduction.flags import DECAY_DISAGREES
 from ..runs import tables
 from ..runs.journal import Event
 from ..runs.ratios import with_ratios
@@ -24,7 +24,6 @@ _MOST_TRIES = 3
 INTERRUPTED = "partial: interrupted"
 _ROUNDING = 1.000001
 _RECOVERY = 5  # s for a passing fault to pass
-_G0_DROP = 0.02  # twice the tolerance on G, so that two clean points cannot differ by it
 
 
 @dataclass(frozen=True)
@@ -135,7 +134,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
     failure: Exception | None = None
     try:
         conditions.take_reading(test.bench)
-        pressures.hold(test.bench)
+        loading.hold(test.bench)
     except Exception as error:
         # The measurement is made, so it is saved whatever else has gone wrong.
         failure = error
@@ -171,6 +170,8 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         data["range_error"] = round(test.knowledge.range_error, 4)
     if history.stage and (named := history.stage["settings"].get("reported_cycles")):
         data["reported_cycles"] = named
+    if history.clock_jumped:
+        data["remarks"] = ["the computer's clock jumped, so the age may be too low"]
     if history.pressure:
         data |= {
             "age": round(test.bench.time - history.pressure.time, 1),
@@ -184,10 +185,8 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         data["record"] = None
         notes.append("record lost")
         reduced = reduce()
-    if dropped := _g0_drop(test, reduced.result):
-        notes.append(dropped)
-        reduced = reduce()
-    result, cycles = list(with_ratios([*test.rows, reduced.result], history.consolidations))[-1], reduced.cycles
+    result = test.strain_history.add(reduced.result, history.step.prior_strain)
+    result, cycles = list(with_ratios([*test.rows, result], history.consolidations))[-1], reduced.cycles
     test.bench.emit("step_finished", **data, result=vars(result))
     test.reduced[row_key(result)] = reduced
     test.rows.append(result)
@@ -199,12 +198,3 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
     if failure := outcome.failure or failure:
         raise failure
     return result
-
-
-def _g0_drop(test: SoilTest, result: StepResult) -> str | None:
-    """Against the first such step since consolidation, at strains too small for the target's miss to matter."""
-    first = test.history.first_moduli.get(result.target_strain)
-    if result.kind != "resonant" or first is None or result.target_strain > FREE_STRAIN:
-        return None
-    drop = 1 - (result.g_mpa + 2 * result.g_noise_mpa) / first
-    return f"G0 has dropped by {1 - result.g_mpa / first:.0%} since the first series" if drop > _G0_DROP else None

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .response import SiteResponse
 
 
-def save_response(response: "SiteResponse", path: File) -> None:
+def save_response(response: "SiteResponse", path: File, overwrite: bool) -> None:
     figure, colours = blank_figure(8.5, 6)
     stress, strain = figure.subplots(1, 2, sharey=True)
     depths = [row.depth_m for row in response.depths]
@@ -25,4 +25,4 @@ def save_response(response: "SiteResponse", path: File) -> None:
     strain.set(xlabel="Peak shear strain (%)", xlim=(0, None))
     stress.legend()
     figure.suptitle(textwrap.fill(response.label + ("" if response.converged else ": not converged"), 80))
-    save_figure(figure, path)
+    save_figure(figure, path, overwrite)

@@ -10,6 +10,7 @@ from ..curves.figures import unwritable
 from ..errors import InputError
 from ..inputs.files import File, load
 from ..runs import tables
+from ..runs.disk import refuse_to_replace
 from .figure import save_response
 from .ground import STRAINS, cut
 from .motion import read_motion
@@ -46,8 +47,9 @@ class SiteResponse:
     simulated: bool
     notes: tuple[str, ...]
 
-    def save_table(self, path: File) -> None:
+    def save_table(self, path: File, *, overwrite: bool = False) -> None:
         """As CSV."""
+        refuse_to_replace([Path(path)], overwrite)
         columns = [*(field.name for field in fields(Depth)), "source"]
         source = {"source": "simulated" if self.simulated else "computed"}
         try:
@@ -55,9 +57,9 @@ class SiteResponse:
         except (OSError, ValueError) as error:
             raise unwritable(path, error) from None
 
-    def save_plot(self, path: File) -> None:
+    def save_plot(self, path: File, *, overwrite: bool = False) -> None:
         """As PNG, SVG or PDF."""
-        save_response(self, path)
+        save_response(self, path, overwrite)
 
 
 def site(

@@ -79,7 +79,7 @@ class QueuePage(QWidget):
         for text in station.settings.get("queue", list[str]()):
             with contextlib.suppress(InputError, ValueError, TypeError):
                 self.specimens.append(Specimen.parse(tomllib.loads(text), "specimen", text))
-        self.form.set_table(station.settings.table("series"))
+        self.form.set_table({"large_strains": "last pressure"} | station.settings.table("series"))
         for signal in (self.form.changed, self.table.chosen, station.changed):
             signal.connect(self._show)
         self.watch(None, None, "", None)
@@ -202,7 +202,7 @@ class QueuePage(QWidget):
     def _plan(self, series: Series | None, specimen: Specimen) -> float | str:
         if series is None or self._inputs is None:
             return "not known"
-        key = series.pressures, specimen.model_dump_json()
+        key = (series.pressures, series.large_strains), specimen.model_dump_json()
         if key not in self._plans:
             try:
                 self._plans[key] = series_seconds(series, self._inputs.protocol, specimen, self._inputs.rig)

@@ -119,7 +119,7 @@ class SitePanel(QWidget):
     def _save(self, path: Path) -> None:
         assert self.response is not None
         try:
-            self.response.save_table(path)
+            self.response.save_table(path, overwrite=True)  # the dialog has asked
             self.notice.say(f"Saved as {path.name}.", error=False)
         except InputError as error:
             self.notice.say(str(error))

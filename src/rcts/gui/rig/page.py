@@ -136,6 +136,8 @@ class RigPage(QWidget):
                 station.changed.emit()
 
         def ended(error: str) -> None:
+            if station.path and changed_on_disk(station.path, files.to_toml(station.rig)):
+                station.choose(station.path)  # it has stored the offset
             failed = [title(subject) for subject, (ok, _) in station.findings.items() if not ok]
             if error:
                 station.findings["the check"] = False, error
@@ -149,7 +151,7 @@ class RigPage(QWidget):
 
         station.findings = {}
         activity = "Testing the connections" if job == "connections" else "Checking the rig"
-        request |= {"job": job, "rig": files.to_toml(station.rig)}
+        request |= {"job": job, "rig": files.to_toml(station.rig)} | ({"path": station.path} if job == "check" else {})
         station.begin(activity, request, told, ended, driving=bool(request.get("bar")))
 
     def _show(self) -> None:

@@ -42,6 +42,7 @@ class Progress:
     current: int  # counted from 0
     cycles: float
     prompt: int | None
+    unit: str | None  # of the reading that the prompt asks for, if it does
     manual: bool
     consolidating: bool
     driving: bool  # a burst has begun, and has not been seen to end
@@ -218,6 +219,7 @@ class Follower(threading.Thread):
             current=history.stage_number - 1,
             cycles=history.cycles,
             prompt=prompt,
+            unit=history.prompt.data.get("unit") if history.prompt else None,
             manual=history.manual,
             consolidating=history.consolidating,
             driving=self._driving,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QLineEdit, QWidget
 
 from .widgets import Card, Label, button, column, row
 
@@ -12,12 +12,14 @@ Action = Callable[[], object]
 
 
 class Question(QWidget):
-    def __init__(self, over: QWidget, title: str, text: str, answers: dict[str, Action]) -> None:
+    def __init__(self, over: QWidget, title: str, text: str, answers: dict[str, Action], *fields: QWidget) -> None:
         super().__init__(over)
         self.title, self.text, self.open = title, Label(text), True
         self.cancel_button = button("Cancel", self.dismiss)
         self.buttons = {name: self._button(name, action, n == 0) for n, (name, action) in enumerate(answers.items())}
-        card = Card("", Label(title, bold=True), self.text, row(None, self.cancel_button, *self.buttons.values()))
+        card = Card(
+            "", Label(title, bold=True), self.text, *fields, row(None, self.cancel_button, *self.buttons.values())
+        )
         card.body.setContentsMargins(20, 16, 20, 16)
         card.body.setSpacing(12)
         card.setFixedWidth(min(580, over.width()))
@@ -72,7 +74,13 @@ def withdraw(widget: QWidget) -> None:
         question.dismiss()
 
 
-def ask(widget: QWidget, title: str, text: str, answers: dict[str, Action]) -> None:
+def ask(widget: QWidget, title: str, text: str, answers: dict[str, Action], *fields: QWidget) -> None:
     """Cancel is always offered too."""
     withdraw(widget)
-    Question(widget.window().findChild(QWidget, "pages") or widget.window(), title, text, answers)
+    Question(widget.window().findChild(QWidget, "pages") or widget.window(), title, text, answers, *fields)
+
+
+def ask_for_text(widget: QWidget, title: str, text: str, answer: Callable[[str], object]) -> None:
+    field = QLineEdit()
+    ask(widget, title, text, {"OK": lambda: answer(field.text())}, field)
+    field.setFocus()

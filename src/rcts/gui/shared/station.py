@@ -9,11 +9,12 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from ...bench.link import addresses_of
+from ...bench.link import addresses_of, untrusted_libraries
 from ...errors import InputError, RctsError
 from ...inputs import files
 from ...inputs.rig import Rig
 from ...runs.mailbox import Mailbox
+from ...runs.trust import trust
 from .background import Background, Job
 from .settings import Settings
 
@@ -36,6 +37,7 @@ class Station(QObject):
         self.testing = False  # a run has the rig
         self.job: Job | None = None
         self.activity, self.prompt, self.driving = "", "", False  # of that job
+        self.wants_reading = False  # its prompt may be answered with a gauge's reading
         self.findings: dict[str, tuple[bool, str]] = {}
         self.live = False
         self.raw: dict[str, float] = {}
@@ -92,6 +94,19 @@ class Station(QObject):
             self._monitor.stop()
         self.rig_changed.emit()
         self.changed.emit()
+        if libraries := sorted(set(untrusted_libraries(rig).values())):
+            text = (
+                f"This rig file loads {' and '.join(libraries)}, which would run as you. Allow it only if you trust it."
+            )
+            self.say(text, "error", {"Allow it": lambda: self._trust(libraries)})
+
+    def _trust(self, libraries: list[str]) -> None:
+        try:
+            for library in libraries:
+                trust(library)
+            self.say("")
+        except InputError as error:
+            self.complain(str(error))
 
     def set_live(self, live: bool) -> None:
         self.live = live
@@ -133,7 +148,7 @@ class Station(QObject):
 
         def hear(message: dict[str, Any]) -> None:
             if "prompt" in message:
-                self.prompt = message["prompt"]
+                self.prompt, self.wants_reading = message["prompt"], message["gauge"]
                 self.changed.emit()
             told(message)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...bench import conditions, pressures
+from ...bench import conditions, loading
 from ...bench.errors import Fault, Interrupted
 from ...bench.excitation import MOST_POINTS, Capture, Excitation, Mode
 from ...bench.guard import Baseline
@@ -56,6 +56,18 @@ def fire(
 
     It returns the last two loops, which are all that the next burst is planned by.
     """
+    outcome, loops, unexplained = _fire(test, excitation, goal, measuring, probing)
+    if unexplained:
+        # Nothing larger may follow until the cause is known. A cap that slips shows plainly under the same order.
+        test.bench.emit("warning", message="A burst is repeated, since it passed its target for no known reason.")
+        outcome, loops, _ = _fire(test, excitation, goal, measuring, probing)
+    return outcome, loops
+
+
+def _fire(
+    test: SoilTest, excitation: Excitation, goal: Goal, measuring: bool, probing: bool
+) -> tuple[Outcome, list[Loop], bool]:
+    """Also returns whether it was cut for no known reason, at a strain too small to show one."""
     with play(test.bench, excitation, measuring=measuring) as playback:
         setting = setting_of(playback.excitation.range, excitation.frequency)
         watch = Watch(test, playback.excitation, setting, goal, probing)
@@ -79,11 +91,19 @@ def fire(
             playback.whole = True
         if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:
             learnt = stopped_midway(learnt)
+        # The watch's figure has the noise in it, so it is used only where the loops may have missed the largest.
+        widest = max(loop.rotation for loop in loops) if loops and playback.whole and not cut else watch.widest
+        if sound and (peak := max(widest, learnt.get("offset_twist", 0.0))):
+            learnt["peak_strain"] = test.column.geometry.strain(peak)
         playback.note(usable=True, reason=cut.note if cut else str(playback.failure or ""), **learnt)
     if not sound and playback.source_faltered:
         raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")
     if cut is not None and cut.goal:
-        return Outcome(playback.number, exhausted=True, facts={"cycles_to_failure": playback.cycles_applied}), loops
+        return (
+            Outcome(playback.number, exhausted=True, facts={"cycles_to_failure": playback.cycles_applied}),
+            loops,
+            False,
+        )
     notes = [cut.note] if cut else []
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record, fine=fine)
@@ -92,16 +112,17 @@ def fire(
     if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
         failure = Fault(causes.NO_TORQUE)
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
-        return Outcome(playback.number, [*notes, softened], exhausted=True), loops
+        return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
     if failure is None and cut is not None:
-        failure = _after_cut(test, replace(cut, gave_way=False) if fine else cut)
+        failure = _after_cut(test, cut)
     if isinstance(failure, Fault):
         notes.append(FAULT_NOTE)
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
     # near failure: the fault was the drive's, and counts for less in a larger step.
     small = goal.target is not None and test.column.geometry.strain(goal.target) < _SMALL_STRAIN
     exhausted = cut is not None and (cut.last or not (loops or small))
-    return Outcome(playback.number, notes, exhausted=exhausted, failure=failure), loops
+    unexplained = cut is not None and cut.overshot and watch.small and not failure and "offset_twist" not in learnt
+    return Outcome(playback.number, notes, exhausted=exhausted, failure=failure), loops, unexplained
 
 
 def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
@@ -251,7 +272,7 @@ def _after_cut(test: SoilTest, cut: Cut) -> RunFailed | None:
     if cut.failure:
         return cut.failure
     flags = len(test.history.standing_flags)
-    pressures.hold(test.bench)
+    loading.hold(test.bench)
     if len(test.history.standing_flags) > flags:
         return Fault("The specimen gave way when the cell pressure was lost.")
     if cut.gave_way:

@@ -8,6 +8,7 @@ from ..actuator import setting_of
 from ..soil_test import SoilTest
 from ..steps import Skipped
 from .burst import fire, too_fine
+from .offset import guard_against_offset
 from .watch import Goal
 from .weighing import weigh_coils
 
@@ -18,12 +19,15 @@ _LEAP = 2.5  # times
 _MOST_RUNS = 3  # the first two may be the offset's doing
 _MOST_SILENT = 4  # probes that may go into the backlash; together they order twice the amplitude
 _MOST_IF_ALIVE = 12
+_MOST_BACKLASH = 0.012  # V, on the finest range
 
 
 def order_for(
     test: SoilTest, mode: Mode, frequency: float, amplitude: float, goal: Goal, probe_as_for: float | None = None
 ) -> float:
     """What to order for a torque, or for a servo a rotation. A range or a frequency that is new is probed first."""
+    if mode == "torsion":
+        guard_against_offset(test, frequency, goal)
     weigh_coils(test)
     quiet.before_torsion(test, frequency)
     control = "strain" if mode == "servo" else "stress"
@@ -60,13 +64,20 @@ def order_for(
         alive |= bool(loops) and test.bench.torsion_offset != offset
         if loops and len(actuator.trials) > trials and actuator.trials[-1].stirred:
             shares = shares[1:]
-        elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive else _MOST_SILENT):
+        elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
             raise Fault(
                 f"No sound loop followed {silent} small orders to the {drives.name_of(test.rig, 'torsion')}. "
                 "Likely cause: it is off or on another range, its backlash or its offset is too large for this "
                 "specimen, or a sensor is dead or stuck."
             )
+
+
+def _in_backlash(test: SoilTest, probe: Excitation) -> bool:
+    """Whether so small an order may well be lost in a sound actuator's play."""
+    if probe.mode != "torsion" or test.rig.one_drive:
+        return False
+    return probe.amplitude < _MOST_BACKLASH * min(test.rig.actuator.gains.values())
 
 
 def _skip_if_too_fine(test: SoilTest, mode: Mode, goal: Goal) -> None:
@@ -77,7 +88,7 @@ def _skip_if_too_fine(test: SoilTest, mode: Mode, goal: Goal) -> None:
 def _tell_of_offset(test: SoilTest) -> None:
     """An offset that is not yet known reaches the specimen as soon as the generator's relay closes."""
     message = (
-        "The torsion drive's offset gave more torque than this step does, before it could be cancelled. Write "
-        f'offset = "{-1e3 * test.bench.torsion_offset:.1f} mV" under [torsion_drive] in the rig file.'
+        "The torsion drive's offset gave more torque than this step does, before it could be cancelled. After this "
+        "test, `rcts check --burst` on a bar measures it and stores it in the rig file."
     )
     test.bench.emit("warning", message=message)

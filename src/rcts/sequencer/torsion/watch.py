@@ -21,6 +21,7 @@ _RETRACING = 1.05  # of the widest loop so far: going round that again adds no h
 _PERSISTS = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
 _JUMP, _STEADY = 1.15, 1.03  # a swing's growth in a cycle: that no wear explains, and that is next to none
 _BORNE = 0.85  # a specimen that bore this much of the torque has not given way: the torque was a little high
+_FAR_SOFTER = 0.55  # of the curve's G: more than a slow rate takes off that at resonance
 _FAR_FROM_FAILURE = 0.25  # G/G0, above which such a jump takes a loss of strength that half a cycle does not bring
 _FIRST_LOADING = 1.5  # cycles, after which the tips are those of a closed loop
 _CUTTING = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
@@ -47,7 +48,8 @@ class Cut:
     sound: bool = True  # the sensors were working, so the cycles before it can be trusted
     goal: bool = False  # the step has done what it set out to
     last: bool = False  # no larger step should follow
-    gave_way: bool = False  # under a torque that it had borne, or should easily have
+    overshot: bool = False  # it passed its target
+    gave_way: bool = False  # and did so under a torque that it had borne, or should easily have
 
 
 class Watch:
@@ -61,6 +63,7 @@ class Watch:
         geometry, knowledge = test.column.geometry, test.knowledge
         self._limit = min(geometry.rotation(test.bench.limits.greatest_strain), test.bench.rotation_room)
         self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _RETRACING * knowledge.widest)
+        self.small = (goal.target or math.inf) < geometry.rotation(FINE_STRAIN) and excitation.mode == "torsion"
         greatest_g = max(point.g for point in knowledge.backbone.points)
         self._stiffest = geometry.stiffness(greatest_g) + test.rig.apparatus.spring
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
@@ -84,6 +87,7 @@ class Watch:
         self.quiet = quiet.torsion_record(test)
         self.wants_pore_pressure = goal.pore_pressure_ratio is not None
         self.steady = False
+        self.widest = 0.0  # the largest amplitude of rotation that it has seen
         self.cut: Cut | None = None
 
     def look(self, sight: Sight) -> bool:
@@ -99,9 +103,10 @@ class Watch:
     def _objection(self, sight: Sight) -> Cut | None:
         goal, rest = self._goal, sight.baseline.rotation
         moved = max(sight.highest - rest, rest - sight.lowest)
+        swing = self._swing(sight.highest, sight.lowest, sight.end)
+        self.widest = max(self.widest, swing)
         if moved > (goal.rotation or math.inf) or sight.pore_pressure_ratio > (goal.pore_pressure_ratio or math.inf):
             return Cut("failure", goal=True)
-        swing = self._swing(sight.highest, sight.lowest, sight.end)
         if sight.breach:
             return self._at_limit(sight.breach, swing)
         if goal.target:
@@ -109,7 +114,10 @@ class Watch:
             self._swings.append((swing, (sight.highest + sight.lowest) / 2))
             if swing > self._ceiling + sight.baseline.blur["rotation"] / 4:
                 gave_way = self._gave_way(self._applied(sight), sight.rotation, sight.end)
-                return Cut("cut: past the target strain", gave_way=gave_way)
+                if self.small:
+                    # Backlash and offset mislead that test here. The soil is all but linear, so its curve can judge.
+                    gave_way = self._stiffness_left(sight) < (_BORNE if gave_way else _FAR_SOFTER)
+                return Cut("cut: past the target strain", gave_way=gave_way, overshot=True)
             if sight.baseline.live and (cut := self._foresee(sight.end)):
                 return cut
         symptom = self._symptom(sight)
@@ -122,6 +130,17 @@ class Watch:
         if not self._unseen:
             return sight.torque
         return sight.torque + self._unseen * (sight.rotation - sight.baseline.rotation)
+
+    def _stiffness_left(self, sight: Sight) -> float:
+        """The most that the noise allows, as a share of the stiffness that the curve gives at the ceiling."""
+        blur, column = sight.baseline.blur, self._test.column
+        strain = column.geometry.strain(self._ceiling)
+        expected = column.geometry.stiffness(self._test.knowledge.backbone.modulus(strain))
+        expected += column.apparatus_stiffness(self._excitation.frequency)
+        turned = sight.highest - sight.lowest - blur["rotation"]
+        if expected <= 0 or turned <= 0:
+            return math.inf
+        return (float(np.ptp(self._applied(sight))) + blur["torque"]) / turned / expected
 
     def _at_limit(self, name: str, swing: float) -> Cut:
         limits = self._test.bench.limits

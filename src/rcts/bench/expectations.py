@@ -1,0 +1,41 @@
+"""Telling a simulated cell what the protocol asks for, so that it can check its invariants."""
+
+from collections.abc import Callable
+
+from ..inputs.protocol import ConsolidateStage, SaturateStage
+from ..reduction.geometry import Geometry
+from ..runs.folder import Inputs
+from ..runs.history import History
+from ..runs.journal import Event
+
+_OVERSHOOT = 1.2  # of a step's target
+_SEARCH = 5e-6  # the strain that any burst may reach
+_NO_MARK = 1e-4  # below this, an actuator's backlash can outweigh a torsion step, and does no harm
+
+
+class Expectations:
+    """`tell` is given "stress" and a mean effective stress, or "strain" and a ceiling on the specimen's surface."""
+
+    def __init__(self, inputs: Inputs, history: History, tell: Callable[[str, float], None]) -> None:
+        self._history, self._tell = history, tell
+        self._limit = inputs.rig.limits.tightened(inputs.protocol.limits).greatest_strain
+        geometry = Geometry.of(inputs.specimen, inputs.protocol.radius)
+        self._to_surface = geometry.outer_radius / geometry.radius
+
+    def apply(self, event: Event) -> None:
+        """After the history has had it."""
+        if event.kind == "venting":
+            self._tell("stress", 0.0)
+        elif event.kind in ("run_started", "stage_started", "consolidated") and (stress := self._stress()) is not None:
+            self._tell("stress", stress)
+        if event.kind in ("run_started", "step_started") and (step := self._history.step):
+            ceiling = _OVERSHOOT * (step.started["target"] or self._limit)
+            least = _SEARCH if step.started["kind"] == "resonant" else _NO_MARK
+            self._tell("strain", self._to_surface * max(ceiling, least))
+
+    def _stress(self) -> float | None:
+        if (stage := self._history.loading_stage) is None:
+            return None
+        if stage["kind"] == "saturate":
+            return SaturateStage.parse(stage).effective_stress
+        return float(ConsolidateStage.parse(stage).pressure)

@@ -1,0 +1,188 @@
+"""Changing and holding the specimen's loads. Every change begins from what the cell is found at, and takes one path."""
+
+import contextlib
+import math
+
+from ..errors import RunFailed
+from . import conditions, pressures
+from .bench import Bench
+from .errors import Fault
+from .load_path import NO_LOADS, Loads, between, mean_stress, safe_order, waypoints
+from .pore_pressure import PorePressureWait
+from .pressures import CONTROLLERS, NAMES, by_hand
+
+WATCH = 30.0  # s between looks at the pressures
+STEP, STEP_BY_HAND = 5e3, 40e3  # Pa
+UNLOADED = 2e3  # Pa; a controller's own zero is no better
+_MOST_INCREMENTS = 200  # in a ramp
+_SAME = {"cell": 250.0, "back": 250.0, "axial": 0.5}  # Pa and N: less than a regulator resolves
+
+
+def find(bench: Bench) -> dict[str, float]:
+    """The loads as they are now. Controllers are always read; the operator is asked once after each start."""
+    first, expected = not bench.loads, bench.loads or _expected(bench)
+    found = {name: expected[name] if by_hand(bench, name) else _controlled(bench, name) for name in CONTROLLERS}
+    if first:
+        if by_hand(bench, "cell"):
+            found["cell"] = pressures.ask_for_reading(bench, "cell", expected["cell"])
+        # Many rigs have no back pressure and no ram, so these are asked for only if they may be on.
+        surprised = abs(found["cell"] - expected["cell"]) > UNLOADED and found["cell"] > UNLOADED
+        fitted = {"back": True, "axial": bench.rig.apparatus.ram_area is not None}
+        for name in fitted:
+            may_be_on = expected[name] or bench.history.loads.get(name) or (surprised and fitted[name])
+            if by_hand(bench, name) and may_be_on:
+                found[name] = pressures.ask_for_reading(bench, name, expected[name])
+        bench.emit("loads_found", **found)
+        bench.update_note(loads=found)
+    bench.loads = found
+    return dict(found)
+
+
+def apply(bench: Bench, loads: Loads) -> None:
+    """Those that are not given stay as they are."""
+    found = find(bench)
+    target = found | bench.history.loads | dict(loads)
+    bench.emit("loads_ordered", **target)
+    _move(bench, target)
+    bench.emit("loads_reached")
+
+
+def ramp(bench: Bench, loads: Loads, seconds: float) -> None:
+    """In even increments. Loads that are set by hand cannot follow one, so then it is not timed."""
+    start = find(bench)
+    moving = [name for name in loads if abs(loads[name] - start[name]) > _SAME[name]]
+    count = 1
+    if seconds and moving and not any(by_hand(bench, name) for name in moving):
+        largest = max(abs(loads[name] - start[name]) * pressures.per_load(bench, name) for name in moving)
+        count = min(math.ceil(largest / STEP), _MOST_INCREMENTS)
+    began = bench.time
+    for index in range(1, count + 1):
+        if index > 1:
+            dwell(bench, began + seconds * (index - 1) / (count - 1) - bench.time)
+        apply(bench, between(start, loads, index / count))
+
+
+def vent(bench: Bench) -> None:
+    """The axial load first, then the back pressure, and last the cell pressure."""
+    found = find(bench)
+    bench.emit("venting")
+    _move(bench, found | {"axial": 0.0})
+    # What a closed drain has left on the pore water comes off first, or opening it would load the soil.
+    if found["back"] and (excess := conditions.pore_pressure(bench) - found["back"]) > STEP:
+        _move(bench, bench.loads | {"cell": max(found["cell"] - excess, min(found["cell"], found["back"] + STEP))})
+    if not (by_hand(bench, "cell") or by_hand(bench, "back")):  # larger steps need room below the effective stress
+        _move(bench, {**NO_LOADS, "cell": max(bench.loads["cell"] - found["back"], 0.0)})
+    _move(bench, NO_LOADS)
+    bench.emit("vented")
+    bench.update_note(vented=True)
+
+
+def hold(bench: Bench) -> None:
+    """See that the loads are as ordered, even if the order was interrupted."""
+    if not bench.history.loads_reached:
+        apply(bench, {})
+    watch(bench)
+
+
+def dwell(bench: Bench, seconds: float) -> None:
+    """Wait, watching the pressures."""
+    end = bench.time + seconds
+    while (left := end - bench.time) > 1e-3:
+        bench.checkpoint()
+        bench.wait(min(left, WATCH))
+        hold(bench)
+
+
+def watch(bench: Bench) -> None:
+    """Put back any controller that has left the pressure that it was last given. Nobody is asked for anything."""
+    if not (bench.history.loads and bench.loads):
+        return
+    wanted, strayed = dict(bench.loads), []
+    for name in (name for name in CONTROLLERS if not by_hand(bench, name) and (wanted[name] or name == "cell")):
+        pressure, reading = wanted[name] * pressures.per_load(bench, name), pressures.read(bench, name)
+        lost = abs(reading.pressure - pressure) > pressures.tolerance(bench, name)
+        if lost or abs(reading.set_point - pressure) > pressures.tolerance(bench, name):
+            bench.emit(
+                "warning",
+                message=f"The {NAMES[name]} is {reading.pressure / 1e3:.1f} kPa with a set-point of "
+                f"{reading.set_point / 1e3:.1f} kPa; restoring {pressure / 1e3:.1f} kPa.",
+            )
+            strayed.append(name)
+        if lost:
+            bench.raise_flag(f"{NAMES[name]} was lost for a time")
+    if strayed:
+        find(bench)
+        _follow(bench, wanted)
+    for name in strayed:  # one that is only a little out has had no step
+        pressures.set_load(bench, name, wanted[name])
+
+
+def _expected(bench: Bench) -> dict[str, float]:
+    """By the rig's note, or else by this run's journal."""
+    note, history = bench.read_note(), bench.history
+    return {**NO_LOADS, **(note.loads if note and note.loads else {} if history.vented else history.loads)}
+
+
+def _controlled(bench: Bench, name: str) -> float:
+    """A controller that is on its way somewhere else, as after a power cut, is stopped where it is."""
+    reading, scale = pressures.read(bench, name), pressures.per_load(bench, name)
+    if abs(reading.pressure - reading.set_point) < UNLOADED:
+        return max(reading.set_point, 0.0) / scale
+    pressures.order(bench, name, load := max(reading.pressure, 0.0) / scale)
+    return load
+
+
+def _move(bench: Bench, target: Loads) -> None:
+    wait = None
+    if abs(target["back"] - bench.loads["back"]) > _SAME["back"]:
+        # The back pressure reaches the specimen only through the drain.
+        conditions.set_drainage(bench, "open")
+        wait = PorePressureWait(bench, target, lambda: watch(bench))
+    _follow(bench, target, wait)
+
+
+def _follow(bench: Bench, target: Loads, wait: PorePressureWait | None = None) -> None:
+    for name in CONTROLLERS:
+        if abs(target[name] - bench.loads[name]) < _SAME[name]:
+            bench.loads[name] = target[name]
+    start = dict(bench.loads)
+    step = STEP_BY_HAND if any(by_hand(bench, name) for name in safe_order(start, target)) else STEP
+    try:
+        for waypoint in waypoints(start, target, bench.column.geometry.area, step):
+            names = [name for name in safe_order(bench.loads, waypoint) if not _is_at(bench, name, waypoint[name])]
+            for name in names:
+                pressures.set_load(bench, name, waypoint[name])
+            if wait and "back" in names:
+                wait.until_followed()
+    except Fault:
+        with contextlib.suppress(RunFailed):
+            _release_back_pressure(bench)
+        raise
+
+
+def _is_at(bench: Bench, name: str, load: float) -> bool:
+    return math.isclose(bench.loads[name], load, abs_tol=1e-6)
+
+
+def _release_back_pressure(bench: Bench) -> None:
+    """A cell that cannot hold its pressure may fall under the back pressure, which would balloon the membrane."""
+    if by_hand(bench, "cell") or by_hand(bench, "back") or not bench.loads["back"]:
+        return
+    start = dict(bench.loads)
+    if pressures.read(bench, "cell").pressure > start["cell"] - UNLOADED:
+        return
+    bench.emit("warning", message="The back pressure is being released, since the cell cannot hold its pressure.")
+    target = start | {"cell": max(start["cell"] - start["back"], 0.0), "back": 0.0}
+    for waypoint in waypoints(start, target, bench.column.geometry.area, STEP):
+        for name in safe_order(bench.loads, waypoint):
+            pressures.set_load(bench, name, waypoint[name], or_less=True)
+
+
+def back_pressure(bench: Bench) -> float:
+    """As this run last ordered it, or else as it was found."""
+    return bench.history.loads["back"] if "back" in bench.history.loads else find(bench)["back"]
+
+
+def stress_now(bench: Bench) -> float:
+    """The mean effective stress that the cell's loads give, once the specimen has drained."""
+    return mean_stress(find(bench), bench.column.geometry.area)

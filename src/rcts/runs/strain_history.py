@@ -1,0 +1,172 @@
+"""What a specimen had borne before each step, and the flags of the points that this has spoilt."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..reduction.flags import KEPT_ON_CURVES, RESONANT_G, TORSION_G
+from .history import History
+from .journal import Event
+from .ratios import SMALL_STRAIN
+from .results import StepResult
+
+DAMAGING_STRAIN = 1e-3
+AFTER_DAMAGE = "after a strain of over 1e-3"
+G0_DROPPED, G_DROPPED = "G0 has dropped", "G has dropped"
+OWN_FLAGS = (AFTER_DAMAGE, G0_DROPPED, G_DROPPED)
+
+_LARGER = 1.3  # times: two steps that are aimed at one strain may land this far apart
+_NOISY = ("poor signal", "largest noise term")
+_BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
+_A_DECADE_SLOWER = 0.1  # of G, that a tenth of the frequency may take off
+
+Place = tuple[int, int, int]  # stage, series and step
+
+
+def follows_larger(strain: float, prior: float, *, reloading: bool) -> bool:
+    """A specimen that is `reloading` from smaller strains does not rejoin its first curve until well past `prior`."""
+    return strain < _LARGER * prior if reloading else _LARGER * strain < prior
+
+
+def prior_strains(events: Iterable[Event]) -> dict[Place, float]:
+    """By the journal, which also has the probes and the bursts that were cut."""
+    history, priors = History(), {}
+    for event in events:
+        history.apply(event)
+        if event.kind == "step_started":
+            priors[event["stage"], event["series"], event["step"]] = history.largest_strain
+    return priors
+
+
+class StrainHistory:
+    """Takes the rows in order. `rows` has each with its `prior_strain`, and a flag if that has changed the specimen."""
+
+    def __init__(self) -> None:
+        self.rows: list[StepResult] = []
+        self._largest = 0.0  # ever
+        self._borne = 0.0  # the largest since G0 was last shown to have come back
+        self._drop = ""  # the flag, if G has been seen to drop since then
+        self._by_pore_pressure = False  # which explains that drop, so that the next consolidation ends it
+        self._reloading = False
+        self._stresses: tuple[float, float] | None = None
+        self._first_loading: list[StepResult] = []  # this and the next two are of the present stresses
+        self._largest_here = 0.0
+        self._unchecked: list[int] = []  # rows after a larger strain that had none of their own test to compare with
+
+    def add(self, row: StepResult, journalled: float) -> StepResult:
+        """`journalled` is the largest strain before it by the journal, or NaN."""
+        self._note_stresses(row)
+        if journalled > self._largest:
+            self._largest, self._borne = journalled, journalled
+        self.rows.append(replace(row, prior_strain=self._largest))
+        if not row.strain > 0:
+            return self.rows[-1]
+        if self._largest_here > SMALL_STRAIN and follows_larger(row.strain, self._largest_here, reloading=False):
+            self._compare(row)
+        else:
+            self._unchecked = []
+            if not self._flag() and _is_evidence(row):
+                self._add_to_first_loading(row)
+        self._reloading = bool(self._flag()) and follows_larger(row.strain, self._borne, reloading=self._reloading)
+        if self._reloading:
+            self._mark(-1)
+        self._largest, self._borne = max(self._largest, row.strain), max(self._borne, row.strain)
+        self._largest_here = max(self._largest_here, row.strain)
+        return self.rows[-1]
+
+    def _flag(self) -> str:
+        return self._drop or (AFTER_DAMAGE if self._borne > DAMAGING_STRAIN else "")
+
+    def _mark(self, index: int) -> None:
+        row = self.rows[index]
+        if not any(flag.startswith(OWN_FLAGS) for flag in row.flags):
+            self.rows[index] = replace(row, flags=(*row.flags, self._flag()))
+
+    def _note_stresses(self, row: StepResult) -> None:
+        stresses = round(row.pressure_kpa, 3), row.stress_ratio if math.isfinite(row.stress_ratio) else 1.0
+        if stresses != self._stresses:
+            self._stresses, self._first_loading, self._largest_here, self._unchecked = stresses, [], 0.0, []
+            self._drop = "" if self._by_pore_pressure else self._drop
+
+    def _add_to_first_loading(self, row: StepResult) -> None:
+        """Until larger strains begin, G0 is still rising with time, so the latest reading of it stands."""
+        if self._largest_here <= SMALL_STRAIN:
+            self._first_loading = [one for one in self._first_loading if not _is_repeat(one, row)]
+        if not any(_is_repeat(one, row) for one in self._first_loading):
+            self._first_loading.append(row)
+
+    def _compare(self, row: StepResult) -> None:
+        """A drop marks the specimen, and a G0 that has come back clears it."""
+        own = [one for one in self._first_loading if _same_test(one, row)]
+        expected = _modulus_at(own, row.strain) if _is_evidence(row) else math.nan
+        if math.isnan(expected):
+            self._unchecked.append(len(self.rows) - 1)
+        if not _is_evidence(row):
+            return
+        if (least := _least_modulus(self._first_loading, row)) > row.g_mpa + _doubt(row):
+            self._note_drop(row, least, least if math.isnan(expected) else expected)
+            return
+        has_g0 = row.strain <= SMALL_STRAIN and any(one.strain <= SMALL_STRAIN for one in own)
+        if has_g0 and row.g_mpa - _doubt(row) / 2 > (1 - _tolerance(row)) * expected:
+            self._drop, self._borne = "", 0.0
+
+    def _note_drop(self, row: StepResult, least: float, expected: float) -> None:
+        if not self._drop or self._by_pore_pressure:
+            # No soil's G falls faster than its effective stress.
+            share = row.effective_stress_kpa / (self._first_loading[0].effective_stress_kpa or math.nan)
+            self._by_pore_pressure = share * least < row.g_mpa + _doubt(row)
+        name = G0_DROPPED if row.strain <= SMALL_STRAIN else G_DROPPED
+        self._drop = self._drop or f"{name} by {1 - row.g_mpa / expected:.0%} since a larger strain"
+        self._borne = max(self._borne, self._largest_here)
+        for index in self._unchecked:
+            self._mark(index)
+
+
+def _is_evidence(row: StepResult) -> bool:
+    harmless = (*KEPT_ON_CURVES, *_NOISY, *OWN_FLAGS)
+    return row.kind in ("resonant", "torsion") and row.g_mpa > 0 and all(f.startswith(harmless) for f in row.flags)
+
+
+def _same_test(one: StepResult, other: StepResult) -> bool:
+    return one.kind == other.kind and (one.kind == "resonant" or math.isclose(one.frequency_hz, other.frequency_hz))
+
+
+def _is_repeat(one: StepResult, other: StepResult) -> bool:
+    return _same_test(one, other) and 1 / _LARGER < one.strain / other.strain < _LARGER
+
+
+def _tolerance(row: StepResult) -> float:
+    """Twice that on G, so that two clean points cannot differ by it."""
+    return 2 * (RESONANT_G if row.kind == "resonant" else TORSION_G)
+
+
+def _doubt(row: StepResult) -> float:
+    """In MPa. Errors that the whole run shares cancel between two of its rows, but a flag may stand for others."""
+    doubted = any(not flag.startswith((*_NOISY, *OWN_FLAGS)) for flag in row.flags)
+    return float(np.nan_to_num(row.g_interval_mpa if doubted else 2 * row.g_noise_mpa))
+
+
+def _modulus_at(curve: Sequence[StepResult], strain: float, *, least: bool = False) -> float:
+    """NaN beyond the curve. Below it, G is at least that of its first point."""
+    points = sorted((one.strain, one.g_mpa - least * _doubt(one)) for one in curve if one.g_mpa > _doubt(one))
+    if not points or strain > points[-1][0]:
+        return math.nan
+    strains, moduli = np.array(points).T
+    # A chord may lie above the curve on either pair of axes, but not on both.
+    by_logs = math.exp(np.interp(math.log(strain), np.log(strains), np.log(moduli)))
+    return min(by_logs, 1 / float(np.interp(strain, strains, 1 / moduli)))
+
+
+def _least_modulus(first_loading: Sequence[StepResult], row: StepResult) -> float:
+    """The least G that an unchanged specimen could give in this step, by any test that it had before."""
+    bounds = [0.0]
+    for one in first_loading:
+        curve = [other for other in first_loading if _same_test(one, other)]
+        allowance = _tolerance(row)
+        if not _same_test(one, row):
+            allowance += _BETWEEN_TESTS + _A_DECADE_SLOWER * max(math.log10(one.frequency_hz / row.frequency_hz), 0)
+        if one is curve[0] and math.isfinite(modulus := _modulus_at(curve, row.strain, least=True)):
+            bounds.append((1 - allowance) * modulus)
+    return max(bounds)
