@@ -1,7 +1,7 @@
 """Seeded random soils and rigs in an imperfect laboratory: who finishes, what is flagged, and how true the rest is.
 
 python benchmarks/laboratory.py [--laboratory ordinary] [--cases 200] [--compare 10] [--shipped] [--seed 1]
-    [--rig stokoe] [--checked]
+    [--rig stokoe]
 """
 
 import argparse
@@ -41,24 +41,10 @@ CONSTANTS = [
 ]
 
 
-def with_offset(rig, seed, laboratory, name):
-    """As on the first day: the offset that `rcts check --burst` finds on a bar, in the same laboratory."""
-    findings = rcts.check_rig(name, burst=True, simulation=rcts.Simulation(seed=seed, laboratory=laboratory))
-    for finding in findings:
-        if finding.subject == "torsion offset":
-            return rig.replace(
-                torsion_drive=rig.table()["torsion_drive"] | {"offset": finding.text.split("mV")[0] + "mV"}
-            )
-    print(f"seed {seed}: the check gave no offset: {[finding.text for finding in findings if not finding.ok]}")
-    return rig
-
-
-def perform(seed, laboratory, stages, scratch, name="keysight", checked=False):
+def perform(seed, laboratory, stages, scratch, name="keysight"):
     sample, soil, rig = random_case(seed, name)
     if laboratory != "quiet":  # which then draws the hum itself
         rig = rig.replace(imperfections={k: v for k, v in rig.table()["imperfections"].items() if k != "hum"})
-    if checked:
-        rig = with_offset(rig, seed, laboratory, name)
     soil = draw_soil(laboratory, seed, soil)
     simulation = rcts.Simulation(soil=soil, seed=seed, laboratory=laboratory)
     protocol = rcts.Protocol.parse({"stage": stages})
@@ -95,9 +81,9 @@ def misdescribed(seed, sample, rig):
     return sample.replace(**measured), rcts.Rig.parse(table)
 
 
-def trial(seed, laboratory, name="keysight", checked=False):
+def trial(seed, laboratory, name="keysight"):
     with tempfile.TemporaryDirectory() as scratch:
-        session, soil = perform(seed, laboratory, [RESONANT, TORSION], scratch, name, checked)
+        session, soil = perform(seed, laboratory, [RESONANT, TORSION], scratch, name)
         run, sample, bursts = session.run, session.specimen, fired_bursts(session)
         again = Run(RunFolder(run.path), Inputs(run.protocol, *misdescribed(seed, sample, run.rig))).results
         steps = []
@@ -226,14 +212,12 @@ def main():
     parser.add_argument("--shipped", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rig", default="keysight")
-    parser.add_argument("--checked", action="store_true", help="measure the torsion drive's offset first")
     arguments = parser.parse_args()
     seeds, rooms = range(1000 * arguments.seed, 1000 * arguments.seed + 1000), [arguments.laboratory] * 1000
     print(machine())
     with concurrent.futures.ProcessPoolExecutor(initializer=start_worker) as pool:
         if arguments.cases:
-            each = itertools.repeat(arguments.rig), itertools.repeat(arguments.checked)
-            report(list(pool.map(trial, seeds[: arguments.cases], rooms, *each)))
+            report(list(pool.map(trial, seeds[: arguments.cases], rooms, itertools.repeat(arguments.rig))))
         if arguments.shipped:
             report_shipped(pool, seeds, rooms)
         if arguments.compare:
