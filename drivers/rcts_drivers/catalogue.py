@@ -41,7 +41,8 @@ _BASES: dict[str, ABCMeta] = {
     "relays": DigitalLines,
     "pressure": PressureController,
 }
-_OPTIONAL = {"oscilloscope": {"has_started"}, "bridge": {"set_lines"}}  # methods that a driver need not define
+# Methods that a driver need not define.
+_OPTIONAL = {"oscilloscope": {"has_started"}, "bridge": {"set_lines"}, "card": {"read_until"}}
 
 
 def names(role: str) -> list[str]:

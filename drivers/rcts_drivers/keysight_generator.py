@@ -4,7 +4,7 @@ import math
 import struct
 from dataclasses import replace
 
-from .errors import InstrumentError
+from .errors import InstrumentError, LinkError
 from .levels import levels_for
 from .refusals import check_burst, check_channel
 from .roles import Burst, Connection, Generator
@@ -12,6 +12,7 @@ from .scpi_link import ScpiLink
 
 _IDENTITY = r"(?:Agilent|Keysight) Technologies,(33220A|335\d\d[AB]),.*"
 _TWO_CHANNELS = {"33510B", "33512B", "33520B", "33522A", "33522B"}
+_MAY_LACK_SHAPES = {"33509B", "33510B", "33519B", "33520B"}  # on which arbitrary waveforms may be an option
 _MOST_CYCLES = 50_000
 _TOP_CODE = 8191  # of the 33220A
 
@@ -26,6 +27,7 @@ class KeysightGenerator(Generator):
         self.channels = 1
         self.min_amplitude = 0.01
         self._old = True
+        self._tried = ""  # the identity of the one that has been tried with a shape
         self._channel: int | None = None  # that a trigger is for
         self._idle = False  # that channel is known to have no burst running
 
@@ -35,7 +37,22 @@ class KeysightGenerator(Generator):
         self.channels = 2 if model in _TWO_CHANNELS else 1
         self._old = model == "33220A"
         self.min_amplitude = 0.01 if self._old else 0.001
+        if model in _MAY_LACK_SHAPES and identity[0] != self._tried:
+            self.max_points = KeysightGenerator.max_points if self._takes_shapes() else 0
+            self._tried = identity[0]
         return identity[0]
+
+    def _takes_shapes(self) -> bool:
+        """Stores a table of zeros, which is not played."""
+        source = self._nodes(1)[0]
+        try:
+            self._link.send(f"{source}:DATA:VOL:CLE")
+            self._link.send_block(f"{source}:DATA:ARB RCTS,", bytes(4 * 8))
+        except LinkError:
+            raise
+        except InstrumentError:
+            return False
+        return True
 
     def close(self) -> None:
         self._link.close()
@@ -57,6 +74,7 @@ class KeysightGenerator(Generator):
             f"{output}:LOAD INF",  # first, since it rescales the stored amplitude
             f"{output}:POL NORM",
             f"{trigger}:SOUR BUS",  # before burst mode, which would otherwise repeat by itself
+            *([] if self._old else [f"{trigger}:DEL 0"]),
             *self._ending(source),
             f"{source}:BURS:INT:PER MAX",  # unused, but a count that does not fit in it may be reported as a conflict
         )

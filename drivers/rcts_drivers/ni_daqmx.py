@@ -5,13 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
-from nidaqmx.error_codes import DAQmxErrors as Code
 from numpy.typing import NDArray
 
 from .errors import InstrumentError
-from .ni_facts import read_facts
-from .ni_levels import Levels, Watchdog
-from .ni_link import NiLink, ignoring, timed_out
+from .ni_facts import Facts, read_facts, read_identity
+from .ni_levels import FLUSH, Levels, Watchdog
+from .ni_link import LINES_LOCKED, NiLink, ignoring, timed_out
 from .ni_recording import INPUT, MOST_VALUES, WAVE, Recording, check_inputs
 from .roles import Card, CardInput, Connection, Timing
 
@@ -26,6 +25,7 @@ class NiDaqmx(Card):
     """
 
     max_points = MOST_VALUES
+    _facts: Facts
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
@@ -42,7 +42,11 @@ class NiDaqmx(Card):
         link.open()
         try:
             with link.talking():
-                facts = self._facts = read_facts(link.describe(), self.connection.address)
+                device = link.describe()
+                # Once a USB card has been plugged in again, NI-DAQmx may fail to give its rates.
+                if not (link.has_answered and read_identity(device) == self._facts.identity):
+                    self._facts = read_facts(device, self.connection.address)
+                facts, link.has_answered = self._facts, True
                 self.inputs, self.outputs = max(facts.inputs) + 1, len(facts.outputs)
                 self._levels = Levels(link, facts, self.connection.timeout)
                 # A program that died may have left these running, and a waveform that is stopped leaves a voltage.
@@ -113,7 +117,8 @@ class NiDaqmx(Card):
                 raise InstrumentError(f"{peak:g} V is outside the card's ±{self.max_amplitude:g} V")
             if abs(volts[-1]) >= self.resolution / 2:
                 raise InstrumentError(f"a waveform must end at zero, or the card would stay at {volts[-1]:g} V")
-            self._prepared().load(volts)
+            # A delta-sigma converter's filter would otherwise keep the last samples back.
+            self._prepared().load(np.pad(volts, (0, FLUSH * self._facts.delta_sigma)))
 
     def start(self) -> None:
         with self._until_cut():
@@ -122,10 +127,16 @@ class NiDaqmx(Card):
             recording.start()
 
     def read(self) -> NDArray[np.float64]:
+        return self._read(0)
+
+    def read_until(self, total: int) -> NDArray[np.float64]:
+        return self._read(total)
+
+    def _read(self, total: int) -> NDArray[np.float64]:
         with self._until_cut():
             if not (recording := self._prepared()).started:
                 raise InstrumentError(f"{self.connection.address} has not been started")
-            return recording.read()
+            return recording.read(total)
 
     def set_lines(self, levels: Mapping[int, bool]) -> None:
         with self._link.talking():
@@ -198,7 +209,7 @@ class NiDaqmx(Card):
 
     def _disable(self, safe: Mapping[int, bool]) -> None:
         for line, high in sorted(safe.items(), key=lambda item: item[1]):
-            with ignoring(Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED):  # which has put it there already
+            with ignoring(*LINES_LOCKED):  # the watchdog has put it there already
                 self._levels.write_line(f"safe {line}", line, high)
 
     def _zero(self) -> None:

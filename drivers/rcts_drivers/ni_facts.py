@@ -10,6 +10,7 @@ from nidaqmx.error_codes import DAQmxErrors as Code
 from .errors import InstrumentError
 from .ni_link import ignoring
 
+NOT_OFFERED = (Code.ATTR_NOT_SUPPORTED, Code.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT)
 _T = TypeVar("_T")
 _TWO_WIRES = (TerminalConfiguration.DIFF, TerminalConfiguration.PSEUDO_DIFF)
 
@@ -35,9 +36,13 @@ class Facts:
 
 def optional(ask: Callable[[], _T], otherwise: _T) -> _T:
     """A property that not every card has."""
-    with ignoring(Code.ATTR_NOT_SUPPORTED, Code.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT):
+    with ignoring(*NOT_OFFERED):
         return ask()
     return otherwise
+
+
+def read_identity(device: Any) -> str:
+    return f"National Instruments,{device.product_type},{device.serial_num:08X}"
 
 
 def read_facts(device: Any, address: str) -> Facts:
@@ -53,7 +58,7 @@ def read_facts(device: Any, address: str) -> Facts:
         raise InstrumentError(f"{address} is a {model}, which lacks differential inputs or a clocked output")
     currents: list[float] = optional(lambda: device.ai_current_int_excit_discrete_vals, [])
     return Facts(
-        identity=f"National Instruments,{model},{device.serial_num:08X}",
+        identity=read_identity(device),
         inputs=inputs,
         input_ranges=sorted(device.ai_voltage_rngs[1::2]),  # they come as pairs of low and high
         slowest_input=device.ai_min_rate,

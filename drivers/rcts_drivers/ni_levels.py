@@ -4,15 +4,24 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from nidaqmx.constants import AcquisitionType, Level
+from nidaqmx.constants import AcquisitionType, AOIdleOutputBehavior, Level
 from nidaqmx.error_codes import DAQmxErrors as Code
 from nidaqmx.stream_writers import AnalogMultiChannelWriter, DigitalSingleChannelWriter
 from nidaqmx.system.watchdog import DOExpirationState
 
-from .ni_facts import Facts
+from .ni_facts import NOT_OFFERED, Facts
 from .ni_link import WATCHDOG, NiLink, ignoring
 
-_FLUSH = 256  # samples, which take a steady level right through a delta-sigma converter's filter
+FLUSH = 256  # samples, which take a steady level right through a delta-sigma converter's filter
+
+
+def add_outputs(task: Any, facts: Facts, channels: list[int]) -> Any:
+    physical, most = ",".join(facts.outputs[channel] for channel in channels), facts.output_range
+    added = task.ao_channels.add_ao_voltage_chan(physical, "", -most, most)
+    if facts.delta_sigma:  # which can also be set to go to zero, or to float, when its task ends
+        with ignoring(*NOT_OFFERED, Code.INVALID_ATTRIBUTE_VALUE):
+            added.ao_idle_output_behavior = AOIdleOutputBehavior.MAINTAIN_EXISTING_VALUE
+    return added
 
 
 class Levels:
@@ -65,18 +74,17 @@ class Levels:
         return DigitalSingleChannelWriter(task.out_stream)
 
     def _outputs(self, name: str, channels: list[int]) -> tuple[Any, Any]:
-        task, most = self._link.create(name), self._facts.output_range
-        physical = ",".join(self._facts.outputs[channel] for channel in channels)
-        return task, task.ao_channels.add_ao_voltage_chan(physical, "", -most, most)
+        task = self._link.create(name)
+        return task, add_outputs(task, self._facts, channels)
 
     def _play_level(self, name: str, channels: list[int], volts: float) -> None:
         """A delta-sigma converter takes no sample without a clock."""
         task, _ = self._outputs(name, channels)
         rate = self._facts.output_rates[1]
-        task.timing.cfg_samp_clk_timing(rate, sample_mode=AcquisitionType.FINITE, samps_per_chan=_FLUSH)
+        task.timing.cfg_samp_clk_timing(rate, sample_mode=AcquisitionType.FINITE, samps_per_chan=FLUSH)
         writer = AnalogMultiChannelWriter(task.out_stream, auto_start=True)
         writer.verify_array_shape = False
-        writer.write_many_sample(np.full((len(channels), _FLUSH), volts, float), self._timeout)
+        writer.write_many_sample(np.full((len(channels), FLUSH), volts, float), self._timeout)
         task.wait_until_done(self._timeout)
         self.drop(name)
 
@@ -90,7 +98,8 @@ class Watchdog:
         self.present = False
         if facts.x_series:
             with ignoring(Code.WATCHDOG_TIMER_NOT_SUPPORTED):
-                self._release(link.create(WATCHDOG))
+                # Until an expiry is cleared, the card takes no write to any line.
+                link.create(WATCHDOG).clear_expiration()
                 self.present = True
 
     def arm(self, safe: Mapping[int, bool], timeout: float) -> None:
@@ -101,10 +110,9 @@ class Watchdog:
         if setting != (dict(safe), timeout):
             self._task = self._link.create(WATCHDOG)
             self._task.timeout = timeout
-            # The other lines may work valves.
-            levels = {line: Level.HIGH if high else Level.LOW for line, high in safe.items()}
+            # Other lines may work valves, so they are not named.
             self._task.cfg_watchdog_do_expir_states(
-                [DOExpirationState(name, levels.get(line, Level.NO_CHANGE)) for line, name in enumerate(self._lines)]
+                [DOExpirationState(self._lines[line], Level.HIGH if high else Level.LOW) for line, high in safe.items()]
             )
         try:
             self._task.start()
@@ -120,21 +128,19 @@ class Watchdog:
         return False
 
     def stand_down(self) -> bool:
-        """Returns whether it had run out."""
+        """Returns whether it may have run out."""
         if not self._armed:
             return False
-        expired = None
+        expired, cleared = True, False
         with ignoring(Code.INVALID_TASK):
+            # Only a task that is running can be asked.
+            with ignoring(Code.CANNOT_GET_PROPERTY_WHEN_TASK_NOT_RESERVED_COMMITTED_OR_RUNNING):
+                expired = bool(self._task.expired)
             self._task.stop()
-            expired = self._release(self._task)
-        if expired is None:
+            self._task.clear_expiration()  # always, since it may have run out since it was asked
+            cleared = True
+        if not cleared:
             self._task, self._setting = self._link.create(WATCHDOG), None
-            expired = self._release(self._task)
+            self._task.clear_expiration()
         self._armed = False
-        return expired
-
-    def _release(self, task: Any) -> bool:
-        """Until an expiry is cleared, the card takes no write to any line."""
-        if expired := bool(task.expired):
-            task.clear_expiration()
         return expired

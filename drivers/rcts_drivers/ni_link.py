@@ -1,6 +1,7 @@
 """The way to an NI card, local or behind NI's gRPC server, and the tasks that we keep on it."""
 
 import contextlib
+import json
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -14,9 +15,13 @@ from nidaqmx.system import Device
 from nidaqmx.system.watchdog import WatchdogTask
 
 from .errors import InstrumentError, LinkError
+from .ni_traffic import TappedDriver
 from .roles import Connection
+from .tap import Tap
 
 WATCHDOG = "watchdog"
+LINES_LOCKED = (Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED, Code.CONFIG_FAILED_BECAUSE_WATCHDOG_EXPIRED)
+_UNPLUGGED = "is unplugged or switched off"
 _ADDRESS = re.compile(r"(?:grpc://((?:[\w.-]+|\[[0-9a-f:]+\]):(\d{1,5}))/)?([\w-]+)", re.ASCII | re.IGNORECASE)
 # Without a pool of its own, a new channel would inherit the old one's connection, and its wait before a retry.
 _OPTIONS = [("grpc.enable_http_proxy", 0), ("grpc.use_local_subchannel_pool", 1)]
@@ -26,7 +31,7 @@ _CURABLE: dict[object, str] = {
     Code.INVALID_TASK: "has lost its task",
     Code.SAMPLES_NOT_YET_AVAILABLE: "did not deliver its samples in time",
     Code.WAIT_UNTIL_DONE_DOES_NOT_INDICATE_DONE: "did not finish its output in time",
-    Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED: "has locked its lines, because its watchdog ran out",
+    **dict.fromkeys(LINES_LOCKED, "has locked its lines, because its watchdog ran out"),
     **dict.fromkeys(
         (grpc.StatusCode.CANCELLED, grpc.StatusCode.INTERNAL, grpc.StatusCode.UNKNOWN), "broke off in mid-call"
     ),
@@ -46,12 +51,17 @@ _CURABLE: dict[object, str] = {
     **dict.fromkeys(
         (
             Code.DEV_CANNOT_BE_ACCESSED,
+            Code.DEV_ABSENT_OR_UNAVAILABLE,
+            Code.DEV_ABSENT_OR_UNAVAILABLE_ROUTING,
+            Code.DEVICE_REMOVED,
             Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
             Code.RESOURCE_NOT_IN_POOL_ROUTING,
             Code.RUNTIME_ABORTED_ROUTING,
+            Code.RUNTIME_ABORTING_ROUTING,
             Code.PAL_TRANSFER_ABORTED,
+            Code.PAL_USB_TRANSACTION_ERROR,
         ),
-        "is unplugged or switched off",
+        _UNPLUGGED,
     ),
 }
 _LASTING: dict[object, str] = {
@@ -110,20 +120,26 @@ class NiLink:
     def __init__(self, connection: Connection) -> None:
         self.device = ""
         self._connection = connection
+        self.has_answered = False  # so that a name which NI-DAQmx no longer knows means an unplugged card
         self._channel: Any = None
-        self._open = False
+        self._open = self._remote = False
+        self._tapped = type(connection.tap) is not Tap
         self._tasks: dict[str, Any] = {}  # None for one that may be on the server, though we have no hold on it
 
     def open(self) -> None:
         self.close()
+        self.device, self._remote = json.loads(self._connection.tap.do("receive", self._connect))
+        self._open = True
+
+    def _connect(self) -> bytes:
+        """Returns the card's name, and whether it is behind a server."""
         address = self._connection.address
         if not (match := _ADDRESS.fullmatch(address)) or not 0 < int(match[2] or 1) < 65536:
             raise InstrumentError(f'"{address}" is not a card\'s address, such as "Dev1" or "grpc://HOST:PORT/Dev1"')
-        self.device = match[3]
         if match[1]:
             plain = grpc.insecure_channel(f"dns:///{match[1]}", _OPTIONS)
             self._channel = grpc.intercept_channel(plain, _Deadline(self._connection.timeout))
-        self._open = True
+        return json.dumps([match[3], bool(match[1])]).encode()
 
     def close(self) -> None:
         """Clears our tasks, as far as the card still answers."""
@@ -137,6 +153,7 @@ class NiLink:
         self._open = False
         if self._channel is not None:
             self._channel.close()
+        if self._remote:
             self._tasks = {}
 
     @contextlib.contextmanager
@@ -154,12 +171,17 @@ class NiLink:
             ) from error
         except nidaqmx.errors.Error as error:
             why, words = reason(error), " ".join(str(error).split())
+            if why == Code.INVALID_DEVICE_ID and self.has_answered:
+                raise LinkError(f"{address} {_UNPLUGGED} ({words})") from error
             if why in _CURABLE:
                 raise LinkError(f"{address} {_CURABLE[why]} ({words})") from error
             raise InstrumentError(f"{address} {_LASTING.get(why, 'refused a request')} ({words})") from error
 
     def describe(self) -> Any:
-        return Device(self.device, grpc_options=self._options("", Behaviour.AUTO))
+        options = self._options("", Behaviour.AUTO)
+        if self._tapped:
+            return TappedDriver(self._connection.tap, options).device(self.device)
+        return Device(self.device, grpc_options=options)
 
     def create(self, name: str) -> Any:
         """An empty task, in place of any of that name."""
@@ -192,13 +214,16 @@ class NiLink:
 
     def evict(self, name: str) -> None:
         """Clear a task on the server, whoever made it."""
-        if self._channel is not None:
+        if self._remote:
             with ignoring(grpc.StatusCode.FAILED_PRECONDITION, Code.INVALID_TASK):
                 self._make(name, Behaviour.ATTACH_TO_SERVER_SESSION).close()
 
     def _make(self, name: str, behaviour: object) -> Any:
         title = f"rcts {self.device.lower()} {name}"
         options = self._options(title, behaviour)
+        if self._tapped:
+            driver = TappedDriver(self._connection.tap, options, title)
+            return driver.watchdog(self.device) if name == WATCHDOG else driver.task()
         if name != WATCHDOG:
             return nidaqmx.Task(title, grpc_options=options)
         task = WatchdogTask(self.device, title, grpc_options=options)

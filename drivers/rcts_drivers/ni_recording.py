@@ -12,12 +12,15 @@ from numpy.typing import NDArray
 
 from .errors import InstrumentError, LinkError
 from .ni_facts import Facts, optional
+from .ni_levels import add_outputs
 from .ni_link import NiLink
 from .roles import CardInput, Connection, Timing
 
 INPUT, WAVE = "input", "wave"
 MOST_VALUES = 250_000  # in one message: half of gRPC's 4 MiB
 _HEADROOM = 1.25
+_ASK_EVERY = 0.5  # s of samples, between looks at the output
+_PATIENCE = 2.0  # s, for samples that are due
 _BUFFERED = 60.0  # s
 _LEAST_ROWS, _MOST_BUFFERED = 100_000, 16_000_000  # rows, and values
 
@@ -34,11 +37,9 @@ def check_inputs(facts: Facts, inputs: Sequence[CardInput], address: str) -> Non
             raise InstrumentError(f"{address} cannot power an IEPE sensor; use a separate conditioner")
 
 
-_ASK_EVERY = 0.5  # s of samples, between looks at the output
-
-
 class Recording:
     _unasked = math.inf  # samples since the output was looked at
+    _taken = 0  # rows
 
     def __init__(
         self,
@@ -90,19 +91,26 @@ class Recording:
             self._wave.start()  # it waits for the input's trigger
         self._input.start()
 
-    def read(self) -> NDArray[np.float64]:
+    def read(self, total: int) -> NDArray[np.float64]:
+        """Every row that is waiting, and at least as many as make `total` since the start."""
         # An output that was starved says so only when it is asked.
         if self._playing and self._unasked >= _ASK_EVERY * self.timing.input_rate:
             self._playing, self._unasked = not self._wave.is_task_done(), 0
         width, waiting = len(self.timing.limits), self._input.in_stream.avail_samp_per_chan
+        # On USB, asking for the count only makes the card send what it holds, so the first answer can be stale.
+        due = total - self._taken
+        if waiting < due or not total:
+            waiting = max(self._input.in_stream.avail_samp_per_chan, due)
+        patience = min(self._connection.timeout, _PATIENCE)
         rows, most = np.empty((waiting, width)), MOST_VALUES // width
         for first in range(0, waiting, most):
             count = min(most, waiting - first)
             block = np.empty((width, count))
-            if self._reader.read_many_sample(block, count, self._connection.timeout) != count:
+            if self._reader.read_many_sample(block, count, patience) != count:
                 raise LinkError(f"{self._connection.address} sent fewer samples than it had announced")
             rows[first : first + count] = block.T
         self._unasked += waiting
+        self._taken += waiting
         return rows
 
     def _add(self, device: str, wanted: CardInput, limit: float) -> Any:
@@ -136,9 +144,7 @@ class Recording:
     def _follow(self, output: int, rate: float) -> tuple[float, float]:
         """Set the output to wait for the input's start. Returns its true rate, and how late its samples come out."""
         facts, wave = self._facts, self._wave
-        channel = wave.ao_channels.add_ao_voltage_chan(
-            facts.outputs[output], "", -facts.output_range, facts.output_range
-        )
+        channel = add_outputs(wave, facts, [output])
         slowest, fastest = facts.output_rates
         wave.timing.cfg_samp_clk_timing(min(max(rate, slowest), fastest), sample_mode=AcquisitionType.FINITE)
         wave.triggers.start_trigger.cfg_dig_edge_start_trig(self._input.triggers.start_trigger.term)

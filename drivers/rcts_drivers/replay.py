@@ -56,16 +56,27 @@ def _instruments(path: Path) -> list[list[Entry]]:
     return instruments
 
 
+def _before_any_overlap(entries: list[Entry]) -> list[Entry]:
+    """A card may be cut by one thread while another is in a call. What follows cannot be put in order again."""
+    inside = False
+    for index, entry in enumerate(entries):
+        if "call" in entry and inside:
+            return entries[:index]
+        inside = "call" in entry or (inside and "returned" not in entry and "raised" not in entry)
+    return entries
+
+
 class _Player(Tap):
     def __init__(self, entries: list[Entry]) -> None:
-        self._head, self._entries = entries[0], deque(entries[1:])
+        self._head, self._entries = entries[0], deque(_before_any_overlap(entries[1:]))
 
     def play(self) -> int:
         head, calls = self._head, 0
         if head["format"] != FORMAT:
             raise _Difference(f"line {head['line']}: is in format {head['format']}, and only {FORMAT} can be read")
         # Not the recorded address, which a driver with a link of its own would dial.
-        connection = Connection("(replay)", unit_id=head["unit_id"], tap=self, shared=head.get("shared", False))
+        settings = {key: head[key] for key in ("unit_id", "shared", "timeout") if key in head}
+        connection = Connection("(replay)", tap=self, **settings)
         driver = catalogue.create(head["role"], head["driver"], connection)
         while self._entries:
             call = self._entries.popleft()

@@ -230,6 +230,13 @@ class Card(DigitalLines):
     def read(self) -> NDArray[np.float64]:
         """The volts sampled since the last call, a row for each instant. It goes on until the card is stopped."""
 
+    def read_until(self, total: int) -> NDArray[np.float64]:
+        """As `read`, when the caller's clock says that `total` rows have been sampled since the start.
+
+        A card that holds samples back, as one on USB does, waits for those. Any other need not define this.
+        """
+        return self.read()
+
     @abstractmethod
     def guard(self, safe: Mapping[int, bool], timeout: float) -> None:
         """Name the digital levels at which the drive is off, for `cut`.

@@ -15,7 +15,7 @@ from typing import Any, Self
 from .errors import LinkError
 from .roles import Builder, Connection, Instrument
 from .tap import Step, Tap
-from .transcript_format import FORMAT, describe, pack
+from .transcript_format import FORMAT, describe, describe_arguments, pack
 
 
 class Transcript:
@@ -48,7 +48,12 @@ class Transcript:
         """For the catalogue: build a driver whose calls and bytes are recorded."""
         recorder = _Recorder(self, f"{role} {next(self._numbers)}")
         instrument = build(replace(connection, tap=recorder))
-        place = {"address": connection.address, "unit_id": connection.unit_id, "shared": connection.shared}
+        place: dict[str, object] = {
+            "address": connection.address,
+            "unit_id": connection.unit_id,
+            "shared": connection.shared,
+        }
+        place["timeout"] = connection.timeout
         recorder.log(format=FORMAT, role=role, driver=driver, **place)
         for name in methods:
             if method := getattr(instrument, name, None):
@@ -89,7 +94,7 @@ class _Recorder(Tap):
         if getattr(self._inside, "call", False):  # a driver calling itself
             return method(*args, **keywords)
         named = {key: describe(value) for key, value in keywords.items()}
-        self.log(call=name, args=describe(args), **({"keywords": named} if named else {}))
+        self.log(call=name, args=describe_arguments(args), **({"keywords": named} if named else {}))
         self._inside.call = True
         try:
             result = method(*args, **keywords)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .roles import Burst
+from .roles import Burst, CardInput
 
 FORMAT = 1
 
@@ -27,8 +27,18 @@ def unpack(entry: Mapping[str, Any]) -> bytes:
     return base64.b64decode(entry["base64"]) if "base64" in entry else str(entry.get("text", "")).encode()
 
 
+def describe_arguments(args: tuple[object, ...]) -> list[Any]:
+    """An array that is an argument is needed in full."""
+    return [
+        {"array": base64.b64encode(arg.astype("<f8").tobytes()).decode()}
+        if isinstance(arg, np.ndarray) and arg.ndim == 1
+        else describe(arg)
+        for arg in args
+    ]
+
+
 def describe(value: object) -> Any:
-    """As JSON. An array is only ever a result, and the bytes behind it are there already, so a digest will do."""
+    """As JSON. An array is only ever compared, so a digest will do."""
     if isinstance(value, np.ndarray):
         numbers = np.where(np.isnan(value), np.nan, value).astype("<f8")  # one spelling of NaN
         return {"shape": list(value.shape), "sha256": hashlib.sha256(numbers.tobytes()).hexdigest()}
@@ -57,6 +67,10 @@ def revive(value: Any) -> Any:
     match value:
         case {"Burst": dict(fields)}:
             return Burst(**{name: revive(field) for name, field in fields.items()})
+        case {"CardInput": dict(fields)}:
+            return CardInput(**{name: revive(field) for name, field in fields.items()})
+        case {"array": text}:
+            return np.frombuffer(base64.b64decode(text), "<f8").copy()
         case {"pairs": pairs}:
             return dict(revive(pairs))
         case {"float": text}:

@@ -7,12 +7,13 @@ from typing import Any
 
 from .emulators.ni_calls import Calls, Fields
 from .emulators.ni_card import NiCard
-from .emulators.ni_tasks import Code, Refusal
+from .emulators.ni_tasks import Code, NotYet, Refusal
 from .port import Spend
 from .workers import Workers
 
 _SHARE = 0.1  # of a message's time, since a card is quicker than an instrument that parses text
 _THREADS = 8
+_LEAST_PAUSE = 0.02  # s, for a read that waits for its samples
 
 
 class CardPort:
@@ -74,6 +75,11 @@ class CardPort:
     def _serve(self, act: Callable[[Any], Fields | None], response: Any, request: Any, context: Any) -> Any:
         if (seconds := _SHARE * self.emulator.cell.apparatus.laboratory.message_time) and not self._closed:
             self._spend(seconds, True)
+        return self._answer(act, response, request, context)
+
+    def _answer(
+        self, act: Callable[[Any], Fields | None], response: Any, request: Any, context: Any, waited: float = 0.0
+    ) -> Any:
         client, fields, refusal = context.peer(), None, None
         with self._lock:
             if self._closed or client in self._dropped or not context.is_active():
@@ -82,6 +88,8 @@ class CardPort:
             self._clients.add(client)
             stalled, self.stalled = self.stalled, False
             try:
+                if self.emulator.absent:
+                    raise Refusal(self.emulator.absent)
                 fields = act(request)
             except Refusal as error:
                 refusal = error
@@ -93,6 +101,9 @@ class CardPort:
                 over.wait()
             self._stuck.discard(over)
             context.abort(self._statuses.UNAVAILABLE, "The connection was lost")
+        if isinstance(refusal, NotYet) and waited < request.timeout:
+            self._spend(pause := min(max(refusal.seconds, _LEAST_PAUSE), request.timeout), True)
+            return self._answer(act, response, request, context, waited + pause)
         if refusal is None:
             reply = response(**fields or {})
             if "value_raw" in response.DESCRIPTOR.fields_by_name:  # which is where a client reads an enumeration

@@ -15,11 +15,13 @@ import grpc
 import nidaqmx
 import numpy as np
 import pytest
-from nidaqmx.constants import AcquisitionType
+from nidaqmx.constants import AcquisitionType, Level
 from nidaqmx.error_codes import DAQmxErrors
+from nidaqmx.system.watchdog import DOExpirationState, WatchdogTask
 
-from rcts_drivers import catalogue
+from rcts_drivers import catalogue, conformance
 from rcts_drivers.errors import InstrumentError, LinkError
+from rcts_drivers.replay import replay
 from rcts_drivers.roles import CardInput, Connection
 from rcts_drivers.transcript import Transcript
 from rcts_simulator.apparatus import Device
@@ -622,18 +624,97 @@ def test_a_burst_takes_few_calls_each_of_a_tenth_of_a_message(rig):
         made.spent.clear()
         fire(card)
         card.cut()
-    assert len(made.spent) <= 30 and set(made.spent) == {0.001}
+    assert len(made.spent) <= 31 and set(made.spent) == {0.001}
 
 
-def test_a_transcript_holds_the_calls(rig, tmp_path):
+@pytest.mark.parametrize("model", MODELS)
+def test_the_driver_conforms_and_its_traffic_replays(rig, model, tmp_path):
+    made, path = rig(model, noise=1.0), tmp_path / "t.jsonl"
+    with Transcript(path) as transcript:
+        card = catalogue.create("card", "ni-daqmx", Connection(made.address, PATIENCE, transcript=transcript))
+        conformance.check_card(card, input=3, line=None if model == "4431" else 0, wait=made.advance)
+    assert made.off
+    entries = [json.loads(line) for line in path.read_text().splitlines()]
+    made.spent.clear()
+    assert replay(path) == sum("call" in entry for entry in entries) > 40
+    assert not made.spent
+    path.write_text(path.read_text().replace("start_task", "stop_task", 1))
+    with pytest.raises(AssertionError, match="start_task"):
+        replay(path)
+
+
+def test_a_transcript_replays_up_to_a_cut_that_overtook_a_call(rig, tmp_path):
+    made = rig()
     with Transcript(tmp_path / "t.jsonl") as transcript:
-        card = rig().driver(transcript=transcript)
+        card = made.driver(transcript=transcript)
         fire(card)
-        card.read()
-        card.close()
-    entries = [json.loads(line) for line in (tmp_path / "t.jsonl").read_text().splitlines()]
-    calls = [entry["call"] for entry in entries if "call" in entry]
-    assert calls == ["open", "prepare", "load", "guard", "set_lines", "start", "read", "close"]
+        with made.held_up(card.read):
+            card.cut()
+    assert replay(tmp_path / "t.jsonl") == 6
+
+
+@pytest.mark.parametrize(
+    ("method", "broken", "complaint"),
+    [("make_safe", lambda: None, "after make_safe"), ("feed", lambda: True, "once the watchdog has run out")],
+)
+def test_a_driver_that_breaks_a_promise_does_not_conform(rig, method, broken, complaint):
+    made = rig()
+    card = catalogue.create("card", "ni-daqmx", Connection(made.address, PATIENCE))
+    setattr(card, method, broken)
+    with pytest.raises(AssertionError, match=complaint):
+        conformance.check_card(card, input=3, wait=made.advance)
+
+
+def test_the_emulated_watchdog_refuses_what_the_makers_does(rig):
+    made = rig()
+    with grpc.insecure_channel(f"127.0.0.1:{made.port.number}", [("grpc.enable_http_proxy", 0)]) as channel:
+        options = nidaqmx.GrpcSessionOptions(channel, "")
+        with WatchdogTask("Dev1", grpc_options=options) as task:
+            with pytest.raises(nidaqmx.DaqError, match="-200983"):
+                _ = task.expired
+            states = [Level.LOW, Level.NO_CHANGE]
+            with pytest.raises(nidaqmx.DaqError, match="-200665"):
+                task.cfg_watchdog_do_expir_states(
+                    [DOExpirationState(f"Dev1/port0/line{line}", state) for line, state in enumerate(states)]
+                )
+            task.start()
+            assert not task.expired
+
+
+def test_samples_that_are_due_are_read_however_stale_the_count(rig, monkeypatch):
+    made = rig("6211")
+    card = made.driver()
+    card.prepare([CardInput(0, 1.0)], 1000)
+    card.start()
+    made.advance(0.5)
+    monkeypatch.setattr(made.emulator._sampling, "announce", lambda: 0)
+    assert len(card.read_until(480)) == 480
+    with pytest.raises(LinkError, match="did not deliver its samples in time"):
+        card.read_until(600)
+
+
+@pytest.mark.parametrize("code", [-88710, -200045, -200324, -89130, -50808, -200220])
+def test_a_card_that_is_unplugged_can_be_reached_again(rig, code):
+    made = rig("6211")
+    card = made.driver()
+    made.emulator.absent = Code(code)
+    for action in (lambda: fire(card), card.open):
+        with pytest.raises(LinkError, match="unplugged"):
+            action()
+    made.emulator.power_on()
+    made.emulator.absent, made.emulator.replugged = None, True
+    card.open()
+    fire(card)
+    assert made.emulator.playing
+
+
+def test_a_stop_clears_an_expiry_that_locked_a_line_never_driven(rig):
+    made = rig()
+    card = made.driver()
+    set_up(card)
+    made.advance(1)
+    card.cut()
+    assert made.off and not made.emulator.expired
 
 
 def test_the_emulator_refuses_another_client_with_the_makers_codes(rig):

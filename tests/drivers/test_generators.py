@@ -177,3 +177,22 @@ def test_the_shipped_shapes_give_the_stress_ordered(tmp_path, protocol, model, o
     measured = stress.max(), stress.min()
     print(f"{protocol} {model} {of_data}: {np.round(measured, 2)} kPa for {np.round(ordered, 2)}")
     assert measured == pytest.approx(ordered, rel=0.03)
+
+
+def test_a_trigger_delay_left_from_the_front_panel_is_taken_off(simulator):
+    made = simulator(rig_for("keysight-33500b"))
+    tell(made, "TRIG1:DEL 2")
+    assert made.bench.generator.channels[0].delay == 2
+    made.driver("generator").prepare(Burst(1, 50.0, 1.0, 5))
+    assert made.bench.generator.channels[0].delay == 0
+
+
+@pytest.mark.parametrize(("option", "points"), [(False, 0), (True, 65_536)])
+def test_a_model_that_may_lack_arbitrary_waveforms_is_tried(simulator, option, points):
+    made = simulator(rig_for("keysight-33500b"))
+    emulator = made.bench.generator
+    emulator.identity, emulator.arbitrary = emulator.identity.replace("33522B", "33520B"), option
+    generator = made.driver("generator")
+    assert generator.max_points == points and not made.bench.cell.excitations
+    fire(generator, Burst(1, 50.0, 1.0, 5))
+    assert made.bench.cell.excitations[-1].cycles == 5

@@ -6,8 +6,9 @@ that are not yet open, raises AssertionError at the first broken promise, and le
 """
 
 from .bridge import check_bridge
+from .card import check_card
 from .generator import check_generator
 from .oscilloscope import check_oscilloscope
 from .pressure import check_pressure_controller
 
-__all__ = ["check_bridge", "check_generator", "check_oscilloscope", "check_pressure_controller"]
+__all__ = ["check_bridge", "check_card", "check_generator", "check_oscilloscope", "check_pressure_controller"]

@@ -28,6 +28,7 @@ class Channel:
     phase: float = 0.0
     idle: str = "FPT"
     period: float = 0.01  # s, between bursts that repeat by themselves
+    delay: float = 0.0  # s, after a trigger
     burst_end: float = 0.0
     connected: bool = False  # the output, as the cell last saw it
     free_running: tuple[float, float, list[float] | None] | None = None

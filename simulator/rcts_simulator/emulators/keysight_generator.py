@@ -23,6 +23,8 @@ class KeysightGenerator(GeneratorEmulator):
         "FORMat:BORDer": ("byte_order", ("NORMal", "SWAPped")),
     }
 
+    arbitrary = True  # some 33500Bs lack that option
+
     def reset(self) -> None:
         self._old = old = self.device.driver == "keysight-33220a"
         model = "33220A" if old else "33522B"
@@ -68,6 +70,12 @@ class KeysightGenerator(GeneratorEmulator):
         if not (channel := self.settings("", suffix)).burst:
             raise ScpiError(-211)
         self._fire(suffix, channel.cycles)
+
+    @command("TRIGger#:DELay")
+    def _set_delay(self, suffix: int, argument: str) -> None:
+        if self._old:
+            raise ScpiError(-113)
+        self.settings("", suffix).delay = self._within(number(argument), 0, 1000)
 
     @command("ABORt")
     def _abort(self, suffix: int, argument: str) -> None:
@@ -125,7 +133,7 @@ class KeysightGenerator(GeneratorEmulator):
         else:
             values = [number(code) / full_scale for code in codes]
             self._reading_until = self.cell.time + _TEXT_POINT * len(values)
-        if old != self._old:
+        if old != self._old or not self.arbitrary:
             raise ScpiError(-113)
         if not (1 if old else 8) <= len(values) <= 65_536 or max(map(abs, values)) > 1:
             raise ScpiError(-222)

@@ -17,6 +17,8 @@ _NEW, _EXISTING = 1, 2  # how a session may be had
 _AC, _DC, _INTERNAL, _CONTINUOUS, _HIGH, _LOW, _SECONDS, _PERIODS = (
     10045, 10050, 10200, 10123, 10192, 10214, 10364, 10286,
 )  # fmt: skip
+_NO_CHANGE, _MAINTAIN = 10160, 12528
+_RATES = (0x298C, 0x298D, 0x298E, 0x2997, 0x2998)
 _DEFAULT, _DIFFERENTIAL, _PSEUDODIFFERENTIAL = -1, 10106, 12529
 _VERSION = {0x1272: 24, 0x1923: 5, 0x2F22: 0}
 _TRIGGER = "ai/StartTrigger"
@@ -93,6 +95,8 @@ class Calls:
 
     def _device(self, request: Any) -> Fields:
         self._check_device(request.device_name)
+        if self._card.replugged and request.attribute_raw in _RATES:
+            raise Refusal(Code.DEVICE_ABSENT)
         model = self._model
         names = {kind: ", ".join(f"{self._card.name}/{n}" for n in each) for kind, each in self._channels.items()}
         values = {
@@ -171,6 +175,10 @@ class Calls:
 
     def _set_channel(self, request: Any) -> None:
         task = self._idle(request)
+        if request.attribute_raw == 0x2240 and task.kind == "ao" and self._delta_sigma:
+            for each in task.channels:
+                each.holds = request.value_raw == _MAINTAIN
+            return
         channel, can = self._channel(task, request), task.kind == "ai" and self._model.iepe
         if request.attribute_raw == 0x0064 and task.kind == "ai":
             if request.value_raw not in ((_AC, _DC) if self._model.corner else (_DC,)):
@@ -216,7 +224,7 @@ class Calls:
 
     def _get_read(self, request: Any) -> Fields:
         task = self._task(request)
-        waiting = dict.fromkeys((0x1223, 0x31E8), lambda: self._card.samples(task).available)
+        waiting = dict.fromkeys((0x1223, 0x31E8), lambda: self._card.samples(task).announce())
         return _pick({0x217B: len(task.channels), **waiting}, request)
 
     def _read(self, request: Any) -> Fields:
@@ -254,6 +262,11 @@ class Calls:
         )
         if len(lines) != len(request.expir_state_array):
             raise Refusal(Code.WRONG_NUMBER_OF_CHANNELS)
+        unchanged: dict[str, set[bool]] = {}
+        for line, state in zip(lines, request.expir_state_array, strict=True):
+            unchanged.setdefault(self._model.lines[line].partition("/")[0], set()).add(state == _NO_CHANGE)
+        if any(len(kinds) > 1 for kinds in unchanged.values()):
+            raise Refusal(Code.MIXED_EXPIRY_STATES_IN_PORT)
         for line, state in zip(lines, request.expir_state_array, strict=True):
             task.expiry.pop(line, None)
             if state in (_HIGH, _LOW):
@@ -265,7 +278,8 @@ class Calls:
         self._watchdog(self._idle(request)).timeout = request.value
 
     def _get_expired(self, request: Any) -> Fields:
-        self._watchdog(self._task(request))
+        if not self._watchdog(self._task(request)).running:
+            raise Refusal(Code.TASK_NOT_RESERVED)
         return _pick({0x21A8: self._card.expired}, request)
 
     def _control_watchdog(self, request: Any) -> None:

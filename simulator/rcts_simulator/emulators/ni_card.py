@@ -33,6 +33,8 @@ class NiCard(Emulator):
         self.held = dict.fromkeys(range(self.model.outputs), 0.0)
         self.lines = dict.fromkeys(range(len(self.model.lines)), False)
         self._playback: _Playback | None = None
+        self.absent: Code | None = None  # what every call meets while it is unplugged
+        self.replugged = False  # after which NI-DAQmx cannot give its rates
         super().__init__(role, cell, noise)
 
     @property
@@ -42,6 +44,8 @@ class NiCard(Emulator):
     def power_on(self) -> None:
         self.tasks: dict[str, Task] = {}
         self.expired = False
+        self._driven: set[int] = set()  # lines that have been made outputs
+        self._powered: dict[int, float] = {}  # when each input's IEPE current came on
         self._sampling: Sampling | None = None
         self._watch: tuple[Task, float] | None = None
         self._halt()
@@ -111,7 +115,8 @@ class NiCard(Emulator):
             self._record(task, rate)
         elif task.kind == "ao" and not task.triggered:
             self._play(task)
-        elif task.kind == "watchdog" and not self.expired:
+        elif task.kind == "watchdog":
+            self.expired = False
             self.feed(task)
 
     def stop(self, task: Task) -> None:
@@ -121,6 +126,10 @@ class NiCard(Emulator):
             self._watch = None
         if task.kind == "ai" and task.running:
             self._sampling = None
+        if task.kind == "ao" and task.running and self.model.category == DELTA_SIGMA:
+            for channel in task.channels:
+                if not channel.holds and self.held[channel.number]:
+                    self._hold(channel.number, 0.0)
         task.reserved = task.running = False
         task.waveform = task.failure = None
 
@@ -160,9 +169,11 @@ class NiCard(Emulator):
     def write_lines(self, task: Task, levels: list[bool]) -> None:
         if task.kind != "do" or len(levels) != len(task.channels):
             raise Refusal(Code.WRONG_NUMBER_OF_CHANNELS)
+        lines = {channel.number for channel in task.channels}
         if self.expired:
-            raise Refusal(Code.WATCHDOG_EXPIRED)
+            raise Refusal(Code.WATCHDOG_EXPIRED if lines <= self._driven else Code.DIRECTION_LOCKED_BY_WATCHDOG)
         self._check_free(task)
+        self._driven |= lines
         for channel, high in zip(task.channels, levels, strict=True):
             self._set_line(channel.number, high)
 
@@ -185,7 +196,10 @@ class NiCard(Emulator):
         # NI-DAQmx gives a continuous task at least this much of a buffer.
         least = next(size for top, size in ((100, 1e3), (1e4, 1e4), (1e6, 1e5), (math.inf, 1e6)) if rate <= top)
         depth, seed = max(task.samples, int(least)), int(self.noise.integers(2**32))
-        self._sampling = Sampling(self.cell, self.model, task.channels, rate, depth, delay, seed)
+        for channel in task.channels:
+            if channel.excited:
+                self._powered.setdefault(channel.number, self.cell.time)
+        self._sampling = Sampling(self.cell, self.model, task.channels, rate, depth, delay, seed, self._powered)
         for other in waiting:
             self._play(other)
 
@@ -194,6 +208,8 @@ class NiCard(Emulator):
             return
         # A count that is longer than the buffer goes round it again.
         volts = task.waveform[:, np.arange(task.samples) % task.waveform.shape[1]]
+        # The last samples stay in a delta-sigma converter's filter.
+        volts = volts[:, : max(task.samples - round(self.model.filter_delays[1]), 1)]
         if not task.triggered and (volts == volts[:, :1]).all():
             task.waveform = None
             for channel, row in zip(task.channels, volts, strict=True):

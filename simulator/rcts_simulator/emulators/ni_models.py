@@ -25,6 +25,10 @@ class Model:
     iepe: float = 0.0  # A
     corner: float = 0.0  # Hz, of its AC coupling
 
+    @property
+    def usb(self) -> bool:
+        return self.name.startswith("USB")
+
     def coerce(self, rate: float, output: bool) -> float:
         """The next rate up that it can give."""
         if self.timebase:

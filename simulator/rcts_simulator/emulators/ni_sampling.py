@@ -1,6 +1,7 @@
 """The samples of an NI card's running input task."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numba import njit
@@ -8,8 +9,9 @@ from numba import njit
 from ..cell import Cell
 from ..integrator import Array
 from .ni_models import Model
-from .ni_tasks import Channel, Code, Refusal
+from .ni_tasks import Channel, Code, NotYet, Refusal
 
+_IEPE_BIAS = 9.0  # V
 _GAINS = 6  # tells these inputs' gain errors from other instruments'
 
 
@@ -24,7 +26,8 @@ def _high_pass(volts: np.ndarray, half_step: float, state: np.ndarray) -> np.nda
 
 
 class _Input:
-    def __init__(self, cell: Cell, model: Model, channel: Channel, first: float, seed: int) -> None:
+    def __init__(self, cell: Cell, model: Model, channel: Channel, first: float, seed: int, powered: float) -> None:
+        """`powered` is the time at which its IEPE current came on."""
         sizes = cell.apparatus.laboratory
         self.channel, self.first, self.taken = channel, first, 0
         self.pieces: list[Array] = []
@@ -34,13 +37,14 @@ class _Input:
         # A stream for each input, so that the noise does not depend on how the reads are divided.
         self._random = np.random.default_rng([seed, channel.number])
         self._coupling: Array | None = None
+        self._bias = _IEPE_BIAS * math.exp(-2 * math.pi * model.corner * (cell.time - powered)) * channel.excited
 
     def convert(self, count: int, rate: float) -> Array:
         waiting = self.pieces[0] if len(self.pieces) == 1 else np.concatenate(self.pieces)
         volts, self.pieces = waiting[:count], [waiting[count:]]
         if self.channel.ac:
             if self._coupling is None:
-                self._coupling = np.array([volts[0], 0.0])  # it has settled
+                self._coupling = np.array([volts[0], self._bias])
             volts = _high_pass(volts, math.pi * self._model.corner / rate, self._coupling)
         volts = self._gain * volts + self._noise * self._random.standard_normal(count)
         return quantise(volts, self.channel.span, self._model.bits)
@@ -58,16 +62,25 @@ class Sampling:
     """
 
     def __init__(
-        self, cell: Cell, model: Model, channels: list[Channel], rate: float, depth: int, delay: float, seed: int
+        self,
+        cell: Cell,
+        model: Model,
+        channels: list[Channel],
+        rate: float,
+        depth: int,
+        delay: float,
+        seed: int,
+        powered: Mapping[int, float],
     ) -> None:
         self._cell, self._rate, self._depth = cell, rate, depth
         skew = 1 / model.conversion_rate(rate, len(channels)) if model.shared_rate else 0.0
         self._inputs = [
-            _Input(cell, model, channel, cell.time + place * skew - delay, seed)
+            _Input(cell, model, channel, cell.time + place * skew - delay, seed, powered.get(channel.number, cell.time))
             for place, channel in enumerate(channels)
         ]
         self._first_row = cell.time + (len(channels) - 1) * skew
-        self._read = 0
+        self._read = self._sent = 0
+        self._usb = model.usb
         self.tick()
 
     @property
@@ -75,6 +88,12 @@ class Sampling:
         if self._unread() > self._depth:
             raise Refusal(Code.SAMPLES_OVERWRITTEN, f"the buffer holds {self._depth}")
         return self._unread()
+
+    def announce(self) -> int:
+        """The count that NI-DAQmx gives. On USB, asking only makes the card send what it holds, for the next time."""
+        waiting, sent = self.available, max(self._sent - self._read, 0)
+        self._sent = self._read + waiting
+        return sent if self._usb else waiting
 
     def tick(self) -> None:
         if self._unread() > self._depth:
@@ -86,9 +105,9 @@ class Sampling:
                 each.taken = due
 
     def read(self, count: int) -> Array:
-        """A row for each input. Time stands still during a call, so samples that are not there never come."""
+        """A row for each input."""
         if count > self.available:
-            raise Refusal(Code.SAMPLES_NOT_YET_THERE)
+            raise NotYet((count - self.available) / self._rate)
         if not count:
             return np.zeros((len(self._inputs), 0))
         self.tick()

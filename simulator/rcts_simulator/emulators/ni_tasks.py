@@ -8,7 +8,11 @@ from ..integrator import Array
 
 class Code(IntEnum):
     RESOURCE_RESERVED = -50103
+    USB_TRANSACTION_FAILED = -50808
+    ROUTING_ABORTING = -88710
     NO_SUCH_TERMINAL = -89120
+    ROUTED_DEVICE_ABSENT = -89130
+    DEVICE_REMOVED = -200045
     INVALID_VALUE = -200077
     RATE_TOO_HIGH_FOR_THE_CHANNELS = -200081
     INVALID_TASK = -200088
@@ -17,6 +21,7 @@ class Code(IntEnum):
     NO_SUCH_DEVICE = -200220
     SAMPLES_OVERWRITTEN = -200279
     SAMPLES_NOT_YET_THERE = -200284
+    DEVICE_ABSENT = -200324
     PROPERTY_NOT_FOR_THIS_TASK = -200452
     OUTPUT_BUFFER_EMPTY = -200462
     TASK_NOT_RUNNING = -200473
@@ -32,8 +37,11 @@ class Code(IntEnum):
     NOT_A_WATCHDOG = -200635
     CANNOT_RESET_EXPIRED_WATCHDOG = -200644
     NO_WATCHDOG = -200662
+    MIXED_EXPIRY_STATES_IN_PORT = -200665
     INVALID_WATCHDOG_TIMEOUT = -200668
     WATCHDOG_EXPIRED = -200678
+    TASK_NOT_RESERVED = -200983
+    DIRECTION_LOCKED_BY_WATCHDOG = -201434
 
 
 class Refusal(Exception):
@@ -45,6 +53,14 @@ class Refusal(Exception):
         self.code = code
 
 
+class NotYet(Refusal):
+    """A read that would succeed after so many seconds."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(Code.SAMPLES_NOT_YET_THERE)
+        self.seconds = seconds
+
+
 @dataclass
 class Channel:
     number: int
@@ -52,6 +68,7 @@ class Channel:
     ac: bool = False
     excited: bool = False
     current: float = 0.0
+    holds: bool = False  # its level when the task ends, on a delta-sigma card
 
 
 @dataclass(eq=False)

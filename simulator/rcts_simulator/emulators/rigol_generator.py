@@ -15,7 +15,6 @@ _GAIN_ERROR, _AMPLITUDE_ERROR = 0.996, 2e-4  # and Vpp; the data sheet allows 1 
 
 @dataclass
 class _Channel(Channel):
-    delay: float = 0.0
     start_phase: float = 0.0
     table_mode: str = "FREQ"
     arriving: list[float] = field(default_factory=list)

@@ -14,7 +14,7 @@ from ..reduction.record import Array, Record
 from ..runs.records import Spool
 from . import switching
 from .bench import Bench
-from .card_at_rest import SILENCE, STOPPED, at_rest
+from .card_at_rest import SILENCE, STOPPED, at_rest, let_sensors_settle
 from .card_inputs import CardInputs
 from .excitation import LATENCY, SAMPLES_A_CYCLE, Samples
 from .recorder import Recorder
@@ -73,18 +73,20 @@ class CardRecorder(Recorder):
 
     def follow(self, triggered: float) -> bool:
         bench, guard, interval = self.bench, self.guard, self._inputs.interval
-        source, first, heard = CardSource(bench), round(self._start / interval), bench.time
+        source, first = CardSource(bench), round(self._start / interval)
+        started = heard = bench.time
         ends = self._start + self.excitation.duration
         to_open = bench.rig.switches.coils is not None and self.capture.open_coils and not self.streams
         while self._filled < len(self._rows):
-            now, watched = self._filled * interval, guard is not None and self._filled > first
+            now = max(self._filled * interval, bench.time - started)
+            watched = guard is not None and self._filled > first
             due = ends if to_open else len(self._rows) * interval
             if guard and not watched:
                 due = self._start
             patience = guard.patience if guard and watched else FEEDING if self.streams else _UNWATCHED
             source.wait(min(max(due - now, 0) + 2 * interval, patience))
             with bench.instruments.card.once() as card:
-                volts = card.read()
+                volts = card.read_until(self._inputs.rows_due(bench.time - started))
             source.feed()  # before they are kept, so that no sample from after a cut passes for a driven one
             if not (new := self._keep(volts)):
                 if bench.time - heard > SILENCE + interval:
@@ -98,8 +100,8 @@ class CardRecorder(Recorder):
             if guard and self._filled > first and guard.look(self._record().signals, min(new, self._filled - first)):
                 return True
             if to_open and self._filled * interval > ends:
-                to_open, self._opened = False, [self._filled * interval]
                 switching.open_coils(bench)
+                to_open, self._opened = False, [max(self._filled * interval, bench.time - started)]
         return False
 
     def finish(self, cycles: float) -> Record:
@@ -118,6 +120,7 @@ class CardRecorder(Recorder):
     def _set_up(self, card: Card, rate: float) -> None:
         bench, excitation, lead = self.bench, self.excitation, self.capture.lead
         channel, rest = bench.rig.drive(excitation.drive).channel, bench.torsion_offset * (excitation.mode == "torsion")
+        let_sensors_settle(bench, card, self._inputs)
         if rest:
             card.hold(channel, rest)
         seconds = lead + excitation.duration

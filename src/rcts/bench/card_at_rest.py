@@ -14,6 +14,7 @@ from .excitation import Samples
 
 SILENCE = 2.0  # s, after which a card that sends nothing has stopped
 STOPPED = "the card stopped sampling"
+_IEPE_SETTLING = 5.0  # s
 _POLL = 1.0  # s
 _AVERAGING, _RATE = 0.2, 1000.0  # s and samples a second, for a reading
 
@@ -32,17 +33,30 @@ def at_rest(bench: Bench, peaks: Mapping[str, float], seconds: float, rate: floa
         raise
 
 
+def let_sensors_settle(bench: Bench, card: Card, inputs: CardInputs) -> None:
+    """When its current first comes on, an IEPE sensor's bias takes some seconds to leave the input."""
+    failures = bench.instruments.card.failures  # after each of which the card may have restarted
+    if (powered := [each for each in inputs.wanted if each.iepe]) and bench.switched.get("iepe") != failures:
+        card.prepare(powered, _RATE)
+        card.start()
+        bench.wait(_IEPE_SETTLING)
+        card.cut()
+        bench.switched["iepe"] = failures
+
+
 def _sample(bench: Bench, card: Card, peaks: Mapping[str, float], seconds: float, rate: float) -> Samples:
     inputs = CardInputs(bench, peaks)
+    let_sensors_settle(bench, card, inputs)
     inputs.timed(card.prepare(inputs.wanted, rate), rate)
     count, batches, clipped = round(seconds / inputs.interval), [np.zeros((0, inputs.width))], set[str]()
     card.start()
-    deadline = bench.time + seconds + SILENCE
+    started = bench.time
+    deadline = started + seconds + SILENCE
     while (left := count - sum(map(len, batches))) > 0:
         if bench.time > deadline:
             raise LinkError(STOPPED)
         bench.wait(min((left + 1) * inputs.interval, _POLL))
-        rows, off_scale = inputs.take(card.read())
+        rows, off_scale = inputs.take(card.read_until(inputs.rows_due(bench.time - started)))
         batches.append(rows)
         clipped |= off_scale
     card.cut()

@@ -12,6 +12,7 @@ from ..reduction.record import Array
 from .bench import Bench
 
 _AT_THE_RAIL = 0.995  # of an input's limit
+_SLOWEST_CLOCK = 1 - 2e-4
 _TARED = ("torque", "rotation")
 
 
@@ -60,6 +61,10 @@ class CardInputs:
         common = max(min(late.values()), 0.0)
         self.delays = {name: seconds - common for name, seconds in late.items()}
         self.delay = common - (self._block - 1) / 2 / timing.input_rate
+
+    def rows_due(self, seconds: float) -> int:
+        """Of the card's own, so long after its start. The card's clock may be a little slower than the computer's."""
+        return max(math.floor(_SLOWEST_CLOCK * seconds * self._block / self.interval) - 1, 0)
 
     def take(self, volts: Array) -> tuple[Array, set[str]]:
         """Rows of the signals, and those of them that were off scale."""

@@ -29,7 +29,8 @@ from .survey import Finding, at_worst_noisy, survey
 _ADVICE = {
     "generator": "Check its power and LAN cable, and the port in its address: 5025 for Keysight, 5555 for Rigol.",
     "oscilloscope": "Check its power, LAN cable and port: 5025 for Keysight, 5555 for Rigol (USB unplugged).",
-    "card": "Check its name in NI MAX, that NI-DAQmx is installed, or that NI's gRPC server is running.",
+    "card": "Check its name in NI MAX, and that NI-DAQmx is installed. NI's gRPC server must be running, without TLS, "
+    'and with an "address" in its server_config.json that this computer can reach.',
     "relays": "Check its power, its cable and its address.",
     "bridge": "Check its power, the name of its serial port and baud_rate, and that no other program has it open.",
 }

@@ -65,6 +65,8 @@ def _refuse_torsion(
 ) -> None:
     geometry, most_points = test.column.geometry, drives.most_shape_points(test.bench)
     if (points := fewest_shape_points(stage)) > most_points:
+        if not most_points:
+            raise InputError(f"{where}.kind: needs arbitrary waveforms, which this generator lacks; remove the stage")
         raise InputError(f"{where}.kind: needs {points} points, and this rig holds {most_points}; shorten it")
     if isinstance(stage, TorsionStage) and stage.control == "strain":
         least, most = (geometry.strain(rotation) for rotation in drives.span(test.bench, "servo"))
