@@ -92,11 +92,9 @@ def checking_invariants():
     with tempfile.TemporaryDirectory() as scratch:
         (log := Path(scratch, "violations")).touch()
         os.environ[invariants.LOG] = str(log)
-        try:
-            yield
-        finally:
-            if violations := log.read_text().splitlines():
-                sys.exit("\n".join([f"{len(violations)} violations of the simulator's invariants:", *violations]))
+        yield
+        if violations := log.read_text().splitlines():
+            sys.exit("\n".join([f"{len(violations)} violations of the simulator's invariants:", *violations]))
 
 
 def start_worker():

@@ -1,6 +1,9 @@
 import subprocess
+import sys
 import time
 from pathlib import Path
+
+import pytest
 
 import rcts
 from common import RCTS
@@ -9,6 +12,12 @@ from common import outputs_off as outputs_off
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 FIXTURE = FIXTURES / "format-1"
+CERTIFIED = {"calibration__certificate": "As simulated", "apparatus__least_drive_stiffness": "1e9 N*m/rad"}
+WINDOWS = sys.platform == "win32"
+
+
+def windows_lacks(what):
+    return pytest.mark.skipif(WINDOWS, reason=f"Windows has no {what}")
 
 
 def cli(*arguments, cwd=None):
@@ -56,4 +65,5 @@ def rig_with(shipped="keysight", /, **changes):
 
 def real_rig(simulator):
     """A rig file that reaches a simulator as it would a real bench."""
-    return rig_with(simulated=False, **{f"{role}__address": address for role, address in simulator.addresses.items()})
+    addresses = {f"{role}__address": address for role, address in simulator.addresses.items()}
+    return rig_with(simulated=False, **CERTIFIED, **addresses)

@@ -1,7 +1,6 @@
 """What an operator, or a script, can do to a run; and what must not stall it or end it."""
 
 import os
-import pty
 import shlex
 import signal
 import subprocess
@@ -14,7 +13,7 @@ import pytest
 import rcts
 import rcts.bench.bench
 from common import RCTS, hyperbolic, specimen
-from helpers import cli, journal_has, outputs_off, rig_with, spawn, wait_until
+from helpers import cli, journal_has, outputs_off, rig_with, spawn, wait_until, windows_lacks
 from rcts.inputs.files import to_toml
 from rcts_simulator.chamber import Chamber
 
@@ -33,10 +32,11 @@ def in_thread(session):
     return worker
 
 
+@windows_lacks("job control")
 def test_a_run_in_the_background_of_a_shell_is_not_frozen_by_its_prompt(tmp_path):
     (tmp_path / "p.toml").write_text('[[stage]]\nkind = "prompt"\nmessage = "Look."\n')
     folder = tmp_path / "run"
-    shell, terminal = pty.fork()
+    shell, terminal = os.forkpty()
     if shell == 0:
         os.execvp("bash", ["bash", "--norc", "-i"])
     try:
@@ -52,6 +52,7 @@ def test_a_run_in_the_background_of_a_shell_is_not_frozen_by_its_prompt(tmp_path
         os.waitpid(shell, 0)
 
 
+@windows_lacks("signal that suspends a process")
 def test_a_frozen_engine_is_told_from_a_working_one(tmp_path):
     folder = tmp_path / "run"
     process = spawn("run", "quick", "--out", folder, "--ask")
@@ -85,9 +86,9 @@ worker.join()
 @pytest.mark.parametrize(
     ("thread", "how", "state"),
     [
-        ("daemon", signal.SIGINT, "stopped"),
-        ("plain", signal.SIGINT, "stopped"),
-        ("plain", signal.SIGKILL, "interrupted"),
+        pytest.param("daemon", "ctrl-c", "stopped", marks=windows_lacks("Ctrl-C for one process")),
+        pytest.param("plain", "ctrl-c", "stopped", marks=windows_lacks("Ctrl-C for one process")),
+        pytest.param("plain", "kill", "interrupted", marks=pytest.mark.windows),
     ],
 )
 def test_however_a_script_exits_the_output_goes_off(simulator, tmp_path, thread, how, state):
@@ -100,11 +101,11 @@ def test_however_a_script_exits_the_output_goes_off(simulator, tmp_path, thread,
         wait_until(
             lambda: made.bench.cell.driving and made.bench.cell.excitations[-1].cycles > 400, 120
         )  # the step itself
-        process.send_signal(how)
+        process.kill() if how == "kill" else process.send_signal(signal.SIGINT)
         try:
             process.wait(5)
         except subprocess.TimeoutExpired:  # a Python that goes on waiting for the thread needs a second Ctrl-C
-            process.send_signal(how)
+            process.send_signal(signal.SIGINT)
             process.wait(60)
         wait_until(lambda: outputs_off(made.bench), 20)
     assert (made.bench.cell.excitations[-1].cycles < 400, rcts.status(folder).state) == (True, state)
@@ -235,16 +236,20 @@ def test_what_the_rig_cannot_do_is_refused_before_consolidation(start):
         assert not journal_has(session.folder, "loads_ordered")
 
 
+@pytest.mark.windows
 def test_a_series_notice_is_found_beside_its_file_and_a_failure_is_journalled(tmp_path):
     lab = tmp_path / "lab"
     lab.mkdir()
     (lab / "s.toml").write_text(to_toml(specimen()))
     (lab / "p.toml").write_text(to_toml(protocol(CONSOLIDATE)))
-    (lab / "series.toml").write_text('protocols = ["p.toml"]\nnotify = "./tell.sh"\n[[specimen]]\nfile = "s.toml"\n')
+    name, script = "tell.sh", "#!/bin/sh\ncat >> told\nexit 3\n"
+    if sys.platform == "win32":
+        name, script = "tell.bat", "@more >> told\n@exit 3\n"
+    (lab / "series.toml").write_text(f'protocols = ["p.toml"]\nnotify = "./{name}"\n[[specimen]]\nfile = "s.toml"\n')
     with pytest.raises(rcts.InputError, match=r"series\.toml: notify"):
         rcts.run_series(lab / "series.toml", out=tmp_path / "out")
-    (lab / "tell.sh").write_text("#!/bin/sh\ncat >> told\nexit 3\n")
-    (lab / "tell.sh").chmod(0o755)
+    (lab / name).write_text(script)
+    (lab / name).chmod(0o755)
     (row,) = rcts.run_series(lab / "series.toml", out=tmp_path / "out")
     assert (row.state, (lab / "told").read_text().count("still under 100 kPa")) == ("finished", 2)
     assert journal_has(tmp_path / "out" / row.run, "The notice was not sent", 2)

@@ -127,7 +127,7 @@ class Bench:
                 self.invariants.by_hand = True
             elif control == "cable":
                 self.cell.cabled = position
-            elif control in ("known_torque", "known_rotation"):
+            elif control.startswith("known_"):
                 self.cell.imposed[control.removeprefix("known_")] = position
             elif control == "mount":
                 self._mount(position)

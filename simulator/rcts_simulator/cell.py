@@ -11,7 +11,7 @@ from . import integrator as core
 from .apparatus import Apparatus, Circuit, Drive, Specimen
 from .chamber import Chamber
 from .column import Column, Damage
-from .drives import Excitation, Linkage, Output, Waveform, amplified
+from .drives import EddyCurrents, Excitation, Linkage, Output, Waveform, amplified, thump, weakening
 from .integrator import Array
 from .room import Room
 from .sensors import PROXIMITORS, Proximitors, velocity_volts
@@ -26,6 +26,7 @@ _SETTLED = 320  # steps, which are a cycle of the ringing
 _STILL = 1e-9  # strain
 _MOVING = ("current", "velocity", "torque", "rotation")
 _CARD_FILTER = 0.1  # s, the longest that a card's filter holds a signal back
+_HUNTING_PERIOD, _HUNTING_STEP = 3.0, 0.1  # s
 _SERVO = 1e7  # N·m/rad, the stiffness of an actuator that controls rotation
 
 
@@ -37,7 +38,7 @@ class Cell:
         self.column = Column(soil, specimen, apparatus, self.chamber)
         self.ranges = {name: next(iter(drive.ranges)) for name, drive in apparatus.drives.items()}
         self.cabled = "resonant"  # the drive that has the generator, if both share a channel
-        self.imposed = {"torque": 0.0, "rotation": 0.0}  # by hand, in calibration
+        self.imposed: dict[str, float] = {}  # by hand, in calibration
         self.excitations: list[Excitation] = []
         self.distortions: dict[str, Callable[[Array], Array]] = {}
         self.switchboard = Switchboard(apparatus.switches)
@@ -49,6 +50,8 @@ class Cell:
         self._output: Output | None = None
         self._worn = 1.0  # the soil's wear at the last tip but one
         self._switched = 0.0  # when the generator's relay last moved
+        self._amplifier_on = -math.inf  # when it was last switched on
+        self._eddies = EddyCurrents(apparatus.laboratory.eddy_lag)
         self._actuator, self._rotation_sensor = Linkage(), Linkage()
         self._playing = Excitation("resonant", 0, 0, 1, 0, 0, 0)  # the latest, or the rest before one
         self._moving = self._coasting = False
@@ -64,6 +67,11 @@ class Cell:
     @property
     def driving(self) -> bool:
         return bool(self.excitations) and self.time < self.excitations[-1].end
+
+    @property
+    def ripple(self) -> float:
+        """The share of the effective stress by which the cell's regulator is now off its mean."""
+        return self.apparatus.laboratory.hunting * math.sin(2 * math.pi * self.time / _HUNTING_PERIOD)
 
     def excite(
         self, channel: int, frequency: float, amplitude: float, cycles: float, shape: list[float] | None = None
@@ -108,8 +116,10 @@ class Cell:
             self._due = self._waveform.burst(drive, 0.0)
 
     def set_line(self, role: str, line: int, high: bool) -> None:
-        live = self.switchboard.coils_live
+        live, off = self.switchboard.coils_live, self.switchboard.position("amplifier") == "off"
         self.switchboard.set_line(role, line, high)
+        if off and self.switchboard.position("amplifier") == "on":
+            self._amplifier_on = self.time
         self._follow_switches()
         if live == self.switchboard.coils_live:
             return
@@ -144,6 +154,10 @@ class Cell:
             until = min(
                 until, self._times[-1] + _LONGEST_CHUNK * self.column.step, coast if self.time < coast else math.inf
             )
+            if self.apparatus.laboratory.hunting and self.soil.pressure_exponent and not self._coasting:
+                until = min(until, self.time + _HUNTING_STEP)
+                self.column.ripple = self.ripple
+                self.column.refresh()
             self._integrate(until)
         elif any(regulator.moving for regulator in self.chamber.regulators.values()):
             until = min(until, self.time + 5)
@@ -165,7 +179,7 @@ class Cell:
         wire, room = self.apparatus.wires[name], self._room
         probe, name = (name, "rotation") if name in PROXIMITORS else (None, name)
         if name not in _MOVING:
-            return wire.zero + wire.scale * self._slow(name)
+            return wire.zero + wire.scale * (self._slow(name) + self.imposed.get(name, 0.0))
         values = np.interp(times - wire.delay, self._times, self._signals[_MOVING.index(name)])
         values += self.imposed.get(name, 0.0) + self._shaking(name, times)
         if name in self.distortions:
@@ -241,7 +255,8 @@ class Cell:
         """A steady current has come or gone."""
         assert self._output is not None
         self._switched = self.time
-        if self._output.offset and not self._moving:
+        sizes = self.apparatus.laboratory
+        if (self._output.offset or sizes.drive_offset or sizes.thump) and not self._moving:
             self._jolt("resonant", self._playing.pace)
         elif self._moving and self._by_coils(self._playing.drive):
             self._setting = self._amplifier("resonant").ranges[self.ranges["resonant"]]
@@ -320,6 +335,7 @@ class Cell:
             torque, motion = self._drive_actuator(times)
         angle = motion[core.OUT_ANGLE]
         burst.note(times, angle - motion[core.OUT_BASE])
+        burst.fastest = max(burst.fastest, float(np.abs(motion[core.OUT_SPEED]).max()))
         if self.apparatus.torque_at_base:
             torque = self.apparatus.base_stiffness * motion[core.OUT_BASE]
         if times[0] < burst.end - 0.75 / burst.frequency:
@@ -354,14 +370,24 @@ class Cell:
         """The current monitor's volts, and the motion."""
         burst, sizes, live = self._playing, self.apparatus.laboratory, self.switchboard.coils_live
         volts = amplified(self._wave(times), burst.amplitude, sizes) + self._resting_volts(times)
-        per_volt = self._setting.torque_per_volt * (1 + sizes.torque_constant)
+        damage, step, before = self.column.damage, self.column.step, self.coil_torque
+        strength = (1 + sizes.torque_constant) * weakening(damage.greatest_strain, sizes)
+        per_volt = self._setting.torque_per_volt * strength
+        # The amplifier's own offset comes after the attenuator, so it is the same on every range.
+        coarsest = max(setting.torque_per_volt for setting in self.apparatus.drives["resonant"].ranges.values())
+        ordered = per_volt * volts + coarsest * sizes.drive_offset
+        if sizes.thump:
+            ordered = ordered + thump(times - self._amplifier_on, sizes)
         motion = self.column.run(
-            per_volt * volts * live,
+            self._eddies.torque(np.clip(ordered, -sizes.amplifier_limit, sizes.amplifier_limit) * live, step),
             ratchets=bool(burst.drive == "torsion" and times[0] < burst.end),
             circuit=self.apparatus.circuit if live else Circuit(),
         )
         self.coil_torque = float(motion[core.OUT_COILS, -1])
-        return self._setting.monitor_per_volt / per_volt * motion[core.OUT_COILS], motion
+        if burst.drive == "torsion":
+            damage.greatest_strain = max(damage.greatest_strain, burst.swing * self.column.surface_strain_per_radian)
+        current = self._eddies.current(motion[core.OUT_COILS], before, step)
+        return self._setting.monitor_per_volt / per_volt * current, motion
 
     def _wave(self, times: Array) -> Array:
         """The volts of the burst that is playing, about their resting level."""

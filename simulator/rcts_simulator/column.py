@@ -27,6 +27,7 @@ class Damage:
     wear: float = 1.0  # and that cycles have left, which may come back
     grip: float | None = None  # the torque at which the top cap slips
     twist: float = 0.0  # the rotation that has become permanent
+    greatest_strain: float = 0.0  # in torsion, on its surface
     healed_at: float = 0.0  # under this load
 
 
@@ -45,6 +46,7 @@ class Column:
             np.zeros(core.TOP_ITEMS),
             np.zeros((nodes, len(RELAXATION_RATES))),
         )
+        self.ripple = 0.0  # the share by which a regulator that hunts has raised the effective stress
         self._held = 0.0  # the torque that a drive is giving
         self.prepare("resonant", 1.0)
 
@@ -79,6 +81,7 @@ class Column:
         yields, springs, unyielded = self._sliders()
         stiffness = self._on_its_base(unyielded[0] / self._count) + apparatus.spring
         natural = math.sqrt(stiffness / (apparatus.inertia + self._own_inertia / 3)) / (2 * math.pi)
+        self.natural_frequency = natural
         resonant, sizes = drive == "resonant", apparatus.laboratory
         step = 1 / (320 * max(frequency, natural)) if resonant else 1 / (800 * frequency)
         # No causal solid has both G and h independent of frequency, so the small-strain loss is tuned to
@@ -108,6 +111,8 @@ class Column:
             home=float(s[core.ANGLE, -1]),
             base_stiffness=apparatus.base_stiffness,
             base_inertia=apparatus.base_inertia,
+            mount_omega=2 * math.pi * sizes.base_frequency,
+            mount_share=apparatus.inertia / (apparatus.inertia + sizes.base_inertia) if resonant else 0.0,
             emf_dashpot=0.0,
             coil_time=0.0,
             lasting=soil.relaxations()[0],
@@ -125,7 +130,7 @@ class Column:
         s, top = self.state.slices, self.state.top
         self._model = self._model._replace(step=step)
         s[core.ANGLE_WAS], s[core.SPEED_WAS] = s[core.ANGLE] - step * s[core.SPEED], s[core.SPEED]
-        for place in (core.COIL, core.ARM, core.FLEXURE):
+        for place in (core.COIL, core.ARM, core.FLEXURE, core.MOUNT):
             top[place + 1], top[place + 3] = top[place] - step * top[place + 2], top[place + 2]
 
     def heal(self) -> None:
@@ -225,7 +230,10 @@ class Column:
         outer, inner = specimen.outer_radius * radial, specimen.inner_radius * radial
         radii = inner + (outer - inner) * (_RINGS + 1) / 2
         stress = self._soil.stress(
-            np.outer(_YIELD_STRAINS, radii / outer), chamber.effective_stress, chamber.age, chamber.deviator
+            np.outer(_YIELD_STRAINS, radii / outer),
+            chamber.effective_stress * (1 + self.ripple),
+            chamber.age,
+            chamber.deviator,
         )
         left = self.damage.strength * self.damage.wear
         torque = left * (stress * radii**2) @ _RING_WEIGHTS * math.pi * (outer - inner)

@@ -11,6 +11,8 @@ from .laboratory import Laboratory
 _COIL_GAIN = 1.02  # no amplifier has quite its nominal gain
 _THD_OF_DEAD_ZONE = 4 / math.pi * math.sqrt(math.pi**2 / 8 - 1)  # for a dead zone as wide as the amplitude
 _CLICK = 0.05  # V
+_THUMP_TIME = 0.01  # s
+_SETTLES = (1e-4, 2e-3)  # the strains between which a specimen settles
 _NEARLY_A_SINE = 0.1  # of its amplitude, rms
 _SHAPE_POINTS = 8000  # that are kept of any other wave
 
@@ -29,6 +31,7 @@ class Excitation:
     shape: list[float] | None = None  # one period, if it is no sine
     swing: float = 0.0  # the widest amplitude of rotation in any one cycle, whatever the centre has drifted by
     halves: list[list[float]] = field(default_factory=list)  # the latest half cycles: number, least and greatest
+    fastest: float = 0.0  # the head's greatest speed
     wear: float = 1.0  # the share of its stiffness that the soil had at the tips of the last cycle
 
     @property
@@ -129,6 +132,31 @@ def amplified(volts: Array, amplitude: float, sizes: Laboratory) -> Array:
     """Through the coil amplifier, whose crossover is a dead zone about zero."""
     dead = amplitude * sizes.crossover / _THD_OF_DEAD_ZONE
     return _COIL_GAIN * (volts - np.clip(volts, -dead, dead) if dead else volts)
+
+
+def thump(since: Array, sizes: Laboratory) -> Array:
+    """The torque that an amplifier gives, at times since it was switched on."""
+    return np.asarray(sizes.thump * np.exp(-np.maximum(since, 0) / _THUMP_TIME))
+
+
+def weakening(strain: float, sizes: Laboratory) -> float:
+    """The share of the torque constant that is left, once torsion to this strain has settled the magnets."""
+    settled = math.log(max(strain, _SETTLES[0]) / _SETTLES[0]) / math.log(_SETTLES[1] / _SETTLES[0])
+    return 1 - sizes.constant_fall * min(settled, 1.0)
+
+
+class EddyCurrents:
+    """They make the coils' torque lag their current."""
+
+    def __init__(self, lag: float) -> None:
+        self._lag, self._state = lag, np.zeros(2)
+
+    def torque(self, ordered: Array, step: float) -> Array:
+        return np.asarray(follow(ordered, self._state, step / (step + self._lag), 0.0)) if self._lag else ordered
+
+    def current(self, torque: Array, before: float, step: float) -> Array:
+        """As a torque. `before` is the torque one step earlier."""
+        return torque + self._lag / step * np.diff(torque, prepend=before) if self._lag else torque
 
 
 class Linkage:

@@ -19,17 +19,19 @@ Array = NDArray[np.float64]
 
 # Rows of State.slices. Node i is the top of slice i; "WAS" is one step earlier.
 ANGLE, ANGLE_WAS, SPEED, SPEED_WAS, TORQUE, TORQUE_WAS, TURN, SECANT, BALANCE = range(9)
-# Items of State.top. COIL, ARM and FLEXURE have four each: place and speed, now and before.
+# Items of State.top. COIL, ARM, FLEXURE and MOUNT have four each: place and speed, now and before.
 COIL, ARM, BEARING, LAST_TURN, SWING, YIELDED = 0, 4, 8, 9, 10, 11
 TRIM, LOSS, TIP_TORQUE, TIP_ANGLE, WIDTH, OWED, FLEXURE = range(12, 19)
 COILS_TORQUE, COILS_TORQUE_WAS = FLEXURE + 4, FLEXURE + 5
-TOP_ITEMS = FLEXURE + 6
+MOUNT, MOUNT_ACCELERATION = FLEXURE + 6, FLEXURE + 10  # the turning of the whole cell on its mount
+TOP_ITEMS = FLEXURE + 11
 # Rows of the output.
 OUT_ANGLE, OUT_SPEED, OUT_ACCELERATION, OUT_GEOPHONE, OUT_BASE, OUT_COILS = range(6)
 OUT_ROWS = 6
 
 _PRESLIDING = 2e-6  # rad, before the bearing slips
 _ARM_DAMPING, _ARM_SHARE = 0.02, 0.3
+_MOUNT_DAMPING = 0.05
 _TRIES_AHEAD = 4  # of Newton's method, from a guess that the motion goes on as it was
 
 
@@ -65,6 +67,8 @@ class Model(NamedTuple):
     home: float
     base_stiffness: float  # if it is not 0, slice 0 is no soil but the flexible base
     base_inertia: float
+    mount_omega: float
+    mount_share: float  # the head's inertia over that of the whole cell, which turns on its mount
     emf_dashpot: float  # of the coils' circuit, as in Circuit
     coil_time: float
     lasting: float  # the share of the sliders' torque that does not relax
@@ -95,7 +99,7 @@ def integrate(model: Model, state: State, drive: Array, first: int, out: Array) 
     """Take a step for each torque in `drive` from the `first` on, and return how far that got."""
     s, top, sliders, creeps = state.slices, state.top, state.sliders, state.creep
     yields, springs, unyielded = model.yields, model.springs, model.unyielded
-    coil, arm, flexure = top[COIL:], top[ARM:], top[FLEXURE:]
+    coil, arm, flexure, mount = top[COIL:], top[ARM:], top[FLEXURE:], top[MOUNT:]
     n = s.shape[1]
     last, soil = n - 1, 1 if model.base_stiffness else 0
     rate, half = 1.5 / model.step, 0.5 / model.step
@@ -120,6 +124,7 @@ def integrate(model: Model, state: State, drive: Array, first: int, out: Array) 
         unmoved = (drive[step] + model.coil_time * past) / (1 + model.coil_time * rate)
         braking = reach * model.emf_dashpot / (1 + model.coil_time * rate)
         given, dashpot = reach * unmoved, model.dashpot + reach * braking
+        given -= model.inertia * top[MOUNT_ACCELERATION]  # angles are those on the cell, which itself turns
         if model.relaxing:
             for i in range(n):
                 unrelaxed[i] = 0.0
@@ -215,6 +220,10 @@ def integrate(model: Model, state: State, drive: Array, first: int, out: Array) 
                 flexure, model.step, model.flexure_omega, model.flexure_damping, model.flexure_push * top[COILS_TORQUE]
             )
             arm_speed, arm_acceleration = arm_speed + swayed[0], arm_acceleration + swayed[1]
+        if model.mount_share:
+            push = -model.mount_share * acceleration[last]
+            turning, top[MOUNT_ACCELERATION] = _oscillate(mount, model.step, model.mount_omega, _MOUNT_DAMPING, push)
+            arm_speed, arm_acceleration = arm_speed + turning, arm_acceleration + top[MOUNT_ACCELERATION]
         felt = acceleration[last] + arm_acceleration
         out[OUT_ANGLE, step], out[OUT_SPEED, step] = angle[last], speed[last] + arm_speed
         out[OUT_ACCELERATION, step] = felt

@@ -9,6 +9,7 @@ from .cell import Cell
 LOG = "RCTS_INVARIANT_LOG"  # the environment variable that names a file for violations, from any process
 
 _BY_CONTROLLER, _BY_HAND = 10e3, 50e3  # Pa by which the effective stress may leave its span
+_NOT_A_SINE = 1.2  # times the amplitude that a speed implies
 _SETTLED = 1e3  # Pa by which two regulators that are set alike may differ
 
 
@@ -43,7 +44,14 @@ class Invariants:
             self._check_pressures()
         bursts = self._cell.excitations
         if not self.strain_fault and len(bursts) > self._bursts_before:
-            strain = bursts[-1].swing * self._cell.column.surface_strain_per_radian
+            burst, column = bursts[-1], self._cell.column
+            swing = burst.swing
+            if burst.drive == "resonant":
+                # Its range includes any twist from earlier torsion that it shakes out. Its speed does not.
+                swing = min(
+                    swing, _NOT_A_SINE * burst.fastest / (2 * math.pi * min(burst.pace, column.natural_frequency))
+                )
+            strain = swing * column.surface_strain_per_radian
             if strain > self._ceiling:
                 self._violate("strain", f"a {bursts[-1].drive} burst reached {strain:.3g}, over {self._ceiling:.3g}")
 

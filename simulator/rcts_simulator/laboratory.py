@@ -1,5 +1,6 @@
 """The imperfections of a room and of the rig that stands in it, in SI units. The defaults are a quiet room's."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,15 @@ class Laboratory:
     generator_offset: float = 0.0
     relay_click: float = 0.0
     operator_time: float = 0.0
+    crosstalk: float = 0.0
+    drive_offset: float = 0.0
+    amplifier_limit: float = math.inf
+    thump: float = 0.0
+    hunting: float = 0.0
+    base_inertia: float = math.inf
+    base_frequency: float = 90.0
+    eddy_lag: float = 0.0
+    constant_fall: float = 0.0
     seed: int = 0
     card: str = "6361"  # the model that is emulated
     # Where the makers' guides can be read in two ways.

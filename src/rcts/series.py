@@ -18,6 +18,7 @@ from .inputs import files
 from .inputs.files import File
 from .inputs.limits import Limits
 from .inputs.protocol import ConsolidateStage, Protocol, Stage
+from .inputs.provenance import refuse_unproven
 from .inputs.rig import Rig
 from .inputs.series import Series
 from .inputs.soil import Soil
@@ -109,6 +110,7 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
         inputs, soil = gather(protocol, file.parent / entry.file, rig, chosen)
         with _naming_protocols(series, blocks, protocols):
             plan_protocol(inputs)
+            refuse_unproven(inputs.rig, inputs.specimen)
         gathered[f"{number:02d}-{folder_name(inputs.specimen.id)}"] = {
             "specimen": inputs.specimen,
             "soil": soil,

@@ -26,6 +26,7 @@ from .inputs.files import File
 from .inputs.laboratory import draw_sizes
 from .inputs.limits import Limits
 from .inputs.protocol import Protocol, Stage
+from .inputs.provenance import refuse_unproven
 from .inputs.rig import Rig
 from .inputs.specimen import Specimen
 from .report import saving
@@ -190,6 +191,8 @@ class Session:
         """Take the rig, as entering a `with` block does. In a notebook, call `close` in a later cell."""
         if self._test is not None or self._run is not None:
             raise RuntimeError("a session is opened once; go on with Session.reopen")
+        if self._folder is None and not self._purpose:
+            refuse_unproven(self._inputs.rig, self.specimen)
         with contextlib.ExitStack() as stack:
             stack.callback(self._listeners.close)
             self._test = self._reach(stack)

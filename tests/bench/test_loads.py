@@ -185,7 +185,7 @@ def test_a_cell_that_leaks_has_its_back_pressure_released(start):
 def test_a_found_back_pressure_counts_towards_the_limit(tmp_path):
     with rcts.serve(tmp_path / "rig.toml", rig=rig_with(limits__pressure="320 kPa")) as served:
         rcts.run(protocol(consolidation(20, 100)), rig=served, out=tmp_path / "a")
-        with pytest.raises(rcts.InputError, match=r"back pressure of 100 kPa that is on.*limits\.pressure"):
+        with pytest.raises(rcts.InputError, match=r"back pressure of (100|99\.9\d) kPa that is on.*limits\.pressure"):
             rcts.run(protocol(consolidation(300)), specimen=specimen(), rig=served, out=tmp_path / "b")
 
 

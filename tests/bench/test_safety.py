@@ -10,7 +10,7 @@ import pytest
 
 import rcts
 from common import hyperbolic, specimen, true_strains
-from helpers import cli, journal_has, outputs_off, real_rig, rig_with, spawn, wait_until
+from helpers import WINDOWS, cli, journal_has, outputs_off, real_rig, rig_with, spawn, wait_until
 from rcts.bench.bench import Bench
 from rcts.inputs.files import to_toml
 from rcts.runs.records import Records
@@ -39,7 +39,8 @@ def test_an_error_in_mid_burst_cuts_the_drive(start, short_protocol, monkeypatch
     assert (session.folder / "results.csv").read_text().count("\n") == (2 if cycles_in == "resonant" else 5)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, "command"])
+@pytest.mark.windows
+@pytest.mark.parametrize("how", ["command"] if WINDOWS else [signal.SIGINT, signal.SIGTERM, "command"])
 def test_a_stop_in_mid_step(tmp_path, how):
     (tmp_path / "p.toml").write_text('[[stage]]\nkind = "torsion"\nstrain = [2e-5, 4e-5]\ncycles = 30\n')
     folder = tmp_path / "run"
@@ -54,6 +55,7 @@ def test_a_stop_in_mid_step(tmp_path, how):
     assert [e["cycles"] < 30 for e in run.events() if e.kind == "burst_interrupted"] == [True]
 
 
+@pytest.mark.windows
 def test_pause_status_and_a_second_engine(start, short_protocol):
     session = start(short_protocol, speed=200)
     worker = threading.Thread(target=rcts.session.complete, args=(session, None))
@@ -63,7 +65,7 @@ def test_pause_status_and_a_second_engine(start, short_protocol):
     wait_until(lambda: rcts.status(session.folder).state == "paused")
     assert outputs_off(session._simulator.bench)
     assert "paused (simulated)" in cli("status", session.folder).stdout
-    assert (session.folder / "control").stat().st_mode & 0o077 == 0
+    assert WINDOWS or (session.folder / "control").stat().st_mode & 0o077 == 0  # which has no such modes
     with pytest.raises(rcts.InputError, match="in use"):
         rcts.resume(session.folder)
     assert cli("resume", session.folder).returncode == 0
@@ -80,6 +82,7 @@ def test_one_engine_a_rig(simulator, short_protocol, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.windows
 def test_a_killed_engine_frees_the_rig_and_resuming_neither_vents_nor_tares(simulator, tmp_path):
     made, folder, done = simulator(), tmp_path / "run", threading.Event()
     rig = real_rig(made)

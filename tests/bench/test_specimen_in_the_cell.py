@@ -82,7 +82,7 @@ def test_a_new_specimen_cannot_be_in_a_cell_that_is_still_loaded(served, stopped
 
 def test_a_second_run_on_one_specimen_knows_what_it_has_borne(served, tmp_path, monkeypatch):
     """The served rig is reached as a real one, but for its clock."""
-    real = served.replace(simulated=False, simulator=None)
+    real = served.replace(simulated=False, simulator=None, calibration={"certificate": "As simulated"})
     with contextlib.closing(rcts.bench.simulated.RemoteRig(served.simulator, None, False)) as remote:
         monkeypatch.setattr(rcts.bench.link, "WallClock", lambda: remote)
         monkeypatch.setattr(

@@ -165,6 +165,9 @@ def test_calibration_recovers_hidden_constants(tmp_path, seed, name):
     assert found.resonant_drive.torque_constant == pytest.approx(true.resonant_drive.torque_constant, rel=0.01)
     assert found.signals.velocity.gain == pytest.approx(true.signals.velocity.gain, rel=0.01)
     assert found.signals.torque.output == pytest.approx(true.signals.torque.output, rel=0.002)
+    for slow in ("axial_displacement", "axial_load", "pore_pressure", "volume_change"):
+        assert found.transducer(slow).output == pytest.approx(true.transducer(slow).output, rel=0.002)
+    assert found.apparatus.drive_stiffness == pytest.approx(true.apparatus.drive_stiffness, rel=0.15)
     assert all(not row.flags and max(errors(row, specimen(), SOIL)) <= 1 for row in run.results)
 
     assert "# All that moves with the top of the specimen." in path.read_text()

@@ -134,7 +134,9 @@ def user(qtbot, tmp_path, monkeypatch):
 def real_rig(tmp_path):
     """A rig file that reaches emulated instruments as it would real ones, in real time."""
     with rcts.serve(tmp_path / "served.toml") as served:
-        rig = served.replace(name="Bench 2", simulated=None, simulator=None)
+        rig = served.replace(
+            name="Bench 2", simulated=None, simulator=None, calibration={"certificate": "As simulated"}
+        )
         (path := tmp_path / "real.toml").write_text(rcts.inputs.files.to_toml(rig))
         yield path
         stop_everything()

@@ -8,7 +8,7 @@ import rcts
 from helpers import spawn
 from rcts.bench.serving import disturbed
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.windows]
 
 
 @pytest.fixture

@@ -83,6 +83,7 @@ def test_a_stop_before_the_engine_is_up_then_prompt_pause_and_resume(user):
     user.wait(lambda: journal_has(window.console.folder, "unpaused"))
 
 
+@pytest.mark.windows
 def test_manual_drive_ends_when_its_window_is_killed(tmp_path):
     script = (
         "from PySide6.QtWidgets import QApplication; from rcts.gui.window import Window\n"

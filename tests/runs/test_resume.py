@@ -95,6 +95,7 @@ def test_a_kill_during_the_report_leaves_the_simulated_drive_at_rest(tmp_path):
     assert state["cell"]["excitation"]["end"] <= state["time"]
 
 
+@pytest.mark.windows
 def test_kills(tmp_path):
     landed, problems = campaign.kill_trial(7, 4, tmp_path)
     assert landed.total() >= 2

@@ -59,6 +59,10 @@ def test_which_points_are_flagged(later, expected):
     assert [flag[: len(start) or None] for flag, start in zip(found[len(CURVE) :], expected, strict=True)] == expected
 
 
+def test_a_single_reading_of_g0_is_enough_to_show_a_drop():
+    assert flags(row(1e-6), row(6e-4, kind="irregular"), row(1.1e-6, 0.94))[-1].startswith("G0 has dropped by 6%")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("degradation", [4, 0])
 def test_g0_after_torsion_is_kept_off_the_curve_unless_it_came_back(start, degradation):
@@ -91,9 +95,9 @@ def test_no_shipped_protocol_measures_after_damage(name):
 def test_the_starter_series_gives_g0_at_every_pressure(tmp_path):
     rcts.init(tmp_path)
     protocol = tmp_path / "protocol.toml"
-    text = protocol.read_text().replace("series = 3", "series = 1").replace("steps = 7", "steps = 4")
+    text = protocol.read_text().replace("series = 3", "series = 1").replace("steps = 7", "steps = 4", 1)
     protocol.write_text(text.replace('"0.25 Hz"', '"1 Hz"'))
-    simulation = rcts.Simulation(soil=hyperbolic(degradation=4))
+    simulation = rcts.Simulation(soil=hyperbolic(degradation=1))
     rows = rcts.run_series(tmp_path / "series.toml", out=tmp_path / "out", simulation=simulation)
     assert [one.g_at_least_strain_mpa for one in rows] == pytest.approx([80, 80], rel=0.01)
     assert rows[0].greatest_strain < 1.2e-4 < 1e-3 < rcts.open_run(tmp_path / "out" / rows[1].run).results[-1].strain

@@ -165,10 +165,11 @@ def test_the_base_gives_g_and_h_without_the_heads_constants(start, tmp_path):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"imperfections": {"card": 6211, "noise": 0}, "switches__drainage": None},
+        {"imperfections": {"card": 6211, "noise": 0}, "switches__drainage": None, "card__cut_out": "timer relay"},
         {
             "imperfections": {"card": 4431, "noise": 0},
             "switches": None,
+            "card__cut_out": "timer relay",
             **dict.fromkeys(f"signals__{name}" for name in ("axial_displacement", "pore_pressure", "volume_change")),
             "signals__velocity__iepe": True,
             "signals__velocity__coupling": "0.8 Hz",
@@ -270,7 +271,7 @@ rcts.run(stages, rig=sys.argv[2], out=sys.argv[1], simulation=rcts.Simulation(sp
 
 @pytest.mark.parametrize("card", [6361, 6211], ids=["by the watchdog alone", "with no watchdog, by the guardian"])
 def test_after_a_kill_the_coils_carry_no_current(simulator, tmp_path, card):
-    changes = {"imperfections": {"card": card}, "switches__drainage": None}
+    changes = {"imperfections": {"card": card}, "switches__drainage": None, "card__cut_out": "timer relay"}
     made = simulator(rig_with("stokoe", **changes))
     cell = made.bench.cell
     with made.served(1.0) as clock:

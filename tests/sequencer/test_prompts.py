@@ -39,8 +39,8 @@ def test_every_prompt_waits_for_a_slow_operator(start, monkeypatch, name):
     rig = name if name in files.rig_names() else rig_with(back_pressure=None)
     session, looks = start(rcts.Protocol.parse({"stage": stages}), rig=rig, ask=True), []
     session._change_specimen = True
-    watch = rcts.bench.pressures.watch
-    monkeypatch.setattr(rcts.bench.pressures, "watch", lambda at: (looks.append(time.monotonic()), watch(at)))
+    watch = rcts.bench.loading.watch
+    monkeypatch.setattr(rcts.bench.loading, "watch", lambda at: (looks.append(time.monotonic()), watch(at)))
 
     def answer_late():
         before = len(looks)

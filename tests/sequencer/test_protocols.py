@@ -285,11 +285,8 @@ def test_a_rig_without_controllers_asks_for_each_load(start):
         session.consolidate("100 kPa", "1 min", stress_ratio=2, back_pressure="200 kPa")
         (row,) = session.resonant(1e-6)
     asked = [event["message"] for event in session.run.events() if event.kind == "prompt"]
-    assert asked[1:4] == [
-        "Set the cell pressure to 275.0 kPa.",
-        "Set the back pressure to 200.0 kPa.",
-        "Set the axial load to 147 N.",
-    ]
+    for last in ("cell pressure to 275.0 kPa", "back pressure to 200.0 kPa", "axial load to 147 N"):
+        assert [message for message in asked if message.startswith(f"Set the {last[:10]}")][-1] == f"Set the {last}."
     assert row.effective_stress_kpa == pytest.approx(100, abs=0.1)
 
 

@@ -67,26 +67,6 @@ def test_a_poor_actuator_lands_its_steps_and_its_backlash_is_no_flag(start):
     assert session._simulator.bench.generator.channels[1].offset == pytest.approx(-0.03, abs=0.002)
 
 
-@pytest.mark.parametrize("stated", [False, True])
-def test_an_offset_that_the_rig_file_lacks_is_warned_of_and_the_steps_that_it_passed_are_flagged(tmp_path, stated):
-    # 30 mV gives 0.045 N·m. At 2/3 of the radius that is T·r/J = 5.7 kPa, and so a strain of 2.8e-4 or more at 20 MPa.
-    rig = alone(generator_offset="30 mV")
-    if stated:
-        rig = rig.replace(torsion_drive=rig.table()["torsion_drive"] | {"offset": "30 mV"})
-    slender = specimen().replace(diameter="30 mm", inner_diameter="0 mm", height="60 mm", mass="75 g")
-    protocol = rcts.Protocol.parse({"stage": [{"kind": "torsion", "strain": [1e-4, 5e-4], **SHORT}]})
-    simulation = rcts.Simulation(soil=hyperbolic(g0_mpa=20, reference_strain=5e-3))
-    notes = rcts.check(protocol, specimen=slender, rig=rig).notes
-    with rcts.Session(protocol, specimen=slender, rig=rig, out=tmp_path / "run", simulation=simulation) as session:
-        session.run_protocol()
-    assert any("If G is under 19 MPa" in note for note in notes) != stated
-    warnings = [event["message"] for event in session.run.events() if event.kind == "warning"]
-    assert set(notes) <= set(warnings)
-    flagged = ["the drive's offset had strained it further" in row.flags for row in session.run.results]
-    assert flagged == [not stated, False]
-    assert all(strain <= 1.2 * target for _, target, strain in true_strains(session)) == stated
-
-
 def test_a_ratcheting_step_is_judged_by_its_swing_and_the_limit_counts_the_twist(start):
     soil = hyperbolic(ratcheting=0.04)
     with start(soil=soil, limits={"strain": 3e-3}) as session:

@@ -49,7 +49,8 @@ class Alicat(Emulator):
 
     def _columns(self) -> dict[int, float]:
         """Psi, by the number of each statistic."""
-        gauge, set_point = self._valve.pressure / _PSI, self._valve.set_point / _PSI
+        ripple = self.cell.ripple * self.cell.chamber.effective_stress if self.role == "cell_pressure" else 0.0
+        gauge, set_point = (self._valve.pressure + ripple) / _PSI, self._valve.set_point / _PSI
         if self.barometer:
             return {2: gauge + _ATMOSPHERE, 6: gauge, 15: _ATMOSPHERE, 38: set_point}
         return {6: gauge, 38: set_point}

@@ -39,14 +39,18 @@ class _Input:
         self._coupling: Array | None = None
         self._bias = _IEPE_BIAS * math.exp(-2 * math.pi * model.corner * (cell.time - powered)) * channel.excited
 
-    def convert(self, count: int, rate: float) -> Array:
+    def take(self, count: int, rate: float) -> Array:
+        """The next volts at its terminals."""
         waiting = self.pieces[0] if len(self.pieces) == 1 else np.concatenate(self.pieces)
         volts, self.pieces = waiting[:count], [waiting[count:]]
         if self.channel.ac:
             if self._coupling is None:
                 self._coupling = np.array([volts[0], self._bias])
             volts = _high_pass(volts, math.pi * self._model.corner / rate, self._coupling)
-        volts = self._gain * volts + self._noise * self._random.standard_normal(count)
+        return volts
+
+    def convert(self, volts: Array) -> Array:
+        volts = self._gain * volts + self._noise * self._random.standard_normal(len(volts))
         return quantise(volts, self.channel.span, self._model.bits)
 
 
@@ -81,6 +85,7 @@ class Sampling:
         self._first_row = cell.time + (len(channels) - 1) * skew
         self._read = self._sent = 0
         self._usb = model.usb
+        self._crosstalk, self._last = cell.apparatus.laboratory.crosstalk * bool(model.shared_rate), 0.0
         self.tick()
 
     @property
@@ -112,7 +117,12 @@ class Sampling:
             return np.zeros((len(self._inputs), 0))
         self.tick()
         self._read += count
-        return np.array([each.convert(count, self._rate) for each in self._inputs])
+        volts = np.array([each.take(count, self._rate) for each in self._inputs])
+        if self._crosstalk:  # a multiplexer keeps a little of the sample before
+            scanned = volts.T.ravel()
+            before, self._last = np.append(self._last, scanned[:-1]), float(scanned[-1])
+            volts = (scanned + self._crosstalk * (before - scanned)).reshape(count, -1).T
+        return np.array([each.convert(row) for each, row in zip(self._inputs, volts, strict=True)])
 
     def _unread(self) -> int:
         return self._count(self._first_row) - self._read

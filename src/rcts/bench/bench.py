@@ -44,12 +44,16 @@ class DriveFacts:
 
     coil_gains: dict[str, float] = field(default_factory=dict)  # torque for a volt, by range
     at_rest: dict[str, float] = field(default_factory=dict)  # the most volts on each channel before the latest burst
+    monitor_at_rest: dict[str, float] = field(default_factory=dict)  # the current monitor's, by range
+    jolts: bool = False  # connecting the coils sets the column ringing
     offset: float | None = None  # V, that cancel the generator's and the torsion actuator's own
 
     def apply(self, event: Event) -> None:
         if event.kind in ("burst_finished", "burst_interrupted"):
             self.coil_gains.update(event.data.get("gain", {}))
             self.at_rest = event.data.get("at_rest", self.at_rest)
+            self.monitor_at_rest.update(event.data.get("monitor_at_rest", {}))
+            self.jolts = event.data.get("jolted", self.jolts)
         if event.kind in ("burst_finished", "burst_interrupted", "offset_measured"):
             self.offset = event.data.get("offset", self.offset)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from rcts_drivers.roles import CardInput, Timing
 
-from ..inputs.sensors import CARD_VOLTS, PROXIMITORS, Proximitors, Velocity
+from ..inputs.rig import Rig
+from ..inputs.sensors import CARD_VOLTS, PROXIMITORS, SLOW_SIGNALS, Proximitors, Velocity
 from ..reduction.record import Array
 from .bench import Bench
 
@@ -39,7 +40,8 @@ class CardInputs:
                 inputs |= {probe: CardInput(at, most) for probe, at in zip(PROXIMITORS, signal.channels, strict=True)}
             else:
                 inputs[name] = CardInput(signal.channel, peak, isinstance(signal, Velocity) and signal.iepe)
-        self.wanted = list(inputs.values())
+        scanned = _scan_order(rig, inputs)
+        self.wanted, self._columns = list(scanned.values()), [list(scanned).index(name) for name in inputs]
         self.names = [*inputs, *(["rotation"] if self._pair else [])]
         self._tares = np.zeros(len(self.names))
         for name in {*_TARED} & {*self.names} & {*zero}:
@@ -54,8 +56,9 @@ class CardInputs:
     def timed(self, timing: Timing, rate: float) -> None:
         """A card that cannot sample as slowly as `rate` has its samples averaged in blocks."""
         self._block = max(int(timing.input_rate / rate), 1) if math.isfinite(rate) else 1
-        self._limits, self.interval = _AT_THE_RAIL * np.array(timing.limits), self._block / timing.input_rate
-        late = dict(zip(self.names, timing.delays, strict=False))
+        self._limits = _AT_THE_RAIL * np.array(timing.limits)[self._columns]
+        self.interval = self._block / timing.input_rate
+        late = {name: timing.delays[column] for name, column in zip(self.names, self._columns, strict=False)}
         if self._pair:
             late["rotation"] = sum(late[probe] for probe in PROXIMITORS) / 2
         common = max(min(late.values()), 0.0)
@@ -68,6 +71,7 @@ class CardInputs:
 
     def take(self, volts: Array) -> tuple[Array, set[str]]:
         """Rows of the signals, and those of them that were off scale."""
+        volts = volts[:, self._columns]
         clipped = {self.names[index] for index in np.flatnonzero((np.abs(volts) >= self._limits).any(axis=0))}
         if self._block > 1:
             volts = np.concatenate([self._left, volts])
@@ -79,3 +83,15 @@ class CardInputs:
                 clipped.add("rotation")
             volts = np.column_stack([volts, (probes[:, 0] - probes[:, 1]) / 2])
         return volts - self._tares, clipped
+
+
+def _scan_order(rig: Rig, inputs: dict[str, CardInput]) -> dict[str, CardInput]:
+    """A multiplexer leaves a little of each input in the next. The drive's volts are thousands of times the motion's,
+    and in step with them, so a steady input is scanned in between, even if it is not wanted."""
+    strong = {name: each for name, each in inputs.items() if name in ("current", "torque")}
+    steady = {name: each for name, each in inputs.items() if name in SLOW_SIGNALS}
+    if strong and not steady and len(inputs) > len(strong):
+        channels = [signal.channel for name in (*SLOW_SIGNALS, "rotation") if (signal := getattr(rig.signals, name))]
+        unused = [channel for channel in channels if all(each.channel != channel for each in inputs.values())]
+        steady = {"spacer": CardInput(unused[0], CARD_VOLTS)} if unused else {}
+    return strong | steady | inputs

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 
@@ -85,6 +86,10 @@ class Control:
             self._signalled = True  # a signal handler must take no lock
 
         with contextlib.ExitStack() as stack:
+            if sys.platform == "win32":
+                from .windows_exit import stopping_on_exit
+
+                stack.enter_context(stopping_on_exit(self.stop))
             if threading.current_thread() is threading.main_thread():
                 for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
                     number = getattr(signal, name, None)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from ..inputs.limits import Limits
 from ..inputs.rig import DriveName, Rig
+from ..inputs.sensors import CARD_VOLTS
 from . import switching
 from .bench import Bench
 from .excitation import Mode, drive_of
-from .sources import source_of
+from .sources import STRONG_AMPLIFIER, source_of
 
 _UNDER_LIMIT = 0.95  # room for an amplifier whose gain is above its nominal one
 _MOST_VOLTS = 10.0  # that an amplifier's input takes, if the limits name none
@@ -57,6 +58,24 @@ def least_on(bench: Bench, mode: Mode, range_name: str) -> float:
     return volts_span(bench)[0] * gains(bench, mode)[range_name]
 
 
+def most_volts_on(bench: Bench, mode: Mode, range_name: str) -> float:
+    """On a card, the current monitor's resting level takes up some of its input's range."""
+    rig, most = bench.rig, volts_span(bench)[1]
+    if not rig.on_card or (mode != "resonant" and not rig.one_drive):
+        return most
+    room = 1 - bench.drive_facts.monitor_at_rest.get(range_name, 0.0) / CARD_VOLTS
+    setting = next(each for each in rig.resonant_drive.ranges if each.name == range_name)
+    return min(most, room * CARD_VOLTS / (STRONG_AMPLIFIER * setting.gain * setting.monitor))
+
+
+def monitor_at_rest(bench: Bench, range_name: str, usual: float) -> float:
+    """The volts to leave room for. On a card an amplifier's offset may fill a fine range, until it has been seen."""
+    facts = bench.drive_facts
+    if bench.rig.on_card:
+        return facts.monitor_at_rest.get(range_name, math.inf)
+    return facts.at_rest.get("current", usual)
+
+
 def span(bench: Bench, mode: Mode) -> tuple[float, float]:
     """The least and the most that a drive can give, on any range."""
     (least, most), per_volt, rig = volts_span(bench), gains(bench, mode).values(), bench.rig
@@ -79,14 +98,14 @@ class _Drawbacks(NamedTuple):
 
 def select_range(bench: Bench, mode: Mode, amplitude: float) -> str:
     """The finest range that will do; but the present one if that will, and changing needs a person."""
-    (least, most), per_volt = volts_span(bench), gains(bench, mode)
+    least, per_volt = volts_span(bench)[0], gains(bench, mode)
     control = bench.rig.range_switch(drive_of(mode))
     present, by_hand = bench.history.positions.get(control), control not in bench.rig.switches.fitted
 
     def drawbacks(name: str) -> _Drawbacks:
         volts = amplitude / per_volt[name]
         return _Drawbacks(
-            out_of_span=max(least / volts, volts / most, _ROUNDING),
+            out_of_span=max(least / volts, volts / most_volts_on(bench, mode, name), _ROUNDING),
             drowned=max(_drowned_below(bench, mode, name) / volts, 1),
             needs_switching=by_hand and name != present,
             coarseness=per_volt[name],

@@ -10,6 +10,7 @@ from ..runs.journal import Event
 
 _OVERSHOOT = 1.2  # of a step's target
 _SEARCH = 5e-6  # the strain that any burst may reach
+_BAR = 2e-4  # that a check may give its bar, with gains that are not yet calibrated, or to measure the offset
 _NO_MARK = 1e-4  # below this, an actuator's backlash can outweigh a torsion step, and does no harm
 
 
@@ -20,7 +21,7 @@ class Expectations:
         self._history, self._tell = history, tell
         self._limit = inputs.rig.limits.tightened(inputs.protocol.limits).greatest_strain
         geometry = Geometry.of(inputs.specimen, inputs.protocol.radius)
-        self._to_surface = geometry.outer_radius / geometry.radius
+        self._to_surface, self._metal = geometry.outer_radius / geometry.radius, inputs.specimen.metal
 
     def apply(self, event: Event) -> None:
         """After the history has had it."""
@@ -31,7 +32,9 @@ class Expectations:
         if event.kind in ("run_started", "step_started") and (step := self._history.step):
             ceiling = _OVERSHOOT * (step.started["target"] or self._limit)
             least = _SEARCH if step.started["kind"] == "resonant" else _NO_MARK
-            self._tell("strain", self._to_surface * max(ceiling, least))
+            self._tell("strain", self._to_surface * max(ceiling, least, _BAR if self._metal else 0))
+        elif event.kind in ("step_finished", "step_skipped"):
+            self._tell("strain", self._to_surface * _BAR)
 
     def _stress(self) -> float | None:
         if (stage := self._history.loading_stage) is None:

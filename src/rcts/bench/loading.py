@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import statistics
 
 from ..errors import RunFailed
 from . import conditions, pressures
@@ -15,6 +16,8 @@ WATCH = 30.0  # s between looks at the pressures
 STEP, STEP_BY_HAND = 5e3, 40e3  # Pa
 UNLOADED = 2e3  # Pa; a controller's own zero is no better
 _MOST_INCREMENTS = 200  # in a ramp
+_MOST_HUNTING = 5  # times the tolerance
+_HUNTING_READINGS, _HUNTING_INTERVAL = 10, 0.6  # s
 _SAME = {"cell": 250.0, "back": 250.0, "axial": 0.5}  # Pa and N: less than a regulator resolves
 
 
@@ -100,7 +103,7 @@ def watch(bench: Bench) -> None:
     wanted, strayed = dict(bench.loads), []
     for name in (name for name in CONTROLLERS if not by_hand(bench, name) and (wanted[name] or name == "cell")):
         pressure, reading = wanted[name] * pressures.per_load(bench, name), pressures.read(bench, name)
-        lost = abs(reading.pressure - pressure) > pressures.tolerance(bench, name)
+        lost = _is_lost(bench, name, reading.pressure - pressure)
         if lost or abs(reading.set_point - pressure) > pressures.tolerance(bench, name):
             bench.emit(
                 "warning",
@@ -115,6 +118,18 @@ def watch(bench: Bench) -> None:
         _follow(bench, wanted)
     for name in strayed:  # one that is only a little out has had no step
         pressures.set_load(bench, name, wanted[name])
+
+
+def _is_lost(bench: Bench, name: str, error: float) -> bool:
+    """A regulator that hunts is a little out for a moment, and right on average."""
+    allowed = pressures.tolerance(bench, name)
+    if not allowed < abs(error) < _MOST_HUNTING * allowed:
+        return abs(error) > allowed
+    readings = []
+    for _ in range(_HUNTING_READINGS):
+        bench.wait(_HUNTING_INTERVAL)
+        readings.append(pressures.read(bench, name).pressure)
+    return abs(statistics.fmean(readings) - bench.loads[name] * pressures.per_load(bench, name)) > allowed
 
 
 def _expected(bench: Bench) -> dict[str, float]:

@@ -13,6 +13,7 @@ from ..inputs import files
 from ..inputs.files import File
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
+from ..inputs.sensors import SLOW_SIGNALS
 from ..inputs.specimen import Specimen
 from ..inputs.units import split
 from ..runs.disk import write_whole
@@ -33,6 +34,9 @@ _ERRORS = {
     "signals.torque.output": 0.05,
     "signals.rotation.output": 0.05,
 }
+_SLOW_ERRORS = dict.fromkeys(SLOW_SIGNALS, 0.05)  # of each sensor's output
+_SOFTEST_DRIVE = 3e4  # N·m/rad; a drive that the file takes for rigid is given one to ten times this
+_RIGID = "1e9 N*m/rad"
 
 
 @contextlib.contextmanager
@@ -68,6 +72,8 @@ def serve(
         same = earlier is not None and _bench(earlier) == _bench(inputs.rig)
         text = files.to_toml(earlier if earlier and same and earlier.calibration else inputs.rig)
         table: dict[str, Any] = tomllib.loads(text) | {"simulator": control}
+        if not (hidden or true.apparatus.series_compliance or true.apparatus.least_drive_stiffness):
+            table["apparatus"].setdefault("least_drive_stiffness", _RIGID)
         for role, address in cell.addresses.items():
             table[role]["address"] = address
         try:
@@ -94,6 +100,11 @@ def disturbed(rig: Rig, seed: int) -> Rig:
     factor = chance.choice((0.5, 1.5)) * chance.uniform(0.9, 1.2)
     for point in table["apparatus"]["damping"]:
         disturb(point, "damping", factor)
+    if not rig.apparatus.series_compliance:
+        table["apparatus"]["drive_stiffness"] = f"{_SOFTEST_DRIVE * 10 ** chance.random():.4g} N*m/rad"
+    for path, most in _SLOW_ERRORS.items():
+        if sensor := table["signals"].get(path):
+            disturb(sensor, "output", 1 + chance.choice((-1, 1)) * chance.uniform(0.4, 1) * most)
     return Rig.parse(table)
 
 

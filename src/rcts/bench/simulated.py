@@ -173,10 +173,13 @@ class SimulatedRig(_PacedClock):
         """With a `folder`, the specimen's history is kept there, and taken up again if it is there already."""
         super().__init__(speed, hurry)
         self._state = folder / STATE if folder else None
+        sizes = draw_sizes(
+            laboratory, seed, rig.imperfections, one_coil=rig.one_drive, coil_relay=rig.switches.coils is not None
+        )
         self.bench = Bench(
             _soil(soil),
             _specimen(specimen),
-            _apparatus(rig, Laboratory(**draw_sizes(laboratory, seed, rig.imperfections), seed=seed)),
+            _apparatus(rig, Laboratory(**sizes, seed=seed)),
             seed,
             faults,
             self._saved(),

@@ -14,7 +14,7 @@ WATCHDOG = 0.8  # s without word from rcts, after which a card cuts the coils
 FEEDING = 0.2  # s, at most, between chances to give that word
 _FED_ENOUGH = 0.22  # s for which one is passed over; that leaves half of the time for a computer that is busy
 _FEWEST_LEVELS = 20  # of a card's output in an amplitude, for a sine that is not all steps
-_STRONG_AMPLIFIER = 1.08  # times its nominal gain
+STRONG_AMPLIFIER = 1.08  # times its nominal gain
 
 
 class Source(ABC):
@@ -62,7 +62,7 @@ class GeneratorSource(Source):
     def enable(self, channel: int, *, coils: bool) -> float:
         bench = self._bench
         if coils:
-            self.wait(switching.connect_coils(bench))
+            switching.connect_coils(bench, self.wait)
         with self._line.once() as generator:
             # Under the generator's lock, so that a stop cannot slip in between the check and the relay.
             bench.check_stop()
@@ -92,7 +92,7 @@ class CardSource(Source):
         card, ranges = self._line.driver, bench.rig.resonant_drive.ranges
         self.channels, self.most_points = range(card.outputs), card.max_points // 2
         # The current monitor's volts must fit the card's input too.
-        seen = CARD_VOLTS / max(_STRONG_AMPLIFIER * each.gain * each.monitor for each in ranges)
+        seen = CARD_VOLTS / max(STRONG_AMPLIFIER * each.gain * each.monitor for each in ranges)
         self.least, self.most = _FEWEST_LEVELS * card.resolution, min(card.max_amplitude, seen)
 
     def prepare(self, order: Burst) -> Burst:
@@ -103,7 +103,7 @@ class CardSource(Source):
             self._bench.check_stop()
             card.guard(self._bench.rig.switches.safe.get("card", {}), WATCHDOG)
         if coils:
-            self.wait(switching.connect_coils(self._bench))
+            switching.connect_coils(self._bench, self.wait)
         return 0.0
 
     def wait(self, seconds: float) -> None:

@@ -1,11 +1,11 @@
 """Putting a range switch, a valve or the coils in a position: by a digital line, or else by the operator."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from .bench import Bench
 
-_LIVE = {"amplifier": "on", "coils": "connected"}
+_THUMP = 0.2  # s
 
 
 def put(bench: Bench, control: str, position: str, message: str) -> None:
@@ -32,11 +32,15 @@ def restore(bench: Bench) -> None:
             bench.wait(switch.settling)
 
 
-def connect_coils(bench: Bench) -> float:
-    """For one burst; cutting the drive undoes it. Returns the seconds that the relays need."""
-    for device, levels in bench.rig.switches.levels(_LIVE).items():
-        _set_now(bench, device, levels)
-    return max((switch.settling for name, switch in bench.rig.switches.fitted.items() if name in _LIVE), default=0.0)
+def connect_coils(bench: Bench, wait: Callable[[float], object]) -> None:
+    """For one burst; cutting the drive undoes it. An amplifier thumps as it comes on, so the coils come after it."""
+    switches = bench.rig.switches
+    if switches.amplifier:
+        _set_now(bench, switches.amplifier.device, switches.amplifier.levels("on"))
+        wait(max(switches.amplifier.settling, _THUMP))
+    if switches.coils:
+        _set_now(bench, switches.coils.device, switches.coils.levels("connected"))
+        wait(switches.coils.settling)
 
 
 def open_coils(bench: Bench) -> None:

@@ -1,6 +1,7 @@
 """Looking a rig over before a test."""
 
 import contextlib
+import math
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -16,6 +17,7 @@ from ..bench.watchdog import CUT_OUT_ADVICE, missing_watchdog
 from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
+from ..inputs.kit import Kit
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from ..runs.disk import write_whole
@@ -34,6 +36,9 @@ _ADVICE = {
     "relays": "Check its power, its cable and its address.",
     "bridge": "Check its power, the name of its serial port and baud_rate, and that no other program has it open.",
 }
+# Densities in kg/m³, and the shear modulus of the common alloys.
+_METALS = (("aluminium", (2600, 2900), 26.3e9), ("steel", (7600, 8100), 78e9), ("brass", (8300, 8800), 38e9))
+_KNOWN_BAR, _ANY_ALLOY = 0.05, 0.08  # by which G may be out; a drive whose stiffness is not yet known takes 2 % off
 _CONTROLLER_ADVICE = "Check its power, the name of its serial port, baud_rate and unit_id."
 
 
@@ -138,6 +143,8 @@ def _driven(
                 found = f"resonance at {small.frequency_hz:.2f} Hz; G {small.g_mpa:.4g} MPa"
                 yield Finding(subject, True, f"{found}. The wiring and the polarity are right.")
                 yield _resonant_gain([small, large])
+                if session.specimen.metal:
+                    yield _bar_modulus(rig, session.specimen, 1e6 * large.g_mpa)
                 subject = "torsion burst"
                 if not rig.one_drive:
                     yield _offset(rig, measure_torsion_offset(session, 1e6 * large.g_mpa))
@@ -167,10 +174,28 @@ def _resonant_gain(rows: list[StepResult]) -> Finding:
     return _agreement(subject, share, 0.1, "torque by the sensors", "that by the rise and decay", "velocity coil")
 
 
+def _bar_modulus(rig: Rig, bar: Specimen, measured: float) -> Finding:
+    """Against the same bar in the kit file, or else the usual modulus of a metal of its density."""
+    subject, known = "bar's modulus", None
+    for metal, (lightest, heaviest), modulus in _METALS:
+        if lightest < bar.density < heaviest:
+            known = modulus, _ANY_ALLOY, f"that of {metal}"
+    if (path := Path(rig.origin).with_name("kit.toml")).is_file():
+        for own in files.load(Kit, path).bars:
+            sizes = (own.diameter, bar.diameter), (own.height, bar.height), (own.density, bar.density)
+            if all(math.isclose(*pair, rel_tol=0.02) for pair in sizes):
+                known = own.shear_modulus, _KNOWN_BAR, f'that of "{own.name}" in the kit file'
+    if known is None:
+        return Finding(subject, False, f"cannot be judged, since its metal is not known. Add the bar to {path}.")
+    modulus, most, source = known
+    return _agreement(subject, measured / modulus - 1, most, f"G, at {measured / 1e9:.3g} GPa,", source, "")
+
+
 def _offset(rig: Rig, volts: float | None) -> Finding:
     subject, path = "torsion offset", Path(rig.origin)
     if volts is None:
-        return Finding(subject, False, "could not be measured, since this specimen is too soft. Mount a metal bar.")
+        known = rig.built_in or bool(rig.actuator.offset)
+        return Finding(subject, known, "could not be measured, since this specimen is too soft. Mount a metal bar.")
     found = f"{1e3 * volts:z.1f} mV."
     if not (path.is_file() and files.load_rig(path).table() == rig.table()):
         return Finding(subject, True, f"{found} It was not stored, since this rig is in no file of your own.")
@@ -183,5 +208,5 @@ def _offset(rig: Rig, volts: float | None) -> Finding:
 
 def _agreement(subject: str, share: float, most: float, this: str, that: str, routines: str) -> Finding:
     ok = abs(share) <= most
-    advice = "" if ok else f" Check the range switches and the rig file; then `rcts calibrate {routines}`."
+    advice = "" if ok else f" Check the range switches and the rig file; then `{f'rcts calibrate {routines}'.strip()}`."
     return Finding(subject, ok, f"{this} differs from {that} by {share:+z.1%}.{advice}")

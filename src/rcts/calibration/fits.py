@@ -12,9 +12,20 @@ from ..reduction.record import Array
 
 @dataclass(frozen=True)
 class Ringing:
-    frequency: float  # natural, undamped
-    rate: float  # of decay, in 1/s
-    amplitude: float  # at time 0
+    """The signal is the real part of amplitude × exp(pole × time)."""
+
+    pole: complex
+    amplitude: complex
+
+    @property
+    def frequency(self) -> float:
+        """Natural, undamped."""
+        return abs(self.pole) / (2 * math.pi)
+
+    @property
+    def rate(self) -> float:
+        """Of decay, in 1/s."""
+        return -self.pole.real
 
 
 def regress(basis: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -27,38 +38,35 @@ def regress(basis: Array, values: Array) -> tuple[Array, Array, Array]:
     return fit, spread * np.linalg.norm(inverse, axis=1), residuals
 
 
-def strongest_tone(
-    values: Array, quiet: Array, interval: float, band: tuple[float, float], mains: float
-) -> float | None:
-    """The frequency at which `values` stand furthest above the `quiet` ones, if they clearly do."""
+def ringing(time: Array, values: Array, frequency: float, within: float, mains: float) -> Ringing:
+    """Fit a dying sine to a decay whose frequency is known to the ratio `within`."""
     size = fft.next_fast_len(8 * len(values))
-    frequency = fft.rfftfreq(size, interval)
+    frequencies = fft.rfftfreq(size, time[1] - time[0])
+    fading = np.cos(np.linspace(0, np.pi / 2, len(values))) ** 2
+    spectrum = np.abs(fft.rfft((values - values.mean()) * fading, size))
+    near = (frequencies > frequency / within) & (frequencies < frequency * within)
+    peak, scale = float(frequencies[near][spectrum[near].argmax()]), float(np.ptp(values))
 
-    def amplitudes(samples: Array) -> Array:
-        taper = np.hanning(len(samples))
-        return np.asarray(np.abs(fft.rfft((samples - samples.mean()) * taper, size)) / taper.sum())
+    def misfit(guess: Array) -> Array:
+        return _fit_decay(time, values / scale, complex(-guess[1], 2 * np.pi * guess[0]), peak, mains)[1]
 
-    inside = (frequency >= band[0]) & (frequency <= band[1])
-    heard, usual = amplitudes(values), amplitudes(quiet)
-    floor = np.maximum(usual * (np.abs(frequency - mains) < 10), np.median(heard[inside]))
-    ratio = np.where(inside, heard / floor, 0)
-    return float(frequency[ratio.argmax()]) if ratio.max() > 12 else None
+    best = least_squares(misfit, [peak, 0.5 / np.ptp(time)]).x
+    pole = complex(-best[1], 2 * np.pi * best[0])
+    return Ringing(pole, amplitude_of(time, values, pole, mains))
 
 
-def ringing(time: Array, values: Array, frequency: float, mains: float) -> Ringing:
-    """Fit a dying sine, beside an offset and mains hum, to a decay of roughly known frequency."""
-    size = float(np.abs(values - values.mean()).max())
-    hum = [np.cos(2 * np.pi * mains * time), np.sin(2 * np.pi * mains * time)] if abs(frequency - mains) > 2 else []
+def amplitude_of(time: Array, values: Array, pole: complex, mains: float) -> complex:
+    """Of a dying sine whose pole is known."""
+    return _fit_decay(time, values, pole, pole.imag / (2 * np.pi), mains)[0]
 
-    def solve(guess: Array) -> tuple[Array, Array]:
-        wave = np.exp((2j * np.pi * guess[0] - guess[1]) * time)
-        basis = np.column_stack([wave.real, wave.imag, np.ones_like(time), *hum])
-        fit = np.linalg.lstsq(basis, values / size, rcond=None)[0]
-        return np.asarray(fit, dtype=float), basis @ fit - values / size
 
-    best = least_squares(lambda guess: solve(guess)[1], [frequency, 0.5 / np.ptp(time)]).x
-    natural = math.hypot(best[0], best[1] / (2 * math.pi))
-    return Ringing(natural, float(best[1]), size * float(np.hypot(*solve(best)[0][:2])))
+def _fit_decay(time: Array, values: Array, pole: complex, frequency: float, mains: float) -> tuple[complex, Array]:
+    """Beside an offset; and beside mains hum, if the record is long enough to tell the two apart."""
+    wave, hum = np.exp(pole * time), np.exp(2j * np.pi * mains * time)
+    apart = abs(frequency - mains) * np.ptp(time) > 2
+    basis = np.column_stack([wave.real, -wave.imag, np.ones_like(time), *([hum.real, hum.imag] if apart else [])])
+    fit = np.linalg.lstsq(basis, values, rcond=None)[0]
+    return complex(fit[0], fit[1]), basis @ fit - values
 
 
 def phasor(time: Array, values: Array, frequency: float) -> complex:

@@ -18,6 +18,7 @@ from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
 from ..inputs.kit import Kit
+from ..inputs.provenance import CONSTANTS, needless_routines, required_routines
 from ..inputs.rig import Rig
 from ..inputs.section import suggest
 from ..runs import manifest
@@ -25,22 +26,11 @@ from ..runs.disk import new_folder, write_whole
 from ..runs.folder import Logbook, lay_out_logbook
 from ..runs.live import listed
 from .routines import Calibration, Routines
-from .steps import EVERY_RING, Steps, usable
+from .standards import STANDARDS
+from .steps import EVERY_RING, Steps
 
-# In this order, since each rests on those before it.
-ROUTINES = (
-    "torque",
-    "rotation",
-    "inertia",
-    "spring",
-    "stiffness",
-    "damping",
-    "velocity",
-    "coil",
-    "torsion",
-    "base",
-    "reference",
-)
+SLOW_SENSORS = ("displacement", "pressure", "load", "volume")
+ROUTINES = (*CONSTANTS[:2], *SLOW_SENSORS, *CONSTANTS[2:], "skew", "reference")  # in the order in which they are run
 RECORD = "calibration.json"
 CONTINUE = "Then press Enter."  # ends each prompt in the terminal
 
@@ -65,12 +55,16 @@ def calibrate(
             results.append(result)
             if on_result:
                 on_result(result)
-            write_whole(path, files.to_toml(guide.adopt(result)))
+            try:
+                guide.adopt(result)
+            finally:  # a reference check that has failed is written too
+                if guide.changed:
+                    write_whole(path, files.to_toml(guide.rig))
     return results
 
 
 class Guide:
-    """A calibration under way. It changes no rig file: `adopt` gives the rig as it would become."""
+    """A calibration under way. It changes no rig file: `rig` is the rig as it would become."""
 
     def __init__(self, bench: Bench, kit: Kit, chosen: list[str], facts: dict[str, Any]) -> None:
         self._bench, self._chosen, self._facts, self._before = bench, chosen, facts, bench.rig
@@ -82,21 +76,44 @@ class Guide:
         """From the rig as it was. Only the steps that have not been made, or have been forgotten, are measured."""
         self._bench.rig, found = self._before, []
         for name in self._chosen:
-            found.append(asdict(result := getattr(self._routines, name)()))
+            found.append(asdict(result := self._routines.run(name)))
             record = json.dumps(self._facts | {"routines": found}, indent=2, default=bool)
             write_whole(self._bench.logbook.path / RECORD, record)
             yield result
 
-    def adopt(self, result: Calibration) -> Rig:
-        """Later routines then rest on it. One that is too uncertain is refused."""
-        folder = self._bench.logbook.path
-        if not result.ok:
-            kept = " That is too uncertain to use, so the rig file keeps its value."
-            kept = "" if result.routine == "reference" else kept
-            raise RunFailed(f"{result.summary[0].upper()}{result.summary[1:]}.{kept} See {folder / RECORD}.")
-        self._bench.rig = _updated(self._bench.rig, result, f"{self._facts['created']}, {folder.name}")
-        write_whole(folder / "rig-after.toml", files.to_toml(self._bench.rig))
+    @property
+    def rig(self) -> Rig:
         return self._bench.rig
+
+    @property
+    def changed(self) -> bool:
+        return self.rig is not self._before
+
+    def adopt(self, result: Calibration) -> None:
+        """Later routines then rest on it. One that is too uncertain is refused, and a failed reference is noted."""
+        folder = self._bench.logbook.path
+        stamp, summary = f"{self._facts['created']}, {folder.name}", result.summary[0].upper() + result.summary[1:]
+        if not result.ok and result.routine != "reference":
+            raise RunFailed(f"{summary}. That is too uncertain to use, so the rig file keeps its value.")
+        shares = {f"uncertainty.{key}": f"{100 * share:.2g} %" for key, share in result.uncertainty.items()}
+        record = {f"calibration.{key}": value for key, value in self._record(result, stamp).items()}
+        self._bench.rig = with_values(self.rig, result.values | shares | record)
+        write_whole(folder / "rig-after.toml", files.to_toml(self.rig))
+        if not result.ok:
+            raise RunFailed(
+                f"{summary}. The reference check has failed, and no specimen can be tested until one passes. Check "
+                "that the bar is tight; then calibrate again."
+            )
+
+    def _record(self, result: Calibration, stamp: str) -> dict[str, str | None]:
+        """What changes under [calibration]."""
+        if result.routine != "reference":
+            # The last reference check was of the old constants.
+            return {result.routine: stamp} | dict.fromkeys(["reference"] if result.routine in CONSTANTS else [])
+        if not result.ok:
+            return {"reference": None, "failed_reference": f"{stamp}: {result.summary}"[:500]}
+        whole = set(required_routines(self.rig)) <= set(self._chosen)
+        return {"reference": stamp} | dict.fromkeys(["failed_reference", *(("certificate", "due") if whole else ())])
 
 
 @contextlib.contextmanager
@@ -127,9 +144,11 @@ def calibrating(
         yield Guide(bench, tools, chosen, facts)
 
 
-def uncalibrated(rig: Rig) -> list[str]:
-    """The routines that set a constant of this rig, and have never been run."""
-    return [name for name in ROUTINES if name not in (*needless_routines(rig), *rig.calibration, "reference")]
+def note_failed_reference(path: Path, checked: Rig) -> None:
+    """In a rig file whose own constants have failed, whether or not anything else is accepted."""
+    if checked.failed_reference:
+        values = {"calibration.reference": None, "calibration.failed_reference": checked.failed_reference}
+        write_whole(path, files.to_toml(with_values(files.load_rig(path), values)))
 
 
 def record_folder(rig: Path) -> Path:
@@ -138,29 +157,27 @@ def record_folder(rig: Path) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def needless_routines(rig: Rig) -> dict[str, str]:
-    """The routines that this rig has no use for, and why."""
-    reasons = {
-        "torque": rig.signals.torque is None and 'it has no torque cell; "coil" calibrates its torque',
-        "torsion": rig.one_drive and 'it has no torsion actuator; "stiffness" finds its compliance',
-        "base": not rig.torque_at_base and "it has no torque transducer under the specimen",
-    }
-    return {name: reason for name, reason in reasons.items() if reason}
+def default_routines(kit: Kit, rig: Rig) -> list[str]:
+    """All that the rig has a use for, but a slow sensor only if the kit has known values for it."""
+    slow = [name for name in SLOW_SENSORS if getattr(kit, STANDARDS[name].key) and name not in needless_routines(rig)]
+    return [*required_routines(rig), *slow, "skew", "reference"]
 
 
 def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
     needless = needless_routines(rig)
-    wanted = [name.lower() for name in names] or [name for name in ROUTINES if name not in needless]
+    wanted = [name.lower() for name in names] or default_routines(kit, rig)
     for name in wanted:
         if name not in ROUTINES:
             raise InputError(f'There is no calibration routine "{name}"; {suggest(name, ROUTINES)}')
         if name in needless:
             raise InputError(f'{rig.origin}: has no use for the routine "{name}", since {needless[name]}')
-        standards = {"torque": kit.torques, "rotation": kit.angles}.get(name, ())
-        if len(set(standards) - {0}) >= 2 > len(set(usable(standards, rig, name)) - {0}):
-            key = "torques" if name == "torque" else "angles"
-            raise InputError(f"{kit.origin}: {key}: are beyond the {name} sensor's range; add two that are within it")
-        needs = {"torque": [("torques", 2)], "rotation": [("angles", 2)], "spring": []}.get(name, [("bars", 1)])
+        needs = [] if name == "spring" else [("bars", 1)]
+        if standard := STANDARDS.get(name):
+            needs = [(standard.key, 2)]
+            if len(set(getattr(kit, standard.key)) - {0}) >= 2 > len(set(standard.usable(kit, rig)) - {0}):
+                raise InputError(
+                    f"{kit.origin}: {standard.key}: are beyond the {name} sensor's range; add two that are within it"
+                )
         if name in EVERY_RING:
             needs.append(("added_inertias", 2))
         for key, count in needs:
@@ -174,13 +191,6 @@ def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
     if rig.resonant_drive.amplifier == "voltage":  # back-EMF's share of a decay is known only once the coil is
         order.insert(order.index("coil"), order.pop(order.index("damping")))
     return [name for name in order if name in wanted]
-
-
-def _updated(rig: Rig, result: Calibration, stamp: str) -> Rig:
-    changes = result.values | {
-        f"uncertainty.{key}": f"{100 * share:.2g} %" for key, share in result.uncertainty.items()
-    }
-    return with_values(rig, changes | {f"calibration.{result.routine}": stamp})
 
 
 def with_values(rig: Rig, values: dict[str, Any]) -> Rig:

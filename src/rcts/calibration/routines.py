@@ -1,22 +1,29 @@
 """The calibration routines. Each takes the rig as the earlier ones have left it."""
 
+import cmath
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..bench.bench import Bench
 from ..errors import RunFailed
-from ..inputs.kit import Bar, Kit
+from ..inputs.kit import Kit
+from ..inputs.sensors import Proximitors
 from . import fits
-from .steps import LARGE_SHARES, SHARES, Steps
-from .trials import Ring
+from .rings import Rings, key_of
+from .standards import STANDARDS
+from .steps import LARGE_SHARES, SHARES, SLOW, Steps
 
-_REFERENCE_TOLERANCE = 0.03  # a bar's modulus and diameter are seldom known better
-_MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are: as a share, and in m
-_NEGLIGIBLE_DAMPING = 3e-4  # a tenth of the tolerance on h
+REFERENCE_TOLERANCE = 0.03  # a bar's modulus and diameter are seldom known better
+_REFERENCE_DAMPING, _OF_THE_MOUNTS = 0.001, 0.3  # the tolerance on its damping; and on what the mount adds to that
+_MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are known: as a share, and in m
+_NEGLIGIBLE_DAMPING, _TOLERABLE_DAMPING = 1e-3, 3e-3  # of critical; the second is the tolerance on h
 _FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
+_STRAIGHT = 0.01  # the doubt in a sensor's slope, beyond which its readings are taken again
+_MOST_SKEW = 0.02  # s
+_LOW_RINGS = 2 / 3  # of them, for the coils: eddy currents and the cell's mount spoil the fastest
 
 
 @dataclass(frozen=True)
@@ -34,35 +41,33 @@ class Calibration:
 
 class Routines:
     def __init__(self, bench: Bench, kit: Kit, steps: Steps) -> None:
-        self._bench, self._kit, self._steps = bench, kit, steps
+        self._bench, self._kit, self._steps, self._rings = bench, kit, steps, Rings(bench, kit, steps)
 
-    def torque(self) -> Calibration:
-        return self._sensor("torque", "N·m")
-
-    def rotation(self) -> Calibration:
-        return self._sensor("rotation", "rad")
+    def run(self, name: str) -> Calibration:
+        result: Calibration = self._sensor(name) if name in STANDARDS else getattr(self, name)()
+        return result
 
     def inertia(self) -> Calibration:
-        """For each bar, JA + added = K/ω². That needs neither the bar's modulus nor any sensor's gain."""
-        rings, bars = self._all_rings(), self._kit.bars
-        basis = np.array([[-1.0, *((ring.bar is bar) / ring.omega**2 for bar in bars)] for ring in rings])
-        fit, widths, residuals = fits.regress(basis, np.array([self._extra_inertia(ring) for ring in rings]))
+        rings = self._rings.sound()
+        fit, widths, residuals = self._rings.fit_inertia(rings)
         share = math.hypot(widths[0] / fit[0], self._kit.tolerance)
-        return Calibration(
-            "inertia",
-            f"drive inertia {fit[0]:.5g} kg·m² ± {share:.2%}",
-            {"apparatus.inertia": f"{fit[0]:.6g} kg*m2"},
-            {"inertia": share},
-            residuals.tolist(),
-            "kg·m²",
-            ok=fit[0] > 0 and share < 0.05,
-        )
+        ok, summary = fit[0] > 0 and share < 0.05, f"drive inertia {fit[0]:.5g} kg·m² ± {share:.2%}"
+        if self._rings.left_out:
+            summary += "; left out, since they stood out twice: " + ", ".join(f'"{t}"' for t in self._rings.left_out)
+        if not ok:
+            worst = self._steps.title(key_of(rings[int(np.abs(residuals).argmax())]))
+            summary += f'. The step "{worst}" fits worst; check it, and the added inertias in the kit file'
+        values = {"apparatus.inertia": f"{fit[0]:.6g} kg*m2"}
+        return Calibration("inertia", summary, values, {"inertia": share}, residuals.tolist(), "kg·m²", ok)
 
     def spring(self) -> Calibration:
         rings = [self._steps.ring(None, added) for added in (0.0, *self._kit.added_inertias[:1])]
-        springs = np.array([self._inertia(ring) * self._unbraked(ring).omega ** 2 for ring in rings if ring])
+        springs = np.array([self._rings.inertia(r) * self._rings.unbraked(r).omega ** 2 for r in rings if r])
         if len(springs) < len(rings):
-            raise RunFailed('The free head does not ring. If it has no spring, set apparatus.spring = "0 N*m/rad".')
+            raise RunFailed(
+                'The free head does not ring. If it has no spring, set apparatus.spring = "0 N*m/rad" in the rig file, '
+                "and calibrate again."
+            )
         mean = float(springs.mean())
         share = math.hypot(np.ptp(springs) / mean, self._bench.rig.uncertainty.inertia)
         values = {"apparatus.spring": f"{mean:.5g} N*m/rad"}
@@ -79,20 +84,22 @@ class Routines:
             for n, doubt in enumerate([*[_MODULUS] * len(moduli), rig.uncertainty.inertia or 1e-6])
         ]
         values = [0.0] * len(rows)
+        rings, flatness = self._rings.sound(), _FLATNESS * isinstance(rig.signals.rotation, Proximitors)
         for bar in bars:
-            seen = np.mean([self._series(ring) for ring in self._all_rings() if ring.bar is bar])
-            doubt = math.hypot(4 * _DIAMETER / bar.diameter, _LENGTH / bar.height)
+            seen = np.mean([self._rings.series(ring) for ring in rings if ring.bar is bar])
+            doubt = math.hypot(4 * _DIAMETER / bar.diameter, _LENGTH / bar.height, flatness)
             rows.append([term / doubt for term in (bar.stiffness, *(bar.shear_modulus == g for g in moduli), 1)])
             values.append((bar.stiffness / seen - 1) / doubt)
         inverse = np.linalg.pinv(np.array(rows))
         fit, width = inverse @ values, float(np.linalg.norm(inverse[0]))
         compliance, residuals = float(fit[0]), (values - np.array(rows) @ fit)[-len(bars) :].tolist()
         key = "transducer_stiffness" if rig.torque_at_base else "drive_stiffness"
-        cleared: dict[str, Any] = {"apparatus.drive_stiffness": None}
+        cleared: dict[str, Any] = {"apparatus.drive_stiffness": None, "apparatus.least_drive_stiffness": None}
         if compliance <= width:
             least = 1 / (width + max(compliance, 0))
             summary = f"the drive is stiffer than {least:.2g} N·m/rad, which is all that these bars can tell"
-            return Calibration("stiffness", summary, cleared, {}, residuals, "half-widths", not rig.torque_at_base)
+            bound = cleared | {"apparatus.least_drive_stiffness": f"{least:.3g} N*m/rad"}
+            return Calibration("stiffness", summary, bound, {}, residuals, "half-widths", not rig.torque_at_base)
         return Calibration(
             "stiffness",
             f"{key.replace('_', ' ')} {1 / compliance:.4g} N·m/rad ± {width / compliance:.1%}",
@@ -104,19 +111,18 @@ class Routines:
 
     def base(self) -> Calibration:
         """The inertia on the transducer adds to what that measures, as the square of the frequency."""
-        rig, rings = self._bench.rig, self._all_rings()
+        rig, rings = self._bench.rig, self._rings.sound()
         sensor, compliance = rig.torque_sensor(), rig.apparatus.series_compliance
         # The bar carries only what swings the head. The base's own share is what is being sought.
         head = [(rig.apparatus.inertia + r.extra_inertia) * r.omega**2 - rig.apparatus.spring for r in rings]
-        rotations = [r.velocity / rig.signals.velocity.volts_per_radian(r.frequency) for r in rings]
-        carried = np.array(head) * rotations
+        carried = np.array(head) * [self._rings.turn_in_space(ring) for ring in rings]
         shares = carried / [abs(r.base_torque * sensor.full_scale / sensor.output) for r in rings]
         basis = np.array([[1, -compliance * ring.omega**2] for ring in rings])
         fit, widths, residuals = fits.regress(basis, shares)
         inertia = max(float(fit[1] / fit[0]), 0.0)
         width = math.hypot(widths[1], _FLATNESS / np.ptp(basis[:, 1]))
         share = min(math.hypot(width / (abs(fit[1]) or 1e-30), rig.uncertainty.drive_stiffness), 1)
-        ok = abs(fit[0] - 1) < _REFERENCE_TOLERANCE
+        ok = abs(fit[0] - 1) < REFERENCE_TOLERANCE
         summary = f"base inertia {inertia:.3g} kg·m² ± {share:.0%}; "
         summary += f"the transducer's torque differs from that which swings the head by {1 / fit[0] - 1:+.1%}"
         values = {"apparatus.base_inertia": f"{inertia:.4g} kg*m2"}
@@ -124,46 +130,50 @@ class Routines:
 
     def damping(self) -> Calibration:
         """From each free decay, less the bar's own. The residuals are from a smooth curve through them."""
-        rings = sorted(self._all_rings(), key=lambda ring: ring.frequency)
-        own = np.array([2 * r.bar.damping * r.bar.stiffness / r.omega if r.bar else 0 for r in rings])
-        dashpots = np.array([2 * self._inertia(ring) * ring.rate for ring in rings]) - own
-        if dashpots.min() <= 0:
+        rings = sorted(self._rings.sound(), key=lambda ring: ring.frequency)
+        dashpots = np.array([self._rings.dashpot(ring) for ring in rings])
+        critical = np.array([2 * self._rings.inertia(ring) * ring.omega for ring in rings])
+        if (dashpots / critical).min() < -_NEGLIGIBLE_DAMPING:
             raise RunFailed(
                 "A bar dies away more slowly than its own damping allows. Lower its damping in the kit file."
             )
+        # A bar's own damping is taken as known to within half.
+        own = np.array([r.bar.damping if r.bar else 0.0 for r in rings]) * critical / 2
+        dashpots = np.maximum(dashpots, own / 2)
         logs = np.log([ring.frequency for ring in rings])
         residuals = fits.regress(np.vander(logs, 3 if len(rings) > 5 else 2), dashpots)[2] / dashpots
-        # A bar's own damping is taken as known to within half.
-        share = math.hypot(2 * residuals.std(), float(np.median(own / dashpots)) / 2)
-        of_critical = float(np.median(dashpots / [2 * self._inertia(ring) * ring.omega for ring in rings]))
+        share = math.hypot(2 * residuals.std(), float(np.median(own / dashpots)))
         points = {f"{r.frequency:.4g} Hz": f"{c:.4g} N*m*s/rad" for r, c in zip(rings, dashpots, strict=True)}
+        # If the reference bar was left out, its check must allow for what the mount adds to it.
+        reference, added = self._rings.one(self._kit.bars[0]), None
+        if reference not in rings:
+            excess = self._rings.dashpot(reference) - np.interp(math.log(reference.frequency), logs, dashpots)
+            added = f"{excess / (2 * self._rings.inertia(reference) * reference.omega):.3g}"
         return Calibration(
             "damping",
             f"apparatus damping {dashpots[0]:.3g} to {dashpots[-1]:.3g} N·m·s/rad ± {share:.0%}, from "
             f"{rings[0].frequency:.0f} to {rings[-1].frequency:.0f} Hz",
-            {"apparatus.damping": [{"frequency": f, "damping": c} for f, c in points.items()]},
+            {
+                "apparatus.damping": [{"frequency": f, "damping": c} for f, c in points.items()],
+                "apparatus.reference_damping": added,
+            },
             {"damping": min(share, 1)},
             residuals.tolist(),
-            ok=share < 0.5 or share * of_critical < _NEGLIGIBLE_DAMPING,
+            ok=share < 0.5 or share * float(np.median(dashpots / critical)) < _TOLERABLE_DAMPING,
         )
 
     def velocity(self) -> Calibration:
         """Against the rotation sensor, which sees the same decay."""
-        rig = self._bench.rig
-        sensor, angle = rig.signals.velocity, rig.signals.rotation
-        ratios = [
-            ring.velocity
-            / sensor.volts_per_radian(ring.frequency)
-            / abs(ring.rotation * angle.full_scale / angle.output)
-            for ring in self._all_rings()
-            if math.isfinite(ring.rotation)
-        ]
-        if len(ratios) < 2:
+        rig, rings = self._bench.rig, [ring for ring in self._rings.sound() if math.isfinite(ring.rotation)]
+        if isinstance(rig.signals.rotation, Proximitors):  # at the lowest frequencies, the cell stands still
+            rings = sorted(rings, key=lambda ring: ring.frequency)[: max(len(rings) // 3, 3)]
+        if len(rings) < 2:
             raise RunFailed(
                 "The rotation sensor cannot follow these bars. Use a thinner one, or raise bridge.max_rate."
             )
-        ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation)
-        gain = float(f"{sensor.gain * ratio:.5g}")
+        ratios = [self._rings.turn_in_space(ring) / self._rings.turn_on_cell(ring) for ring in rings]
+        ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation, _FLATNESS)
+        gain = float(f"{rig.signals.velocity.gain * ratio:.5g}")
         summary = f"velocity sensor's gain {gain:g} ± {share:.1%}"
         return Calibration(
             "velocity", summary, {"signals.velocity.gain": gain}, {"velocity": share}, residuals, ok=share < 0.1
@@ -171,12 +181,11 @@ class Routines:
 
     def coil(self) -> Calibration:
         """The torque that it took to swing a known inertia up to the speed that was seen."""
-        rig = self._bench.rig
-        ratios = []
-        for ring in self._all_rings():
-            rotation = ring.velocity / rig.signals.velocity.volts_per_radian(ring.frequency)
-            impulse = self._inertia(ring) * ring.omega * rotation
-            ratios.append(impulse / (ring.impulse * rig.resonant_drive.torque_per_monitor_volt(ring.range)))
+        rig, rings, ratios = self._bench.rig, sorted(self._rings.sound(), key=lambda ring: ring.frequency), []
+        for ring in rings[: max(round(_LOW_RINGS * len(rings)), 3)]:
+            rotation = ring.tap_velocity / rig.signals.velocity.volts_per_radian(ring.frequency)
+            impulse = self._rings.inertia(ring) * ring.omega * rotation
+            ratios.append(impulse / (ring.tap_impulse * rig.resonant_drive.torque_per_monitor_volt(ring.tap_range)))
         ratio, share, residuals = _mean(ratios, rig.uncertainty.velocity, rig.uncertainty.inertia)
         constant = rig.resonant_drive.torque_constant * ratio
         values = {"resonant_drive.torque_constant": f"{constant:.5g} N*m/A"}
@@ -187,13 +196,13 @@ class Routines:
         """Compliance is the twist beyond what the stiffest bar's own frequency accounts for. Friction is the part
         of the loss that does not grow with amplitude, and shows best on the thinnest bar."""
         rig, bars = self._bench.rig, sorted(self._kit.bars, key=lambda bar: bar.stiffness)
-        ring = self._ring(bars[-1], 0.0)
-        flexibility = 1 / (self._inertia(ring) * (ring.omega**2 - math.pi**2))
+        ring = self._rings.one(bars[-1])
+        flexibility = 1 / (self._rings.inertia(ring) * (ring.omega**2 - (2 * math.pi * SLOW) ** 2))
         stiffest, thinnest = self._steps.loops(bars[-1]), self._steps.loops(bars[0])
-        seen = [(rotation / torque).real for torque, rotation in (stiffest[share] for share in LARGE_SHARES)]
+        seen = [(rotation / torque).real for torque, rotation in (stiffest[share, SLOW] for share in LARGE_SHARES)]
         mean, share, residuals = _mean(seen, rig.uncertainty.torque, rig.uncertainty.rotation, rig.uncertainty.inertia)
         compliance = max(mean - flexibility, 0.0)
-        loops = [thinnest[share] for share in SHARES]
+        loops = [thinnest[share, SLOW] for share in SHARES]
         amplitudes = np.array([abs(rotation) for _, rotation in loops])
         losses = np.array([(torque / rotation).imag * abs(rotation) for torque, rotation in loops])
         fit, widths, _ = fits.regress(np.column_stack([np.full(len(loops), 4 / math.pi), amplitudes]), losses)
@@ -212,66 +221,78 @@ class Routines:
             ok=mean > (1 - 3 * share) * flexibility,
         )
 
+    def skew(self) -> Calibration:
+        """A bar's loop is as thin at one frequency as at another, so a phase that grows with frequency is a delay."""
+        rig, loops = self._bench.rig, self._steps.loops(self._kit.bars[0], "skew")
+        omegas = 2 * np.pi * np.array([frequency for _, frequency in loops])
+        # A reversed sensor turns the loop by half a turn, which is no delay.
+        phases = np.array([cmath.phase((torque / rotation) ** 2) / 2 for torque, rotation in loops.values()])
+        fit, widths, residuals = fits.regress(np.column_stack([omegas, np.ones_like(omegas)]), phases)
+        # Lost motion turns a smaller loop further, and an actuator gives less at a higher frequency.
+        turned = 4 / math.pi * rig.uncertainty.lost_motion * np.ptp([1 / abs(angle) for _, angle in loops.values()])
+        late, width = float(fit[0]), math.hypot(widths[0], turned / np.ptp(omegas))
+        values: dict[str, Any] = {"uncertainty.skew": f"{1e3 * (abs(late) + width):.2g} ms"}
+        if rig.signals.torque:  # without one, the lag may be that of eddy currents, which is no delay of a sensor
+            whole = late + rig.signals.rotation.delay - rig.signals.torque.delay
+            shared = min(rig.signals.rotation.delay, rig.signals.torque.delay)
+            values = {
+                "signals.rotation.delay": f"{1e3 * (shared + max(whole, 0)):.3g} ms",
+                "signals.torque.delay": f"{1e3 * (shared + max(-whole, 0)):.3g} ms",
+                "uncertainty.skew": f"{1e3 * width:.2g} ms",
+            }
+        summary = f"rotation is later than torque by {1e3 * late:z.3f} ± {1e3 * width:.3f} ms more than the file had"
+        return Calibration("skew", summary, values, {}, residuals.tolist(), "rad", abs(late) + width < _MOST_SKEW)
+
     def reference(self) -> Calibration:
-        """A routine check, which changes nothing: does the rig as calibrated give the first bar's modulus?"""
+        """A routine check, which changes no constant: does the rig as calibrated give the first bar's modulus?"""
         bar, top = self._kit.bars[0], self._bench.rig.apparatus
-        ring = self._ring(bar, 0.0)
-        inertia = self._inertia(ring)
-        torque, rotation = self._steps.loops(bar, "reference")[1.0]
+        ring = self._rings.one(bar)
+        torque, rotation = self._steps.loops(bar, "reference")[1.0, SLOW]
         twisted = (torque / (rotation - top.compliance * torque)).real
         if not self._bench.rig.torque_at_base:
-            twisted += inertia * math.pi**2 - top.spring
-        errors = [k / (1 - top.series_compliance * k) / bar.stiffness - 1 for k in (self._series(ring), twisted)]
-        damping = (2 * inertia * ring.rate - top.dashpot(ring.frequency)) * ring.omega / (
-            2 * bar.stiffness
-        ) - bar.damping
-        ok = max(map(abs, errors)) < _REFERENCE_TOLERANCE and abs(damping) < 0.001
+            twisted += self._rings.inertia(ring) * (2 * math.pi * SLOW) ** 2 - top.spring
+        seen = self._rings.series(ring), twisted
+        errors = [k / (1 - top.series_compliance * k) / bar.stiffness - 1 for k in seen]
+        damping = (self._rings.dashpot(ring) - top.dashpot(ring.frequency)) * ring.omega / (2 * bar.stiffness)
+        mounts = top.reference_damping or 0.0
+        damping -= mounts
+        ok = max(map(abs, errors)) < REFERENCE_TOLERANCE and abs(damping) < _REFERENCE_DAMPING + _OF_THE_MOUNTS * mounts
         summary = (
             f'bar "{bar.name}": G is out by {errors[0]:+.1%} at resonance and {errors[1]:+.1%} in torsion, and damping '
-            f"by {100 * damping:+.2f} points{'' if ok else '. Check that the bar is tight; then calibrate again'}"
+            f"by {100 * damping:+.2f} points"
         )
         return Calibration("reference", summary, residuals=[*errors, damping], ok=ok)
 
-    def _sensor(self, name: str, unit: str) -> Calibration:
-        sensor = getattr(self._bench.rig.signals, name)
-        known, readings = self._steps.standards(name)
-        fit, widths, residuals = fits.regress(np.column_stack([known, np.ones_like(known)]), readings)
+    def _sensor(self, routine: str) -> Calibration:
+        standard = STANDARDS[routine]
+        name, sensor = standard.signal, self._bench.rig.transducer(standard.signal)
+        while True:
+            known, readings = self._steps.standards(routine)
+            fit, widths, residuals = fits.regress(np.column_stack([known, np.ones_like(known)]), readings)
+            worst = f"{standard.scale * known[np.abs(residuals).argmax()]:g} {standard.unit}"
+            reason = f"Its readings are not on a line, and that at {worst} is furthest off."
+            if widths[0] < _STRAIGHT * abs(fit[0]) or not self._steps.repeat_once((routine,), reason):
+                break
         share = math.hypot(widths[0] / fit[0], self._kit.tolerance)
-        # The sign is the wiring's affair, which `rcts check --burst` looks at.
-        output = math.copysign(fit[0] * sensor.full_scale, sensor.output)
-        text = f"{1e3 * output:.6g} mV/V" if sensor.recorder == "bridge" else f"{output:.6g} V"
-        summary = f"{name} sensor gives {text} at full scale ± {share:.2%}"
-        values = {f"signals.{name}.output": text}
-        return Calibration(name, summary, values, {name: share}, (residuals / fit[0]).tolist(), unit, share < 0.05)
 
-    def _inertia(self, ring: Ring) -> float:
-        return self._bench.rig.apparatus.inertia + self._extra_inertia(ring)
+        def text(reading: float) -> str:
+            return f"{1e3 * reading:.6g} mV/V" if sensor.recorder == "bridge" else f"{reading:.6g} V"
 
-    def _extra_inertia(self, ring: Ring) -> float:
-        """The base turns a little with a stiff bar."""
-        top = self._bench.rig.apparatus
-        given = top.series_compliance * ring.bar.stiffness if ring.bar else 0.0
-        return ring.extra_inertia + top.base_inertia * (given / (1 + given)) ** 2
-
-    def _series(self, ring: Ring) -> float:
-        """The stiffness of the bar and the drive together."""
-        return self._inertia(ring) * ring.omega**2 - self._bench.rig.apparatus.spring
-
-    def _unbraked(self, ring: Ring) -> Ring:
-        """As it would be with the coils open: without the spring and the dashpot of the current that it induced."""
-        rig, sensor = self._bench.rig, self._bench.rig.signals.velocity
-        volts = complex(sensor.response.response(ring.frequency)) * 1j * ring.omega * sensor.radius
-        braking = -ring.induced * volts * rig.resonant_drive.torque_per_monitor_volt(ring.range) / self._inertia(ring)
-        frequency = ring.frequency * math.sqrt(1 - braking.real / ring.omega**2)
-        return replace(ring, frequency=frequency, rate=ring.rate - braking.imag / (2 * ring.omega))
-
-    def _all_rings(self) -> list[Ring]:
-        return [self._ring(bar, added) for bar in self._kit.bars for added in (0.0, *self._kit.added_inertias)]
-
-    def _ring(self, bar: Bar, added: float) -> Ring:
-        ring = self._steps.ring(bar, added)
-        assert ring is not None
-        return self._unbraked(ring)
+        # The sign of torque and rotation is the wiring's affair, which `rcts check --burst` looks at.
+        output = text(math.copysign(fit[0] * sensor.full_scale, fit[0] if standard.signed else sensor.output))
+        values = {f"signals.{name}.output": output} | (
+            {f"signals.{name}.zero": text(fit[1])} if standard.absolute else {}
+        )
+        summary, ok = f"{name.replace('_', ' ')} sensor gives {output} at full scale ± {share:.2%}", share < 0.05
+        return Calibration(
+            routine,
+            summary if ok else f'{summary}. See the step "{standard.title}". {reason[:-1]}',
+            values,
+            {name: share} if name in ("torque", "rotation") else {},
+            (residuals / fit[0]).tolist(),
+            standard.si_unit,
+            ok,
+        )
 
 
 def offset_value(volts: float) -> dict[str, Any]:

@@ -86,7 +86,8 @@ def calibrate(
         list[str] | None,
         typer.Argument(
             metavar="[ROUTINE]...",
-            help="torque, rotation, inertia, spring, damping, velocity, coil, torsion or reference; by default all.",
+            help="torque, rotation, displacement, pressure, load, volume, inertia, spring, stiffness, damping, "
+            "velocity, coil, torsion, base, skew or reference; by default all that the rig and the kit allow.",
         ),
     ] = None,
     kit: Annotated[Path | None, typer.Option(metavar="F", help="By default kit.toml beside the rig file.")] = None,

@@ -15,6 +15,7 @@ from ..runs import manifest
 from ..runs.journal import Event
 from ..runs.narration import describe
 from ..runs.status import history_of, span
+from ..runs.window_pipe import take_input_pipe
 from ..sequencer.manual import Command
 from ..series import SeriesRun
 from ..session import Session, complete, plan_of, take_manual_control
@@ -43,10 +44,11 @@ def _show_ending(session: Session) -> None:
 def obey_window(session: Session) -> None:
     """Run the protocol, then take manual commands from standard input. The pipe closes if the window dies."""
     commands: queue.Queue[Command] = queue.Queue()
+    pipe = take_input_pipe()
 
     def listen() -> None:
         finishing = False
-        with contextlib.suppress(OSError, ValueError), open(0, "rb", buffering=0, closefd=False) as pipe:
+        with contextlib.suppress(OSError, ValueError), pipe:
             for line in pipe:
                 commands.put(command := json.loads(line))
                 finishing = command["do"] == "finish"

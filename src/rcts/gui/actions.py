@@ -10,8 +10,8 @@ import tomlkit
 from PySide6.QtWidgets import QWidget
 
 from ..bench.link import Simulation
-from ..calibration.guide import uncalibrated
 from ..inputs import files
+from ..inputs.provenance import why_uncalibrated
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from ..runs import requests
@@ -167,14 +167,17 @@ class Actions:
         if not rig.simulated and any(map(self._setup.is_example, specimens)):
             station.complain("This is a real rig, and the specimen is still the example. Enter yours first.")
             return
+        if not (rig.simulated or all(specimen.metal for specimen in specimens)) and (reason := why_uncalibrated(rig)):
+            station.complain(f"This rig's calibration {reason}. The Calibrate page does the same.")
+            return
         if station.path and changed_on_disk(station.path, files.to_toml(rig)):
             station.complain(f"{station.path} had changed, and has been read again. Look it over, then start.")
             station.choose(station.path)
             return
         doubts = ["The Rig page has changes that are not saved, and so are not used."] if self.unsaved_rig() else []
         if not rig.built_in:
-            if never := uncalibrated(rig):
-                doubts.append(f"This rig is not calibrated ({', '.join(never)}), so G and h may be far out.")
+            if why_uncalibrated(rig):
+                doubts.append("This rig is not calibrated, so G and h may be far out.")
             if station.unreachable:
                 doubts.append(f"At the last check these did not answer: {', '.join(map(title, station.unreachable))}.")
             if pressure := self._console.pressure_kpa:

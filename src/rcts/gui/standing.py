@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from ..calibration.guide import uncalibrated
+from ..inputs.provenance import why_uncalibrated
 from ..runs.results import Reading, convert
 from .console import Console
 from .shared import theme
@@ -59,7 +59,7 @@ def state(console: Console) -> str:
         parts.append(f"{counted(faults, 'check')} failed: see the Rig page.")
     elif not station.rig.built_in and not (station.answered or station.raw or console.folder):
         parts.append("Its instruments have not been checked.")
-    if not station.rig.built_in and uncalibrated(station.rig):
+    if not station.rig.built_in and why_uncalibrated(station.rig):
         parts.append("Not calibrated.")
     return " ".join(parts) or ("No test is running." if console.looked else "Looking for your runs…")
 

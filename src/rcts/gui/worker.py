@@ -20,6 +20,7 @@ import rcts
 
 from ..errors import RctsError, RunFailed, RunStopped
 from ..inputs import files
+from ..runs.window_pipe import take_input_pipe
 
 Request = dict[str, Any]
 _STOPPED = "Stopped. The drives are off."
@@ -35,6 +36,7 @@ class Worker:
         self._lines: queue.Queue[Request] = queue.Queue()
         self._closed = threading.Event()
         self._interruptible = True
+        self._pipe = take_input_pipe()
         threading.Thread(target=self._listen, daemon=True, name="window").start()
 
     def run(self) -> None:
@@ -72,8 +74,9 @@ class Worker:
         rcts.vent(folder, rig=None if folder else loaded, prompt=None if loaded.simulated else self._prompt)
 
     def calibrate(self, rig: str, routines: list[str], kit: str, out: str) -> None:
-        """It changes no rig file. At the end it waits, in case a step is to be repeated."""
-        from ..calibration.guide import calibrating
+        """It changes no constant in the rig file. At the end it waits, in case a step is to be repeated."""
+        from ..calibration.guide import calibrating, note_failed_reference
+        from ..inputs.provenance import CONSTANTS
 
         with calibrating(Path(rig), routines, kit=kit, out=out, prompt=self._prompt) as guide:
             guide.on_change = lambda: self._tell(steps=guide.steps.progress())
@@ -84,9 +87,14 @@ class Worker:
                     try:
                         for result in guide.results():
                             self._tell(result=asdict(result))
-                            self._tell(proposed=files.to_toml(guide.adopt(result)))
+                            guide.adopt(result)
+                            self._tell(proposed=files.to_toml(guide.rig))
                     except RunFailed as error:
                         problem = str(error)
+                        if guide.changed:
+                            self._tell(proposed=files.to_toml(guide.rig))
+                        if guide.changed and not set(routines) & set(CONSTANTS):
+                            note_failed_reference(Path(rig), guide.rig)
                     self._tell(review=problem)
                     self._obey(self._hear())
                 except Repeat as repeat:
@@ -103,8 +111,8 @@ class Worker:
         self._tell(pages=draw_pages(folders, options, Path(out)))
 
     def _listen(self) -> None:
-        with contextlib.suppress(OSError, ValueError), open(0, "rb", buffering=0, closefd=False) as pipe:
-            for line in pipe:
+        with contextlib.suppress(OSError, ValueError), self._pipe:
+            for line in self._pipe:
                 self._lines.put(json.loads(line))
         self._closed.set()
         if not self._interruptible:

@@ -36,4 +36,8 @@ class Kit(Section):
     added_inertias: tuple[Annotated[float, Quantity("kg*m2", "1e-3 kg*m2", 1e-7, 1)], ...] = Field((), max_length=10)
     torques: tuple[Annotated[float, Quantity("N*m", "5 N*m", -1e4, 1e4)], ...] = Field((), max_length=30)
     angles: tuple[Annotated[float, Quantity("rad", "1 deg", -7, 7)], ...] = Field((), max_length=30)
-    tolerance: Annotated[float, Quantity("", "0.1 %", 0, 0.1)] = 0.001  # of the inertias, torques and angles
+    displacements: tuple[Annotated[float, Quantity("m", "2 mm", -1, 1)], ...] = Field((), max_length=30)
+    pressures: tuple[Annotated[float, Quantity("Pa", "500 kPa", 0, 1e8)], ...] = Field((), max_length=30)
+    loads: tuple[Annotated[float, Quantity("N", "500 N", -1e6, 1e6)], ...] = Field((), max_length=30)
+    volumes: tuple[Annotated[float, Quantity("m3", "20 mL", -0.1, 0.1)], ...] = Field((), max_length=30)
+    tolerance: Annotated[float, Quantity("", "0.1 %", 0, 0.1)] = 0.001  # of the inertias, and of all the known values

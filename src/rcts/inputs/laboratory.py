@@ -57,6 +57,15 @@ class Imperfections(Section):
     generator_offset: _Offset | None = None
     relay_click: Annotated[float, Quantity("s", "1 ms", 0, 0.02)] | None = None
     operator_time: Annotated[float, Quantity("s", "1 h", 0, 86_400)] | None = None
+    crosstalk: _OfFullScale | None = None
+    drive_offset: _Offset | None = None
+    amplifier_limit: Annotated[float, Quantity("N*m", "0.6 N*m", 1e-3, 1e4)] | None = None
+    thump: Annotated[float, Quantity("N*m", "9 mN*m", 0, 1)] | None = None
+    hunting: Annotated[float, Quantity("", "1 %", 0, 0.1)] | None = None
+    base_inertia: Annotated[float, Quantity("kg*m2", "0.4 kg*m2", 0.05, 1e6)] | None = None
+    base_frequency: _Frequency | None = None
+    eddy_lag: Annotated[float, Quantity("s", "0.1 ms", 0, 0.002)] | None = None
+    constant_fall: _Share | None = None
     amplitude_of_data: bool | None = None
     strict_burst_period: bool | None = None
     card: Annotated[Literal["6361", "6211", "4431"], BeforeValidator(str)] | None = None  # the model that is emulated
@@ -99,8 +108,19 @@ _ORDINARY = {
     "relay_click": (1e-3, 1e-3),
     "operator_time": (3600.0, 3600.0),
 }
+# What an installed one-coil cell adds. The harsh room has less of the limits, and not more.
+_ONE_COIL = {
+    "crosstalk": (0.0, 2e-4),
+    "drive_offset": (-0.5e-3, 0.5e-3),
+    "thump": (0.0, 9e-3),
+    "hunting": (0.0, 0.003),
+    "eddy_lag": (0.0, 0.1e-3),
+    "constant_fall": (0.0, 0.015),
+}
+_ONE_COIL_LIMITS = {"amplifier_limit": (0.6, 3.0), "base_inertia": (0.4, 4.0)}
 # These say where an imperfection lies, and not how large it is, so they are alike in a harsh room.
 _PLACES = {"pump": (12.0, 60.0), "flexural_ratio": (0.5, 0.7), "mains_harmonics": (0.1, 0.4)}
+_BASE_FREQUENCY = (60.0, 150.0)  # Hz
 _SOIL = {"frequency_effect": (0.0, 0.05), "ratcheting": (0.0, 0.04), "degradation": (0.0, 0.3), "ageing": (0.0, 0.02)}
 _RECOVERY = (600.0, 7200.0)  # s
 
@@ -112,12 +132,19 @@ def laboratory_named(name: object) -> str:
     return known
 
 
-def draw_sizes(laboratory: str, seed: int, given: Imperfections | None) -> dict[str, Any]:
+def draw_sizes(
+    laboratory: str, seed: int, given: Imperfections | None, *, one_coil: bool = False, coil_relay: bool = False
+) -> dict[str, Any]:
     """In SI units, by the keys of `Imperfections`. What is left out is as in a quiet room."""
     sizes: dict[str, Any] = {}
     if times := LABORATORIES[laboratory]:
         sizes = {key: times * _draw(key, seed, span) for key, span in _ORDINARY.items()}
         sizes |= {key: _draw(key, seed, span) for key, span in _PLACES.items()}
+    if times and one_coil:
+        sizes |= {key: times * _draw(key, seed, span) for key, span in _ONE_COIL.items()}
+        sizes |= {key: _draw(key, seed, span) / times for key, span in _ONE_COIL_LIMITS.items()}
+        sizes["base_frequency"] = _draw("base_frequency", seed, _BASE_FREQUENCY)
+        sizes["thump"] *= coil_relay  # without one, nothing could keep a thump from the specimen
     if given is not None:
         sizes |= {key: value for key, value in given if key in given.model_fields_set and value is not None}
     return sizes

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from datetime import date
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -57,11 +58,14 @@ class Apparatus(Section):
     inertia: Annotated[float, Quantity("kg*m2", "3e-3 kg*m2", 1e-6, 1)]
     spring: Annotated[float, Quantity("N*m/rad", "20 N*m/rad", 0, 1e4)] = 0.0
     damping: tuple[DampingPoint, ...] = ()
+    # The damping ratio that the cell's mount adds to the reference bar, if their frequencies are close.
+    reference_damping: Annotated[float, Quantity("", "0.5 %", -0.01, 0.2)] | None = None
     friction: Annotated[float, Quantity("N*m", "2e-5 N*m", 0, 1)] = 0.0
     compliance: Annotated[float, Quantity("rad/(N*m)", "1e-5 rad/(N*m)", 0, 0.01)] = 0.0
     ram_area: Annotated[float, Quantity("m2", "5000 mm2", 1e-5, 1)] | None = None
-    # These two are in series with the specimen, in both tests. `compliance` is what torsion has beyond them.
+    # These are in series with the specimen, in both tests. `compliance` is what torsion has beyond them.
     drive_stiffness: Stiffness | None = None  # of the drive and the base together
+    least_drive_stiffness: Stiffness | None = None  # if it is too stiff to have been measured
     transducer_stiffness: Stiffness | None = None  # of a torque transducer under the specimen
     base_inertia: Annotated[float, Quantity("kg*m2", "2e-3 kg*m2", 0, 1)] = 0.0  # that stands on that transducer
 
@@ -102,6 +106,7 @@ class Uncertainty(Section):
     compliance: Share = 0.2
     drive_stiffness: Share = 0.05  # and the transducer's
     base_inertia: Share = 0.1
+    base_motion: Share = 0.01  # what the cell's turning on its mount does to a weighing of the torque constant
     torque_constant: Share = 0.03
     velocity: Share = 0.01
     torque: Share = 0.005
@@ -109,6 +114,9 @@ class Uncertainty(Section):
     oscilloscope_gain: Share = 0.015  # of each channel, on each range
     card_gain: Share = 0.001  # likewise
     sensor_phase: Annotated[float, Quantity("rad", "1 deg", 0, 0.5)] = math.radians(1)
+    eddy_lag: Annotated[float, Quantity("s", "0.1 ms", 0, 0.01)] = (
+        1e-4  # of a one-coil cell's torque, behind its current
+    )
     magnet_droop: Share = 0.03  # the fall of the torque constant at an amplitude of resonant_drive.droop_rotation
     other_modes: Share = 0.08  # their part in the velocity sensor's signal, beside the torsional mode's
     skew: Annotated[float, Quantity("s", "0.5 ms", 0, 0.1)] = 5e-4  # between torque and rotation
@@ -148,7 +156,26 @@ class Rig(Section):
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
     imperfections: Imperfections | None = None
-    calibration: dict[str, Text] = Field(default_factory=dict)  # when each routine was last run, and its record
+    # When each routine was last run, and its record; or an outside `certificate`. Either may be `due` on a date.
+    calibration: dict[str, Text] = Field(default_factory=dict)
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _dated(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        table = {str(key).lower(): str(value) if isinstance(value, date) else value for key, value in table.items()}
+        if "due" in table and is_fresh():
+            try:
+                table["due"] = date.fromisoformat(str(table["due"]).strip()).isoformat()
+            except ValueError:
+                raise KeyProblem("due", 'should be a date, such as "2030-06-30"') from None
+        return table
+
+    @property
+    def failed_reference(self) -> str:
+        """When its reference check failed, and how, unless one has passed since."""
+        return self.calibration.get("failed_reference", "")
 
     @property
     def devices(self) -> dict[str, Device]:
@@ -188,6 +215,11 @@ class Rig(Section):
     def recorder_gain(self) -> float:
         """The doubt in the ratio of two channels of the recorder that resonance is seen on."""
         return math.sqrt(2) * (self.uncertainty.card_gain if self.on_card else self.uncertainty.oscilloscope_gain)
+
+    def chain_phase_doubt(self, frequency: float) -> float:
+        """In the phase of the velocity sensor against the coils' torque."""
+        lag = 2 * math.pi * frequency * self.uncertainty.eddy_lag if self.one_drive else 0.0
+        return math.hypot(self.uncertainty.sensor_phase, lag)
 
     @property
     def most_velocity_volts(self) -> float:

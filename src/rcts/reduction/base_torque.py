@@ -41,12 +41,15 @@ def from_base(
     specimen: Specimen,
     rig: Rig,
 ) -> Estimate | None:
-    """None if the record has no such torque. The chain's phase is the velocity sensor's, so it serves here too."""
+    """None if the record has no such torque."""
     if moved.base_torque is None:
         return None
     seen, stated, top, omega = point.window, rig.uncertainty, column.apparatus, 2 * math.pi * point.frequency
     ratio = complex(seen.weights() @ moved.base_torque[seen.inside]) / seen.rotation or 1e-30
-    modulus = column.modulus_from_base(ratio * cmath.rect(1, chain.phase), seen.acceleration / seen.rotation)
+    # The part of the chain's phase that is the velocity sensor's serves here too. That of eddy currents does not.
+    sensors = (stated.sensor_phase / (rig.chain_phase_doubt(point.frequency) or 1e-30)) ** 2
+    phase_error = math.hypot(sensors * chain.phase_error, math.sqrt(max(1 - sensors, 0)) * stated.sensor_phase)
+    modulus = column.modulus_from_base(ratio * cmath.rect(1, sensors * chain.phase), seen.acceleration / seen.rotation)
     g, h, leverage = modulus.real, abs(modulus.imag / (2 * modulus.real)), column.leverage(modulus.real)
 
     def gain(name: str, share: float) -> Term:
@@ -64,7 +67,7 @@ def from_base(
         Term("first harmonic", harmonic, h * harmonic, "bias"),
         gain("sensor constants", math.hypot(stated.torque, stated.velocity)),
         gain("recorder gain", rig.recorder_gain),
-        phase("sensor phase", chain.phase_error),
+        phase("sensor phase", phase_error),
         phase("skew", omega * stated.skew),
         phase("other modes", modes),
         gain("base inertia", top.base_inertia * omega**2 * top.series_compliance * stated.base_inertia),

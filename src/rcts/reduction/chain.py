@@ -147,20 +147,20 @@ def believed(own: Check | None, earlier: Check | None, point: ResonantPoint, rig
     constants, recorder = math.hypot(stated.torque_constant, stated.velocity), rig.recorder_gain
     magnets = stated.magnet_droop * (point.rotation / rig.resonant_drive.droop_rotation) ** 2
     own_part = math.hypot(recorder, magnets)
-    gains = [(c.gain - 1, c.gain_error, _method_doubt(c, rig)) if c else None for c in (own, earlier)]
+    gains = [(c.gain - 1, c.gain_error, _method_doubt(c, rig, point.frequency)) if c else None for c in (own, earlier)]
     phases = [(c.phase, c.phase_error, c.damping) if c else None for c in (own, earlier)]
     gain, gain_error = _combined(gains[0], gains[1], constants, own_part)
-    phase, phase_error = _combined(phases[0], phases[1], stated.sensor_phase, 0.0)
+    phase, phase_error = _combined(phases[0], phases[1], rig.chain_phase_doubt(point.frequency), 0.0)
     left = gain_error / (math.hypot(constants, own_part) or 1e-30)
     belies = abs(gain) > math.hypot(constants, recorder)
     return Chain(1 + gain, phase, left * constants, left * recorder, left * magnets, phase_error, belies)
 
 
-def _method_doubt(check: Check, rig: Rig) -> float:
+def _method_doubt(check: Check, rig: Rig, frequency: float) -> float:
     """In its gain, once hysteresis is taken out. The sensor's own phase, or another mode, may have passed for that."""
     stated = rig.uncertainty
     modes = 4 * check.damping * stated.other_modes / (1 - NEAREST_MODE**2)
-    hysteretic = min(math.hypot(check.phase_error, stated.sensor_phase, modes), check.damping)
+    hysteretic = min(math.hypot(check.phase_error, rig.chain_phase_doubt(frequency), modes), check.damping)
     return math.hypot(2 * hysteretic / math.pi, stated.inertia)
 
 

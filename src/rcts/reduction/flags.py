@@ -33,6 +33,7 @@ _CHECKED = 0.1  # the doubt within which a check rules out a gain that is far of
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
 DECAY_DISAGREES = "G from the free decay disagrees"
 BASE_DISAGREES = "the torques at the base and on the head disagree"
+TESTS_DISAGREE = "G in torsion and at resonance differ"
 _DROOPING = "the magnets may have left their coils"
 FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
 _UNCHECKED = "h rests on a gain that could not be checked"
@@ -46,6 +47,7 @@ KEPT_ON_CURVES = (
     "damping methods disagree",
     "G from the free decay disagrees",
     "h rests on a gain",
+    TESTS_DISAGREE,  # the shape of each test's curve is still right
     "half-power damping unreliable",
     "heavily damped",
     "held at",
@@ -61,6 +63,8 @@ KEPT_ON_CURVES = (
     "the peak jumps",
 )
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
+_CLIPPED_PEAK = 0.11  # of a cycle: a sine has 0.064, and one that has lost its top 4 % has this
+AMPLIFIER_CLIPS = "the amplifier clipped the torque"
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
 _LOST = 0.01  # of a cycle's samples
@@ -261,6 +265,11 @@ def step_findings(loops: list[Loop], record: Record, target: float | None, *, fa
     if last.drive_distortion > _NOTABLE_DISTORTION:
         found.remarks.append("distorted drive")
     return found
+
+
+def amplifier_clips(loop: Loop) -> bool:
+    """For coils, which have no backlash to hold their torque at its peak."""
+    return loop.torque_at_peak > _CLIPPED_PEAK and loop.drive_distortion > _NOTABLE_DISTORTION
 
 
 def stress_flags(loops: list[Loop], stress: float) -> list[str]:

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from .chain import NEAREST_MODE, Chain
@@ -16,6 +18,8 @@ from .torsion import as_measured
 from .weighing import TorqueGain
 
 _USUAL_CREEP = 0.05 / math.log(10)  # the most that G usually falls as time grows by a factor of e: 5 % a decade
+_FEWEST_CYCLES, _STEADY_CYCLES = 4, 6
+_BEYOND_NOISE = 1.5  # times, since so few cycles tell their scatter only roughly
 _BENT = 1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
 _RELAXED = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
 
@@ -167,6 +171,21 @@ def torsion_budget(
         *drive_stiffness_terms(loop.g, h, column, rig),
         dimensions_term(specimen),
     ]
+
+
+def unsteadiness(loops: list[Loop]) -> Budget:
+    """How much the last cycles scatter beyond their noise and their trend, as when a regulator hunts."""
+    if len(latest := loops[2:][-_STEADY_CYCLES:]) < _FEWEST_CYCLES:
+        return []
+    last = latest[-1]
+
+    def beyond(values: list[float], noise: float) -> float:
+        # A second difference has six times the variance of its values.
+        variance = float(np.mean(np.diff(values, 2) ** 2)) / 6
+        return COVERAGE * math.sqrt(max(variance - (_BEYOND_NOISE * noise) ** 2, 0))
+
+    g = beyond([loop.g / last.g for loop in latest], last.noise)
+    return [Term("scatter between cycles", g, beyond([loop.damping for loop in latest], last.damping_scatter))]
 
 
 def dimensions_term(specimen: Specimen) -> Term:

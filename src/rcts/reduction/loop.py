@@ -18,6 +18,7 @@ _TILT = 0.02  # leans the search for a tip towards high torque, since a loop nea
 _LEAST_SLOPE = 0.05  # of the torque at a tip, in a radian, even if the loop has no area
 _FAST = 6  # times the drive's frequency: noise above this can be smoothed away
 _STILL = 1e-4  # of the amplitude: a signal that moves less than this is standing still
+_NEAR_PEAK = 0.02  # of the amplitude
 _QUARTIC_VARIANCE = 3.5  # over its length: the share of white noise's variance that Savitzky and Golay's quartic leaves
 _NOISE_SPAN = 8  # times its rms: from the lowest to the highest that noise reaches in a cycle
 _WORTH_SHARPENING = 0.002  # of the torque: a tenth of the tolerance on G
@@ -63,6 +64,7 @@ class Loop:
     centre: float  # the rotation midway between the tips
     gap: float  # by how much the loop fails to close, over its width
     lost: float  # the share of its samples that were lost in transfer
+    torque_at_peak: float  # the share of the cycle for which the torque was within 2 % of an extreme
     # These three count only what noise cannot explain.
     drive_distortion: float  # the controlled signal's harmonics over its fundamental
     flatness: float  # the share of the cycle for which rotation sat at an extreme while the torque moved on
@@ -247,6 +249,7 @@ def reduce_loop(
         centre=float(top_angle + low_angle) / 2,
         gap=abs(float(turn.gap)) / (2 * amplitude),
         lost=lost,
+        torque_at_peak=load.time_at_tips(_NEAR_PEAK),
         drive_distortion=float(max(spur, 0) / max(abs(spectrum[1]), 1e-30)),
         flatness=max(turn.time_at_tips(turn.blur) - load.time_at_tips(max(turn.blur, load.blur)), 0.0),
         retreat=_retreat(load, turn) / amplitude,

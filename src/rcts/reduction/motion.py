@@ -11,6 +11,7 @@ from scipy import fft
 from ..inputs.rig import Rig
 from .coils import Coils
 from .hum import Cleaned, clean
+from .noise import Spectrum
 from .record import Array, Record
 
 SHORT_BURST = 6  # cycles; up to this, the whole burst and its wake are used
@@ -127,6 +128,25 @@ def window(record: Record, moved: Motion) -> HannWindow:
     signals = moved.torque, moved.rotation, moved.speed, moved.acceleration
     amplitudes = (complex((taper * carrier) @ signal[inside]) or 1e-30 + 0j for signal in signals)
     return HannWindow(first, span, inside, taper, carrier, *amplitudes)
+
+
+def raw_ratio(record: Record, moved: Motion, upper: str, lower: str) -> tuple[complex, float]:
+    """Of two signals' volts at the drive's frequency, less the recorder's skew; and its standard error, as a share."""
+    seen, amplitudes, envelopes = window(record, moved), [], []
+    for name in (upper, lower):
+        volts = record.signal(name)[seen.inside]
+        volts = volts - volts.mean()
+        amplitude = complex(seen.weights() @ volts) or 1e-30
+        amplitudes.append(amplitude * cmath.exp(2j * math.pi * record.frequency * record.delay(name)))
+        envelopes.append(_analytic(volts) / amplitude)
+    # What the two have in common, such as a rise that has not ended, is no noise.
+    rest = Spectrum.of((envelopes[0] - envelopes[1]).real, record.interval, 1.2)
+    return amplitudes[0] / amplitudes[1], rest.scatter(seen.weights(), record.interval) / math.sqrt(2)
+
+
+def _analytic(values: Array) -> Complex:
+    """Of a signal whose mean is zero. scipy.signal has this too, but takes half a second to import."""
+    return np.asarray(fft.ifft(2 * fft.rfft(values), len(values)))
 
 
 def _high_pass(frequency: Array, record: Record) -> Array:

@@ -4,19 +4,22 @@ Well above resonance nearly all of the torque goes into the inertia, which is kn
 The burst is seen by the sensors that torsion uses, so it checks just the ratio that torsion's G rests on.
 """
 
+import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..inputs.rig import Rig
 from .column import Column
-from .motion import Motion, window
-from .noise import COVERAGE, Spectrum
+from .motion import Motion, raw_ratio
+from .noise import COVERAGE
 from .record import Record
 
 _RATE_EFFECT = 0.05  # the most by which G rises in a decade of frequency
 _BEYOND = 1.5  # times its half-width, before a weighing may contradict the rig file
+_USUAL_CHANGE = 0.01  # of the constant, as a specimen settles in torsion
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,10 @@ class Weighing:
     range: str
     ratio: float  # of the current monitor's volts to the rotation sensor's
     scatter: float  # its standard error, as a share
-    resonance: float  # the column's frequency and damping at the time
+    resonance: float  # the column's frequency and damping before torsion
     damping: float
+    phase: float | None = None  # of that ratio; earlier versions stored none
+    after_strain: float = 0.0  # the largest in torsion before it
 
 
 @dataclass(frozen=True)
@@ -39,41 +44,84 @@ class TorqueGain:
     error: float
 
 
-def weigh(record: Record, moved: Motion, resonance: float, damping: float) -> Weighing:
-    seen = window(record, moved)
-    amplitudes, shares = [], []
-    for name in ("current", "rotation"):
-        volts = record.signal(name)[seen.inside]
-        amplitude = complex(seen.weights() @ (volts - volts.mean())) or 1e-30
-        rest = volts - volts.mean() - (amplitude * np.conj(seen.carrier)).real
-        amplitudes.append(abs(amplitude))
-        shares.append(Spectrum.of(rest, record.interval, 1.2).scatter(seen.weights(), record.interval) / abs(amplitude))
-    scatter = math.hypot(*shares) / math.sqrt(2)
-    return Weighing(record.frequency, record.range, amplitudes[0] / amplitudes[1], scatter, resonance, damping)
+def weigh(record: Record, moved: Motion, resonance: float, damping: float, after_strain: float) -> Weighing:
+    ratio, scatter = raw_ratio(record, moved, "current", "rotation")
+    return Weighing(
+        record.frequency, record.range, abs(ratio), scatter, resonance, damping, cmath.phase(ratio), after_strain
+    )
 
 
-def soils_doubt(column: Column, resonance: float, damping: float, frequency: float) -> float:
-    """The share of the torque that rests on the soil, which at this frequency may be stiffer, or viscous.
+def torque_gain(weighings: Sequence[Weighing], column: Column, rig: Rig, g_doubt: float = 0.0) -> TorqueGain:
+    """The weighings before torsion and the rig file, each by its weight; and the change that later ones show.
 
-    It is small unless the specimen is heavy beside the head, and waves in it begin to tell.
+    `g_doubt` is the share by which the base's motion may have falsified the G that resonance gave.
     """
-    g, times = column.modulus_at_resonance(resonance), frequency / resonance
-    needed = abs(column.impedance(g, damping, frequency))
-    others = (g * (1 + _RATE_EFFECT * math.log10(times)), damping), (g, damping * times)
-    return math.hypot(*(abs(column.impedance(*other, frequency)) / needed - 1 for other in others))
-
-
-def torque_gain(weighing: Weighing | None, column: Column, rig: Rig) -> TorqueGain:
-    """The weighing and the rig file, each by its weight."""
     stated = math.hypot(rig.uncertainty.torque_constant, rig.uncertainty.rotation, rig.recorder_gain)
-    if weighing is None:
+    if not (first := [each for each in weighings if not each.after_strain]):
         return TorqueGain(1.0, stated)
-    g, frequency, rotation = column.modulus_at_resonance(weighing.resonance), weighing.frequency, rig.signals.rotation
-    needed = abs(column.impedance(g, weighing.damping, frequency))
-    per_volt = rig.resonant_drive.torque_per_monitor_volt(weighing.range)
-    excess = needed / (weighing.ratio * per_volt * abs(rotation.output) / rotation.full_scale) - 1
-    soils = soils_doubt(column, weighing.resonance, weighing.damping, frequency)
-    error = math.hypot(COVERAGE * weighing.scatter, rig.uncertainty.inertia, soils, rig.recorder_gain)
-    stated = math.sqrt(max(stated**2, excess**2 - (_BEYOND * error) ** 2))
+    excesses, errors = np.array([_excess(each, column, rig, g_doubt) for each in first]).T
+    excess = float(np.average(excesses, weights=errors**-2))
+    # The two share some of their errors. If the base's resonance has spoilt one, they differ.
+    error = math.sqrt(max(errors.min() ** 2, *((excesses - excess) ** 2 - errors**2)))
+    error = math.hypot(error, rig.recorder_gain, rig.uncertainty.inertia, rig.uncertainty.base_motion)
+    excess, error = _with_prior(excess, error, stated)
+    if later := [each for each in weighings if each.after_strain]:
+        change, doubt = _with_prior(*_change(first, later, column, rig), _USUAL_CHANGE)
+        return TorqueGain((1 + excess) * (1 + change), math.hypot(error, doubt))
+    return TorqueGain(1 + excess, error)
+
+
+def _with_prior(value: float, error: float, stated: float) -> tuple[float, float]:
+    """A measurement, weighed against the belief that it is zero within `stated`."""
+    if not math.isfinite(error):
+        return 0.0, stated
+    stated = math.sqrt(max(stated**2, value**2 - (_BEYOND * error) ** 2))
     weight = stated**2 / (stated**2 + error**2 or 1e-30)
-    return TorqueGain(1 + weight * excess, math.sqrt(weight) * error)
+    return weight * value, math.sqrt(weight) * error
+
+
+def _measured(weighing: Weighing, rig: Rig) -> complex:
+    """Torque over rotation. It is turned so that its real part is negative, as the inertia's is."""
+    sensor, late = rig.signals.rotation, rig.signals.current.delay - rig.signals.rotation.delay
+    per_volt = rig.resonant_drive.torque_per_monitor_volt(weighing.range)
+    size = weighing.ratio * per_volt * abs(sensor.output) / sensor.full_scale
+    ratio = cmath.rect(size, (weighing.phase or 0.0) + 2 * math.pi * weighing.frequency * late)
+    return -ratio if ratio.real > 0 else ratio
+
+
+def _excess(weighing: Weighing, column: Column, rig: Rig, g_doubt: float) -> tuple[float, float]:
+    """By how much the true torque exceeds the rig file's, and the half-width of that.
+
+    Eddy currents make the torque lag the current, and weaken it. Only the part of the current that is in phase with
+    rotation is compared, since a first-order lag leaves that as it is.
+    """
+    g, frequency = column.modulus_at_resonance(weighing.resonance), weighing.frequency
+    times, measured = frequency / weighing.resonance, _measured(weighing, rig)
+    needed = column.impedance(g, weighing.damping, frequency)
+    # At this frequency the soil may be stiffer, or viscous.
+    stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), g_doubt))
+    others = (stiffer, weighing.damping), (g, weighing.damping * times)
+    if weighing.phase is None:
+        soils = math.hypot(*(abs(column.impedance(*other, frequency) / needed) - 1 for other in others))
+        return abs(needed / measured) - 1, math.hypot(COVERAGE * weighing.scatter, soils)
+    soils = math.hypot(*(column.impedance(*other, frequency).real / needed.real - 1 for other in others))
+    lag = cmath.phase(measured / needed)
+    # The lag may be a plain delay instead, and it turns some of the damping into the part that is compared.
+    turned = math.hypot((1 - math.cos(lag)) / 2, math.sin(lag) * needed.imag / needed.real)
+    return needed.real / measured.real - 1, math.hypot(COVERAGE * weighing.scatter, soils, turned)
+
+
+def _change(first: Sequence[Weighing], later: Sequence[Weighing], column: Column, rig: Rig) -> tuple[float, float]:
+    """In the constant. Torsion has softened the specimen too, and two frequencies tell the one from the other."""
+    pairs = [(one, other) for one in first for other in later if math.isclose(one.frequency, other.frequency)]
+    if len(pairs) < 2:
+        return 0.0, math.inf
+    rows, ratios, scatters = [], [], []
+    for one, other in pairs:
+        g = column.modulus_at_resonance(one.resonance)
+        softer, needed = (column.impedance(share * g, one.damping, one.frequency).real for share in (0.8, 1))
+        rows.append([1.0, softer / needed - 1])
+        ratios.append(_measured(other, rig).real / _measured(one, rig).real)
+        scatters.append(math.hypot(one.scatter, other.scatter))
+    weights = np.linalg.pinv(np.array(rows))[0]
+    return 1 / float(weights @ ratios) - 1, COVERAGE * float(np.linalg.norm(weights * scatters))

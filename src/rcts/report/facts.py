@@ -131,8 +131,10 @@ def apparatus(run: Run) -> Sheet:
     connected = [event["instruments"] for event in run.events() if event.kind == "connected"]
     identities = dict.fromkeys(pair for instruments in connected for pair in instruments.items())
     rows += [(role.replace("_", " ").capitalize(), identity) for role, identity in identities]
-    rows += [(f"Calibration: {routine}", stamp) for routine, stamp in rig.calibration.items()]
+    rows += [(f"Calibration: {routine.replace('_', ' ')}", stamp) for routine, stamp in rig.calibration.items()]
     notes = [] if rig.calibration else ["The rig file records no calibration: its constants are as they were entered."]
+    if rig.failed_reference:
+        notes.append("The rig had failed its last reference check, so every point is flagged.")
     return Sheet("", ("Item", "Value, with its 95 % interval"), rows, notes, 2)
 
 

@@ -8,16 +8,18 @@ from typing import Any
 
 from ..inputs.rig import Rig
 from ..reduction import base_torque, belied, chain, first_harmonic, flags
+from ..reduction.base_motion import SensorRatio, base_motion
 from ..reduction.column import Column
 from ..reduction.damping import free_decay, half_power
 from ..reduction.flags import Findings
-from ..reduction.intervals import Budget, noise_part, resonant_budget, torsion_budget, total
+from ..reduction.intervals import Budget, noise_part, resonant_budget, torsion_budget, total, unsteadiness
 from ..reduction.irregular import widest_swing
 from ..reduction.loop import Loop
 from ..reduction.motion import Motion, motion
 from ..reduction.record import Record
 from ..reduction.resonant import ResonantPoint, modulus_and_damping, reduce_resonant
 from ..reduction.torsion import reduce_torsion
+from ..reduction.unmeasured import unmeasured
 from ..reduction.waveforms import Waveforms, waveforms
 from ..reduction.weighing import TorqueGain, Weighing, torque_gain
 from .folder import Inputs
@@ -64,7 +66,10 @@ def _measure(
     quiet = records.load(step["quiet"]) if step.get("quiet") else None
     rig, coils = inputs.rig, None
     if rig.signals.torque is None:
-        coils = torque_gain(Weighing(**step["weighing"]) if "weighing" in step else None, column, rig)
+        base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if "sensor_ratio" in step else []
+        # Near the mount's resonance, its loss says better than its stiffness how far G is out.
+        doubt = sum(term.g + 2 * term.damping for term in base)
+        coils = torque_gain([Weighing(**each) for each in _weighings(step)], column, rig, doubt)
     gain = coils.gain if coils else 1.0
     if record is not None and (loops := reduce_torsion(record, rig, column, quiet, gain=gain)):
         return _torsion(step, record, loops, column, inputs, coils)
@@ -73,6 +78,11 @@ def _measure(
         values["rotation_rad"] = swing.rotation
         return Measurement(values, Findings(["irregular: G is the secant of the widest swing"]))
     return Measurement({}, Findings(["partial: no whole cycle was recorded"]))
+
+
+def _weighings(step: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Version 0.1 stored a single one."""
+    return [step["weighing"]] if "weighing" in step else list(step.get("weighings", ()))
 
 
 def stored_check(check: chain.Check, rig: Rig, column: Column, frequency: float) -> dict[str, float]:
@@ -128,6 +138,11 @@ def _resonant(
     findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
     disagreed = step.get("disagreed", False)
     findings += flags.chain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + doubts
+    if "sensor_ratio" in step:
+        terms, found = base_motion(SensorRatio(**step["sensor_ratio"]), point.damping, rig)
+        budget, findings = budget + terms, findings + found
+    terms, found = unmeasured(point.g, point.damping, point.frequency, column, rig)
+    budget, findings = budget + terms, findings + found
     values |= _values(point, budget) | {
         "damping_decay": decay.damping if decay else math.nan,
         "decay_strain": decay.strain if decay else math.nan,
@@ -152,8 +167,12 @@ def _torsion(
     findings += flags.step_findings(
         loops[:wanted], replace(record, cycles=wanted), step["target"], failed="cycles_to_failure" in step
     )
+    if inputs.rig.one_drive and flags.amplifier_clips(last):
+        findings.flags.append(flags.AMPLIFIER_CLIPS)
     if stress := step.get("cyclic_stress_ratio", 0) * step["pressure"] or step.get("stress"):
         findings.flags += flags.stress_flags(loops, stress)
+    terms, found = unmeasured(last.g, last.damping, None, column, inputs.rig)
+    budget, findings = budget + terms + unsteadiness(loops[:wanted]), findings + found
     weighed = {"chain_gain": coils.gain, "chain_gain_interval": coils.error} if coils else {}
     return Measurement(_values(last, budget) | {"cycle": last.cycle} | weighed, findings, budget, loops)
 

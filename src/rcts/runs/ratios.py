@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
-from ..reduction.flags import FREE_STRAIN, OF_DAMPING_ALONE, RESONANT_G
+from ..reduction.flags import FREE_STRAIN, OF_DAMPING_ALONE, RESONANT_G, TESTS_DISAGREE
 from .results import StepResult
 
 SMALL_STRAIN = 1.2 * FREE_STRAIN  # a step that is aimed at that strain may land this far over
@@ -29,7 +29,7 @@ def with_ratios(
 
 def _g_is_sound(row: StepResult) -> bool:
     """A room's noise spoils h long before G, and G0 needs only G."""
-    harmless = list(OF_DAMPING_ALONE)
+    harmless = [*OF_DAMPING_ALONE, TESTS_DISAGREE]
     if row.source != "imported" and row.g_noise_mpa <= RESONANT_G * row.g_mpa:
         harmless += ["poor signal", "largest noise term"]
     return all(flag.startswith(tuple(harmless)) for flag in row.flags)

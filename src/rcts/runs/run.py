@@ -15,6 +15,7 @@ from ..reduction.intervals import Budget
 from ..reduction.record import Record
 from ..reduction.waveforms import Waveforms
 from . import recovery, tables
+from .agreement import with_agreement
 from .disk import write_whole
 from .figure import by_series, curves
 from .folder import ImportInputs, Inputs, RunFolder
@@ -134,6 +135,7 @@ class Run:
                 added = tuple(flag for flag in row.flags if flag not in steps[row_key(row)].flags)
                 cycles[row_key(row)] = [replace(one, flags=(*one.flags, *added)) for one in cycles[row_key(row)]]
         rows = list(self._with_ratios(rows))
+        rows = with_agreement(rows) if self.protocol else rows
         return rows, [cycle for step in cycles.values() for cycle in step], whole
 
 

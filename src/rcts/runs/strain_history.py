@@ -18,6 +18,7 @@ G0_DROPPED, G_DROPPED = "G0 has dropped", "G has dropped"
 OWN_FLAGS = (AFTER_DAMAGE, G0_DROPPED, G_DROPPED)
 
 _LARGER = 1.3  # times: two steps that are aimed at one strain may land this far apart
+_SOFTEST = 5e-5  # the least reference strain of any soil
 _NOISY = ("poor signal", "largest noise term")
 _BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
 _A_DECADE_SLOWER = 0.1  # of G, that a tenth of the frequency may take off
@@ -149,10 +150,12 @@ def _doubt(row: StepResult) -> float:
 
 
 def _modulus_at(curve: Sequence[StepResult], strain: float, *, least: bool = False) -> float:
-    """NaN beyond the curve. Below it, G is at least that of its first point."""
+    """NaN well beyond the curve. Below it, G is at least that of its first point."""
     points = sorted((one.strain, one.g_mpa - least * _doubt(one)) for one in curve if one.g_mpa > _doubt(one))
-    if not points or strain > points[-1][0]:
+    if not points or strain > max(_LARGER * points[-1][0], SMALL_STRAIN):
         return math.nan
+    if strain > (last := points[-1][0]):
+        return points[-1][1] * ((_SOFTEST + last) / (_SOFTEST + strain) if least else 1)
     strains, moduli = np.array(points).T
     # A chord may lie above the curve on either pair of axes, but not on both.
     by_logs = math.exp(np.interp(math.log(strain), np.log(strains), np.log(moduli)))

@@ -14,6 +14,7 @@ from ..inputs.protocol import (
     StrainStage,
     TorsionStage,
 )
+from ..inputs.provenance import why_uncalibrated
 from ..inputs.rig import DriveName, Rig
 from ..reduction.flags import FREE_STRAIN
 from ..reduction.geometry import Geometry
@@ -48,6 +49,12 @@ def slips(stages: Sequence[Stage]) -> Iterator[str]:
         elif jumps:
             yield f"Stage {number} jumps from a strain of {jumps[0][0]:g} to {jumps[0][1]:g}. {_SLIP}"
         largest = max(largest, targets[-1])
+
+
+def calibration(inputs: Inputs) -> Iterator[str]:
+    rig = inputs.rig
+    if (rig.failed_reference or not (rig.simulated or inputs.specimen.metal)) and (reason := why_uncalibrated(rig)):
+        yield f"The rig's calibration {reason}."
 
 
 def class_choice(inputs: Inputs) -> str:

@@ -14,6 +14,7 @@ _NEAR = 1.3  # points closer than this ratio would give a slope made of noise
 _NOISY = 1.5e-4  # a scatter beyond which the slope between two points is not to be trusted
 _PLAIN = 15  # standard errors of softening
 _AGREES = 4  # standard errors
+_FAR_MORE = 1.5  # times the damping
 _TREND_EXPONENT = 0.85  # between Yokota's and Hardin's
 _TREND_MISFIT = 3e-4  # of that line, at a strain e times or 1/e of that wanted; it grows as the square
 _USUAL_SLOPE = 500  # of that line: a soil with a reference strain of 3e-4 has this much
@@ -47,7 +48,7 @@ class Backbone:
     def add(self, new: Point) -> None:
         """It takes the place of any near it; or if it is noisy and agrees with them, is averaged with them."""
         near = [p for p in self.points if not p.rough and 1 / _NEAR < p.strain / new.strain < _NEAR]
-        kept = [p for p in self.points if not p.rough and p not in near]
+        kept = [p for p in self.points if not p.rough and p not in near and not _outdated(p, new)]
         for old in near:
             apart = max(abs(old.g / new.g - 1) / 2, abs(old.damping - new.damping))
             if new.scatter > _NOISY and apart < _AGREES * math.hypot(old.scatter, new.scatter):
@@ -137,6 +138,14 @@ class Backbone:
 
     def _nearest(self, strain: float) -> list[Point]:
         return sorted(self.points, key=lambda p: abs(math.log(p.strain / strain)))[:3]
+
+
+def _outdated(old: Point, new: Point) -> bool:
+    """No soil is stiffer, and far less damped, at a larger strain. So it has changed, as when stress that torsion
+    locked in is shaken out."""
+    blur = _AGREES * math.hypot(old.scatter, new.scatter)
+    stiffer, less_damped = old.g < new.g * (1 - 2 * blur), old.damping > _FAR_MORE * new.damping + blur
+    return not new.rough and old.strain < new.strain and stiffer and less_damped
 
 
 def _averaged(old: Point, new: Point) -> Point:

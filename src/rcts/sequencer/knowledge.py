@@ -20,7 +20,8 @@ class Knowledge:
     checks: list[dict[str, float]] = field(default_factory=list)  # the best of the chain's, as journalled
     levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
     range_error: float = 0.0  # the most that they have shown in the oscilloscope
-    weighing: dict[str, Any] | None = None  # of the coils' torque constant, as journalled
+    weighings: list[dict[str, Any]] = field(default_factory=list)  # of the torque constant: the first, and the latest
+    sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
     quiet_frequency: float | None = None
@@ -54,7 +55,7 @@ class Knowledge:
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
             self.resonant, self.torsion, self.centre, self.widest, self.loops = Backbone(), Backbone(), None, 0.0, []
-            self.doubted, self.weighing, self.offset_twist = None, None, 0.0
+            self.doubted, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
         elif event.kind == "search_doubted":
             self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
@@ -76,7 +77,10 @@ class Knowledge:
             self._learn_torsion(event)
 
     def _learn_resonant(self, data: dict[str, Any]) -> None:
-        self.weighing = data.get("weighing", self.weighing)
+        self.sensor_ratio = data.get("sensor_ratio", self.sensor_ratio)
+        if weighing := data.get("weighing"):
+            kept = (0.0, weighing.get("after_strain", 0.0))
+            self.weighings = [*(each for each in self.weighings if each.get("after_strain", 0.0) in kept), weighing]
         if "check" in data:
             checks = [*self.checks, data["check"] | {"record": data["record"]}]
             self.checks = sorted(checks, key=lambda check: check["gain_error"])[:_CHECKS_KEPT]

@@ -77,7 +77,7 @@ def plan_protocol(inputs: Inputs) -> Plan:
     notes += advice.steps_that_may_be_flagged(stages)
     return Plan(
         stages=tuple(replace(plan, operator=tuple(own)) for plan, own in zip(plans, tasks, strict=True)),
-        warnings=(*advice.slips(stages), *advice.steps_after_damage(stages)),
+        warnings=(*advice.calibration(inputs), *advice.slips(stages), *advice.steps_after_damage(stages)),
         notes=tuple(filter(None, notes)),
     )
 

@@ -11,6 +11,7 @@ from ..bench.errors import Fault, Interrupted
 from ..errors import InputError, RunFailed
 from ..reduction.flags import DECAY_DISAGREES
 from ..runs import tables
+from ..runs.agreement import with_agreement
 from ..runs.journal import Event
 from ..runs.ratios import with_ratios
 from ..runs.results import StepResult, reduce_step
@@ -161,11 +162,13 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
             "quiet": test.knowledge.quiet_record,
             "backlash": 0.0 if test.rig.one_drive else test.knowledge.backlash,
         }
-        data |= {"weighing": test.knowledge.weighing} if test.knowledge.weighing else {}
+        data |= {"weighings": test.knowledge.weighings} if test.knowledge.weighings else {}
         if (creep := measured_creep(test.knowledge, test.column)) is not None:
             data["creep"] = round(creep, 4)
         if play := measured_play(test.knowledge):
             data["play"] = play
+    if test.knowledge.sensor_ratio:
+        data["sensor_ratio"] = test.knowledge.sensor_ratio
     if test.knowledge.range_error:
         data["range_error"] = round(test.knowledge.range_error, 4)
     if history.stage and (named := history.stage["settings"].get("reported_cycles")):
@@ -186,13 +189,13 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         notes.append("record lost")
         reduced = reduce()
     result = test.strain_history.add(reduced.result, history.step.prior_strain)
-    result, cycles = list(with_ratios([*test.rows, result], history.consolidations))[-1], reduced.cycles
+    result = with_agreement(list(with_ratios([*test.rows, result], history.consolidations)))[-1]
     test.bench.emit("step_finished", **data, result=vars(result))
     test.reduced[row_key(result)] = reduced
     test.rows.append(result)
     try:
         tables.append(test.bench.logbook.path / RESULTS, [vars(result)])
-        tables.append(test.bench.logbook.path / CYCLES, map(vars, cycles))
+        tables.append(test.bench.logbook.path / CYCLES, map(vars, reduced.cycles))
     except (PermissionError, IsADirectoryError):
         test.bench.emit("warning", message="A table is open in another program; it is rebuilt when the run ends.")
     if failure := outcome.failure or failure:

@@ -8,10 +8,12 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
-from ...calibration.guide import ROUTINES, chosen_routines, needless_routines, record_folder
+from ...calibration.guide import ROUTINES, chosen_routines, default_routines, record_folder
+from ...calibration.standards import STANDARDS
 from ...errors import InputError
 from ...inputs import files
 from ...inputs.kit import Kit
+from ...inputs.provenance import needless_routines, why_uncalibrated
 from ...inputs.rig import Rig
 from ...runs.disk import write_whole
 from ..shared.question import ask
@@ -22,9 +24,7 @@ from ..shared.words import sentence
 from .kit import KitDocument
 from .views import ChangesView, StepsView
 
-_TITLES = {
-    "torque": "Torque cell, by dead weights",
-    "rotation": "Rotation sensor, by known angles",
+_TITLES = {name: standard.title for name, standard in STANDARDS.items()} | {
     "inertia": "Drive inertia, by bars and added masses",
     "spring": "Apparatus spring",
     "stiffness": "Drive stiffness",
@@ -33,6 +33,7 @@ _TITLES = {
     "velocity": "Velocity sensor",
     "coil": "The coil's torque constant",
     "torsion": "Friction and compliance in torsion",
+    "skew": "Delay between torque and rotation",
     "reference": "Routine check against the reference bar",
 }
 
@@ -102,6 +103,9 @@ class CalibrationPage(QWidget):
             self._path = station.path
             if self._path and (kept := self._path.with_name("kit.toml")).is_file() and not self.kit.edited:
                 self.kit.open(kept)
+            if kit := self.kit.form.checked():
+                for name, box in self.routines.items():
+                    box.setChecked(name in default_routines(kit, rig))
         needless = needless_routines(rig)
         for name, box in self.routines.items():
             box.setEnabled(name not in needless and not self._running)
@@ -109,6 +113,8 @@ class CalibrationPage(QWidget):
             self.dates[name].setText(
                 "not for this rig" if name in needless else f"last done {done}" if done else "never done"
             )
+            if name == "reference" and rig.failed_reference:
+                self.dates[name].setText(f"failed on {rig.failed_reference.partition('T')[0]}")
             self.dates[name].setToolTip(tip(sentence(needless.get(name, ""))))
         self.hint.setText(
             "" if station.path else "Calibration updates a rig file of your own: save one on the Rig page."
@@ -204,16 +210,20 @@ class CalibrationPage(QWidget):
         assert self._before is not None and self._proposed is not None
         station, (before, path) = self._station, self._before
         try:
-            if files.load_rig(path).table() != before.table():
+            if files.load_rig(path).table() | {"calibration": {}} != before.table() | {"calibration": {}}:
                 raise InputError(f"{path}: has been changed since this calibration began, so it was left alone.")
             write_whole(path, files.to_toml(self._proposed))
         except (InputError, OSError) as error:
             station.complain(str(error))
             return
+        lacking = why_uncalibrated(self._proposed)
         self._let_go()
         if station.path == path:
             station.choose(path)
-        station.say(f"{path.name} has the new constants.", "good", {"Describe a specimen": self.setup_wanted.emit})
+        if lacking:
+            station.complain(f"{path.name} has been updated, but its calibration {lacking}.")
+        else:
+            station.say(f"{path.name} has the new constants.", "good", {"Describe a specimen": self.setup_wanted.emit})
 
     def _discard(self) -> None:
         text = "The rig file stays as it is. The raw record is kept, under calibrations."

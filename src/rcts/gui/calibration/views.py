@@ -13,7 +13,7 @@ from ..shared.theme import SERIES
 from ..shared.widgets import Card, Line, column, holding, split
 from ..shared.words import sentence, title
 
-_MARKS = {"done": "✓", "now": "▶", "waiting": "○"}
+_MARKS = {"done": "✓", "bad": "✕", "now": "▶", "waiting": "○"}
 
 
 class StepsView(QWidget):

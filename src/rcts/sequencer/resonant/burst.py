@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...bench import drives
 from ...bench.errors import Fault
 from ...bench.excitation import LATENCY, MOST_POINTS, Capture, Excitation
 from ...bench.playback import play
@@ -32,6 +33,7 @@ _NEARLY_FREE = 1.2 * FREE_STRAIN  # a step aimed at that strain may land this fa
 _MOST_TRIES = 5  # enough to widen a range twice, and to confirm a doubt
 _WIDER = 3  # times, for a range that clipped
 _CLICK = 0.05  # s for a relay to stop bouncing
+_JOLTED = 3  # times the rms that the room gives
 _MORE_AT_THE_BASE = 1.6  # times, for damping and for the base's own inertia
 _OFFSET = 0.05  # V from the generator, allowed for until the first burst has shown what it is
 
@@ -62,6 +64,10 @@ def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = Fal
             playback.note(strain=point.strain, phase=point.phase, response=response)
             if not (record.clipped or doubt):
                 playback.note(at_rest=_at_rest(record))
+            if test.rig.on_card:
+                playback.note(monitor_at_rest={record.range: _at_rest(record)["current"]})
+                if not test.bench.drive_facts.jolts and _jolted(test, record):
+                    playback.note(jolted=True)
             if learnt:
                 playback.note(usable=True, **_lesson(test, record, moved, point, learnt))
         if doubt and doubts and doubts[-1].symptom == doubt.symptom:
@@ -86,6 +92,14 @@ def _at_rest(record: Record) -> dict[str, float]:
     return {name: float(np.abs(volts[: quiet_samples(record)]).max()) for name, volts in record.signals.items()}
 
 
+def _jolted(test: SoilTest, record: Record) -> bool:
+    """Whether the head was moving far more before the burst than the room makes it."""
+    if test.room is None:
+        return False
+    at_rest = test.room.spectra["velocity"].rms(0.0, math.inf)
+    return bool(record.signal("velocity")[: quiet_samples(record)].std() > _JOLTED * at_rest)
+
+
 def _lesson(test: SoilTest, record: Record, moved: Motion, point: ResonantPoint, learnt: Point) -> dict[str, Any]:
     """What the journal keeps of a burst, for planning the next."""
     lesson = {
@@ -106,7 +120,7 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
     monitor = excitation.amplitude / rig.resonant_drive.torque_per_monitor_volt(excitation.range)
     velocity = plan.rotation * rig.signals.velocity.volts_per_radian(plan.frequency)
     peaks = {
-        "current": monitor + at_rest.get("current", _OFFSET * monitor / excitation.volts),
+        "current": monitor + drives.monitor_at_rest(test.bench, excitation.range, _OFFSET * monitor / excitation.volts),
         "velocity": velocity + at_rest.get("velocity", velocity),
     }
     if rig.torque_at_base:
@@ -120,4 +134,6 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
     points = min(max(math.ceil(rate * (lead + excitation.duration + wake + LATENCY)), _FEWEST_POINTS), MOST_POINTS)
     # The relay rings the column a little, which near the mains would be taken for hum.
     settling = plan.ringing / 3 if near_the_mains(plan.frequency, rig.mains) else _CLICK
+    if test.bench.drive_facts.jolts:
+        settling = max(settling, plan.ringing / 2)
     return Capture({name: peaks[name] * widen[name] for name in peaks}, points, settling, lead, wake, plan.open_coils)

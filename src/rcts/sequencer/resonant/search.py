@@ -140,8 +140,8 @@ def _plan(test: SoilTest, evidence: Evidence, frequency: float, cycles: int) -> 
     bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(evidence.floor()), _GENTLEST), _FIRMEST)
     torque = min(max(bound * per_strain, least), most)
     # A coarser range magnifies the generator's offset, which could strain a soft specimen by itself.
-    for rank, gain in enumerate(sorted(drives.gains(test.bench, "resonant").values())):
-        top = drives.volts_span(test.bench)[1] * gain
+    for rank, (name, gain) in enumerate(sorted(drives.gains(test.bench, "resonant").items(), key=lambda item: item[1])):
+        top = drives.most_volts_on(test.bench, "resonant", name) * gain
         if _TOP_OF_A_RANGE * top < torque < (_A_LITTLE_FAINTER if rank else _FAINTER) * top:
             torque = _TOP_OF_A_RANGE * top
     rotation = column.geometry.rotation(torque / per_strain) * math.pi * cycles / response

@@ -20,7 +20,7 @@ from .. import quiet
 from ..backbone import Backbone, Point
 from ..soil_test import SoilTest
 from ..steps import Outcome, Skipped
-from . import diagnosis
+from . import base_check, diagnosis
 from .burst import fire
 from .dwell import BurstPlan, lengthened, plan_burst, steady, trim
 from .search import CEILING, find_resonance, has_fallen, unless_astray
@@ -36,6 +36,7 @@ _A_DWELL = 1.5  # times the cycles that a burst needs to settle
 _LANDED = 0.95  # of the tolerance, since the row's own reduction may differ a little
 _MOST_QUIETER = 3  # times, that one repeat aims to be
 _WORTH_IT = 1.5  # times as long, or a repeat is not made for the noise's sake
+_GAINING = 0.5  # of the last miss in phase, that a repeat must come within
 _FAR_MISS = 5  # times the tolerance
 _NEAR_ENOUGH = math.radians(5)  # the most that the curve's noise excuses
 _OVERSHOOT = 1.12  # of the target, which leaves room for what the plan does not foresee
@@ -113,7 +114,7 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
     best: tuple[float, int] | None = None
     aim = _AIM * target
     trimmed: BurstPlan | None = None
-    began, at_least = test.bench.time, 0.0
+    began, at_least, closest = test.bench.time, 0.0, math.inf
     for tried in range(_MOST_BURSTS):
         aim, held = _within_reach(test, min(aim, max(STRIDE * curve.reach, CEILING / 2)))
         if aim > max((1 + flags.RESONANT_TOLERANCE) * target, _HARMLESS):
@@ -131,6 +132,11 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
             longer = (again.measured_cycles or 0) > _WORTH_IT * point.window.cycles and again.cycles > plan.cycles
         if (miss.landing < _LANDED and not longer) or test.bench.time - began > _LONGEST_STEP:
             break
+        # A specimen that does not hold still, as under a regulator that hunts, cannot be brought any closer.
+        if miss.strain < _LANDED and not longer and flags.off_resonance(point) < flags.FAR_OFF:
+            if miss.phase > _GAINING * closest:
+                break
+            closest = miss.phase
         # The curve is known best where it was just measured. If it keeps missing, the phase itself steers.
         aim = min(max(point.strain, _REAIM[0] * target), _REAIM[1] * target)
         near = miss.strain < _STEER_STRAIN and miss.phase < _STEER_PHASE
@@ -141,6 +147,10 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
     notes = [held] if held and not target <= aim <= (1 + flags.RESONANT_TOLERANCE) * target else []
     if not plan.settles:
         notes.append("the peak jumps: measured above resonance")
+    if base_check.base_is_unchecked(test):
+        strain, limited = _within_reach(test, base_check.STRAIN)
+        if not limited:
+            base_check.check_base_motion(test, _plan(test, strain, strain))
     facts = small_strain_facts(test) | ({"sweep": sweep} if sweep else {})
     return Outcome(best[1], notes, exhausted=bool(held) and aim < target, facts=facts)
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ...bench import conditions, loading
+from ...bench import conditions, drives, loading
 from ...bench.errors import Fault, Interrupted
 from ...bench.excitation import MOST_POINTS, Capture, Excitation, Mode
 from ...bench.guard import Baseline
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
+from ...reduction.flags import amplifier_clips
 from ...reduction.loop import Loop
 from ...reduction.noise import CERTAIN, COVERAGE
 from ...reduction.record import Record
@@ -115,6 +116,13 @@ def _fire(
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
     if failure is None and cut is not None:
         failure = _after_cut(test, cut)
+    if failure is None and loops and test.rig.one_drive and amplifier_clips(loops[-1]):
+        message = (
+            f"The coil amplifier clips at about {loops[-1].torque:.2g} N·m, so no larger step is made. Set "
+            "limits.torque in the rig file below that."
+        )
+        test.bench.emit("warning", message=message)
+        return Outcome(playback.number, notes, exhausted=True), loops, False
     if isinstance(failure, Fault):
         notes.append(FAULT_NOTE)
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
@@ -225,7 +233,7 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
     peaks = zip(sensors.items(), (torque, rotation), strict=True)
     volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
     if test.rig.signals.torque is None:
-        volts["torque"] += _MONITOR_OFFSET + test.bench.drive_facts.at_rest.get("current", 0.0)
+        volts["torque"] += _MONITOR_OFFSET + drives.monitor_at_rest(test.bench, excitation.range, 0.0)
     points = min(max(_POINTS_A_CYCLE * excitation.periods, _FEWEST_POINTS), MOST_POINTS)
     return Capture(volts, points, _SETTLING if probing and not test.rig.one_drive else 0.0, _LEAD, _LEAD)
 

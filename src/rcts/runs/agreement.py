@@ -1,0 +1,71 @@
+"""Whether resonance and torsion give the same G where they overlap in strain, allowing for creep."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..reduction.flags import FREE_STRAIN, KEPT_ON_CURVES, TESTS_DISAGREE
+from .results import StepResult
+
+_FURTHEST = 1.3  # times the greatest strain at resonance
+_FAR_APART = 10  # times, that the two frequencies must be
+_MOST_CREEP = 0.1 / math.log(10)  # of G, for each factor of e in frequency: 10 % a decade
+_SECANT = 0.25  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
+_CARRIED = 0.02  # of G, for comparing between two steps
+_BEYOND = 1.5  # times the half-width of their difference, which is three standard errors
+_LEAST_DOUBTS = ("above target strain", "below target strain", TESTS_DISAGREE)
+
+
+def with_agreement(rows: Sequence[StepResult]) -> list[StepResult]:
+    """If they do not, a constant of the rig is wrong, and either test may be the one that is out. Both are flagged."""
+    checked: list[StepResult] = []
+    for _, group in itertools.groupby(rows, lambda row: (round(row.pressure_kpa, 3), str(row.stress_ratio))):
+        alike = list(group)
+        if (difference := _unexplained(alike)) is not None:
+            flag = f"{TESTS_DISAGREE} by {abs(difference):.0%}, which creep does not explain: calibrate the rig"
+            alike = [replace(row, flags=(*_others(row), flag)) for row in alike]
+        checked += alike
+    return checked
+
+
+def _others(row: StepResult) -> list[str]:
+    return [flag for flag in row.flags if not flag.startswith(TESTS_DISAGREE)]
+
+
+def _unexplained(rows: Sequence[StepResult]) -> float | None:
+    """By the first sound loop, against the latest resonant series before it."""
+    loops = [row for row in rows if row.kind == "torsion" and row.g_mpa > 0 and _flagged_only(row, _LEAST_DOUBTS)]
+    if not loops:
+        return None
+    loop = loops[0]
+    earlier = [row for row in rows[: rows.index(loop)] if row.kind == "resonant" and row.g_mpa > 0]
+    series = [row for row in earlier if (row.stage, row.series) == (earlier[-1].stage, earlier[-1].series)]
+    curve = sorted((row for row in series if _flagged_only(row, KEPT_ON_CURVES)), key=lambda row: row.strain)
+    if not curve or curve[0].strain > FREE_STRAIN or loop.strain > _FURTHEST * curve[-1].strain:
+        return None
+    if loop.prior_strain > _FURTHEST * max(curve[-1].strain, loop.strain):  # a larger strain may have changed it
+        return None
+    nearest = min(curve, key=lambda row: abs(math.log(row.strain / loop.strain)))
+    if nearest.frequency_hz < _FAR_APART * loop.frequency_hz:
+        return None
+    # 1/G is straight in strain for a hyperbola.
+    g = 1 / float(np.interp(loop.strain, [row.strain for row in curve], [1 / row.g_mpa for row in curve]))
+    doubt = _BEYOND * math.hypot(nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, _CARRIED)
+    doubt += _SECANT * max(1 - g / curve[0].g_mpa, 0)
+    # By Kramers and Kronig, creep c adds π·c/4 to h.
+    creep = min(4 / math.pi * (curve[0].damping + curve[0].damping_interval), _MOST_CREEP)
+    difference = math.log(g / loop.g_mpa)
+    if (
+        -doubt
+        <= difference
+        <= doubt - math.log(1 - min(creep * math.log(nearest.frequency_hz / loop.frequency_hz), 0.5))
+    ):
+        return None
+    return loop.g_mpa / g - 1
+
+
+def _flagged_only(row: StepResult, harmless: tuple[str, ...]) -> bool:
+    return all(flag.startswith(harmless) for flag in row.flags)

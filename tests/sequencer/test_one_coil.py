@@ -1,0 +1,50 @@
+"""What an installed one-coil cell adds. benchmarks/one_coil.py runs the whole of each case."""
+
+import pytest
+
+from one_coil import STAGES, times_its_interval, trial
+from rcts.reduction.base_motion import BASE_MOVES
+from rcts.reduction.flags import AMPLIFIER_CLIPS
+
+pytestmark = pytest.mark.slow
+
+SMALL = {"kind": "resonant", "strain": 1e-6}
+
+
+def loops(*strains, cycles=3):
+    return {"kind": "torsion", "strain": list(strains), "frequency": "1 Hz", "cycles": cycles}
+
+
+def rows_of(name, *stages):
+    problem, rows = trial(name, 3, stages=list(stages))
+    assert not problem
+    assert all(row.flags or times_its_interval(row, g, h) < 2 for row, g, h in rows)
+    return [row for row, *_ in rows]
+
+
+@pytest.mark.parametrize("name", ["crosstalk", "offset", "thump"])
+def test_the_search_and_the_smallest_step_are_unharmed(name):
+    (row,) = rows_of(name, SMALL)
+    assert not row.flags and row.strain == pytest.approx(1e-6, rel=0.1)
+
+
+def test_an_amplifier_that_clips_is_named_and_ends_the_series():
+    first, clipped = rows_of("clipping", loops(1e-4, 2.2e-4, 4e-4))
+    assert not first.flags and AMPLIFIER_CLIPS in clipped.flags
+
+
+def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
+    rows = rows_of("hunting", STAGES[0], {"kind": "resonant", "strain": [2e-5, 5e-5]})
+    assert rows[-1].cycles < 250 and not any(row.flags for row in rows)
+
+
+def test_a_specimen_that_resonates_near_the_mount_is_flagged():
+    assert BASE_MOVES in rows_of("near-the-mount", SMALL)[0].flags
+
+
+@pytest.mark.parametrize(
+    ("name", "strains", "gain"), [("eddy-currents", [1e-4], 1), ("settling", [1.9e-3, 2e-3], 0.97)]
+)
+def test_the_torque_constant_is_weighed_truly(name, strains, gain):
+    last = rows_of(name, loops(*strains))[-1]
+    assert last.chain_gain == pytest.approx(gain, abs=0.007)
