@@ -1,7 +1,6 @@
 """From a run folder to a bench that journals into it."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -49,8 +48,5 @@ def transcribing(path: Path) -> Iterator[Transcript]:
 def keep_awake(stack: contextlib.ExitStack, bench: Bench) -> None:
     from wakepy import keep  # slow to import
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        awake = stack.enter_context(keep.running(on_fail="pass")).active
-    if not awake:
+    if not stack.enter_context(keep.running(on_fail="pass")).active:
         bench.tell("warning", message="The computer could not be kept awake; make sure that it will not sleep.")

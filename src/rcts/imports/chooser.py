@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..inputs.columns import Columns, plain
+from ..inputs.columns import OVER_RANGE, Columns, plain
 from ..inputs.headers import scale_of, split_header, stem, unspelt
 from ..inputs.section import suggest
 from ..reduction.record import Array
@@ -15,6 +15,7 @@ from .quantities import ANGULAR, SIGNALS
 from .reduction.common import MOTIONS
 
 LEFT_OUT = "none"
+_LEAST_IN_RANGE = 0.2  # of the rows, in one stretch; with less, the file is refused as over range
 
 
 class Chooser:
@@ -67,18 +68,30 @@ class Chooser:
             self._inferred[name] = index
             self.notes.append(f'"{self.table.headers[index]}" is taken as the {name}.')
 
-    def find_clock(self, *names: str) -> None:
+    def find_clock(self, *names: str, needed: bool) -> None:
         """These signals' own time column, if the file has several; or else the one that rises in seconds."""
         table = self.table
+        if "time" in self._left_out:
+            return
         own = {table.clocks.get(index) for index in self._indices(names)}
         if len(own) > 1:
-            raise InputError(f"{table.path}: {' and '.join(names)} were sampled at different times; resample them")
+            raise InputError(
+                f"{table.path}: {' and '.join(names)} were sampled at different times, as the file's start times or "
+                "time steps show, and that would falsify the damping; resample them to one clock. If they were in "
+                "fact sampled together, give --column time=none with --rate"
+            )
         if (clock := next(iter(own), None)) is not None:
             self._inferred["time"] = clock
         elif not self.has("time"):
             timed = [index for index in range(len(table.headers)) if self._keeps_time(index)]
-            if len(timed) == 1:
+            # A test's time and its stage's differ only by where they start.
+            if timed and all(self._same_clock(timed[0], index) for index in timed[1:]):
                 self.infer("time", timed[0])
+            elif timed and needed:
+                listing = " and ".join(f'"{table.headers[index]}"' for index in timed)
+                raise InputError(
+                    f"{table.path}: {listing} may each be the time; name one, like --column time={timed[0] + 1}"
+                )
 
     def keep_filled(self, *names: str) -> None:
         """Leave out the rows before one of these columns starts, and after one ends. Call it before any is taken."""
@@ -98,12 +111,27 @@ class Chooser:
                 )
 
     def drop_zeros(self, name: str) -> None:
-        """Leave out the rows where this column is 0. Call it before any is taken."""
+        """Leave out the rows where this column is 0, unless it is in decibels. Call it before any is taken."""
         for index in self._indices([name]):
             zero = self.table.values[:, index] == 0
-            if zero.any() and not zero.all():
+            given = self._given.get(name, (index, None))[1]
+            if zero.any() and not zero.all() and not _in_decibels(given or self.table.unit(index)):
                 self.table = self.table.only(~zero)
-                self.notes.append(f"Rows left out for a {name} of 0: {zero.sum()}.")
+                self.notes.append(f'Rows left out, where "{self.table.headers[index]}" is 0: {zero.sum()}.')
+
+    def keep_in_range(self, name: str) -> None:
+        """Keep the longest stretch of rows in which this column is not over range. Call it before any is taken."""
+        for index in self._indices([name]):
+            table = self.table
+            over = np.flatnonzero(table.values[:, index] == OVER_RANGE)
+            ends = np.concatenate([[-1], over, [len(table.values)]])
+            longest = int(np.diff(ends).argmax())
+            if len(over) and ends[longest + 1] - ends[longest] > _LEAST_IN_RANGE * len(table.values):
+                self.table = table.only(slice(ends[longest] + 1, ends[longest + 1]))
+                self.notes.append(
+                    f'"{table.headers[index]}" is over range in {len(over)} rows. Only lines {self.table.lines[0]} to '
+                    f"{self.table.lines[-1]} are used."
+                )
 
     def take(self, name: str, *, positive: bool = False, gaps: bool = False) -> None:
         place = self._locate(name)
@@ -169,7 +197,7 @@ class Chooser:
 
     def take_timed(self, names: tuple[str, ...], rate: float | None) -> float:
         """Take signals that were sampled together, and their time. Returns the interval, or 0 if it is not known."""
-        self.find_clock(*names)
+        self.find_clock(*names, needed=rate is None)
         self.keep_filled(*names, *(["time"] if rate is None else []))
         self.take_any(*names)
         return self._take_time(rate)
@@ -210,6 +238,11 @@ class Chooser:
         return bool(
             rises and "period" not in self.table.headers[index].lower() and scale_of(self.table.unit(index), "s")
         )
+
+    def _same_clock(self, first: int, second: int) -> bool:
+        one, other = (self.table.values[:, n] * (scale_of(self.table.unit(n), "s") or 1) for n in (first, second))
+        both = np.isfinite(one) & np.isfinite(other)
+        return bool(both.any() and np.ptp((one - other)[both]) <= np.ptp(one[both]) / both.sum())
 
     def _is_free(self, index: int) -> bool:
         """Neither taken, nor headed with any signal's name."""

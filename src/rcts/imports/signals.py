@@ -54,7 +54,9 @@ def _loops(chooser: Chooser, rate: float | None) -> float:
 
 def _decay(chooser: Chooser, rate: float | None) -> float:
     _infer_amplitude(chooser)
-    interval = chooser.take_timed(chooser.first([(name,) for name in (*_PHYSICAL, "amplitude")]), rate)
+    needed = chooser.first([(name,) for name in (*_PHYSICAL, "amplitude")])
+    chooser.keep_in_range(*needed)
+    interval = chooser.take_timed(needed, rate)
     # A waveform needs neither, so a column that only shares their names must not stop it.
     if interval:
         chooser.take_if_sound("cycle")
@@ -68,7 +70,9 @@ def _decay(chooser: Chooser, rate: float | None) -> float:
 def _sweep(chooser: Chooser) -> None:
     _infer_amplitude(chooser)
     needed = chooser.first([("frequency", name) for name in (*_PHYSICAL, "amplitude")])
-    chooser.drop_zeros("frequency")  # a spectrum's first line is its mean
+    # A spectrum's first line is its mean, and a logger goes on writing after the drive has stopped.
+    for name in (*needed, "torque"):
+        chooser.drop_zeros(name)
     chooser.keep_filled(*needed, "torque", "phase")
     chooser.take_any(*needed, "torque", positive=True)
     chooser.take_any("phase")

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ LARGEST_WORKBOOK = 200_000_000  # bytes, unpacked
 _MOST_ROWS, _MOST_COLUMNS = 1_048_576, 256
 _PACKING = 4  # unpacked, a workbook is about this many times its numbers as text
 _MOST_CONTROLS = 20  # characters that no text has, among its first
+_MOST_WARNINGS = 5
 _CURVES = "Curves"  # the sheet on which rcts exports them
 
 
@@ -52,7 +54,8 @@ def read_table(path: Path, sheet: str | None, largest: int | None = None) -> Col
 
 def _workbook(path: Path, wanted: str | None, largest: int) -> Columns:
     try:
-        texts = _sheets(path, wanted, largest)
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            texts = _sheets(path, wanted, largest)
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
@@ -69,14 +72,16 @@ def _workbook(path: Path, wanted: str | None, largest: int) -> Columns:
         raise InputError(f"{path}: holds no rows of numbers; if they are formulas, open it in Excel and save it")
     if len(tables) > 1:
         raise InputError(f"{path}: has tables on the sheets {', '.join(tables)}; choose one with --sheet")
-    return next(iter(tables.values()))
+    said = (str(warning.message)[:200] for warning in warned if warning.category is UserWarning)
+    notes = [f"The reader of workbooks warns: {message}" for message in dict.fromkeys(said)][:_MOST_WARNINGS]
+    (table,) = tables.values()
+    return replace(table, notes=(*table.notes, *notes))
 
 
 def _sheets(path: Path, wanted: str | None, largest: int) -> dict[str, str]:
     import openpyxl
 
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no numbers
+    with path.open("rb") as file:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > largest:
                 raise InputError(f"{path}: unpacks to over the limit of {largest / 1e6:g} MB; save the table as CSV")

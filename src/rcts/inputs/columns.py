@@ -14,13 +14,25 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from . import units
 from .headers import name_columns, scale_of, split_header, stem, unit_among_words
-from .layout import MISSING, NUMBER, count_numbers, find_separator, first_data_row, header_rows, split_cells
+from .layout import (
+    MISSING,
+    NUMBER,
+    OVER_RANGE_WORDS,
+    count_numbers,
+    find_separator,
+    first_data_row,
+    header_rows,
+    single_column_start,
+    split_cells,
+)
 from .text import read_text
 
 __all__ = [
     "Columns", "NoTable", "RaggedRow", "check_size", "parse_columns", "read_columns", "scale_of", "split_header",
 ]  # fmt: skip
 
+OVER_RANGE = -math.inf  # stands for a cell that an instrument marked so
+_OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for it
 _LOOK_AHEAD = 1000  # lines in which the numbers must begin
 _CHUNK = 500_000  # characters parsed at a time, so that one odd line slows only its neighbours
 _SHORT = 20_000  # characters, up to which care costs nothing
@@ -47,7 +59,7 @@ class RaggedRow(InputError):
 class Columns:
     path: Path
     headers: list[str]
-    values: NDArray[np.float64]  # NaN where a cell is empty, and infinite where it is no number
+    values: NDArray[np.float64]  # NaN where a cell is empty, infinite where it is no number, or OVER_RANGE
     lines: NDArray[np.int64]  # of each row, in the file
     headed: bool
     percents: Counter[int]  # by column, the cells that carry a % of their own
@@ -56,6 +68,7 @@ class Columns:
     opening: list[list[str]] = field(default_factory=list)  # and of the first rows of numbers
     clocks: Mapping[int, int] = field(default_factory=dict)  # each column's time column, if they differ
     notes: tuple[str, ...] = ()  # what was assumed in reading it
+    unreadable: Mapping[int, str] = field(default_factory=dict)  # columns whose numbers may be wrong, and why
 
     def matching(self, name: str) -> list[int]:
         """The columns with this header, whatever its letter case, its unit and its trial's label."""
@@ -85,7 +98,14 @@ class Columns:
         `gaps` allows empty cells. `flag` is its name for --column, if there is such a way to give a unit.
         """
         header, values = self.headers[index], self.values[:, index]
+        if index in self.unreadable:
+            raise InputError(f'{self.path}: "{header}" {self.unreadable[index]}')
         if len(bad := np.flatnonzero(np.isinf(values) if gaps else ~np.isfinite(values))):
+            if values[bad[0]] == OVER_RANGE:
+                raise InputError(
+                    f'{self.path}: line {self.lines[bad[0]]}: "{header}" is over range; give only the rows that are '
+                    "in range, or record again on a wider range"
+                )
             mend = ", or give --rate" if flag == "time" else ""
             raise InputError(
                 f'{self.path}: line {self.lines[bad[0]]}: "{header}" is not a plain number; mend or remove the '
@@ -134,8 +154,10 @@ def parse_columns(path: Path, text: str, separator: str | None = None) -> Column
     known, count = find_separator(head, separator)
     if not count:
         raise NoTable(f"{path}: holds no rows of numbers in its first {_LOOK_AHEAD} lines; is it the right file?")
+    start = single_column_start(head) if count == 1 else None
+    known = known if start is None else "\t"
     rows = [split_cells(line, known) for line in head]
-    first = first_data_row(rows, count)
+    first = first_data_row(rows, count) if start is None else start
     worded = [n for n in range(first) if _is_worded(rows[n])]
     above, opening = [rows[n] for n in worded], rows[first : first + _OPENING]
     filled = max(max((n + 1 for n, cell in enumerate(cells) if cell), default=0) for cells in opening[:3])
@@ -224,6 +246,7 @@ class _Body:
             if len(read) == len(lines) and not any(re.match(r"\s*(?:[-+.\d]|$)", cell) for cell in unlike):
                 values = np.full((len(lines), self.width), np.inf)
                 values[:, blank] = np.where(read["blanks"] == read["blanks"][0], np.nan, np.inf)
+                read["numbers"][np.abs(read["numbers"]) > _OVERLOAD] = OVER_RANGE
                 values[:, wanted], values[:, len(cells) :] = read["numbers"], np.nan
                 return values, line + np.arange(len(lines))
         return None
@@ -258,6 +281,7 @@ class _Body:
         if cell.lower() in MISSING:
             return math.nan
         if len(cell) > 60 or not NUMBER.fullmatch(cell) or ("." if self.commas else ",") in cell:
-            return math.inf
+            return OVER_RANGE if OVER_RANGE_WORDS.fullmatch(cell) else math.inf
         self.percents[column] += cell.endswith("%")
-        return float(cell.rstrip("%").replace(",", "."))
+        value = float(cell.rstrip("%").replace(",", "."))
+        return OVER_RANGE if abs(value) > _OVERLOAD else value

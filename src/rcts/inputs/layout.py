@@ -10,9 +10,13 @@ from .headers import split_header
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?(?: ?%)?")
 # What is surely meant as a number, even if it cannot be read as one: 1,234.5 or (3).
-_FIGURES = re.compile(r"[-+(<>]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?[-)%]?|[+-]?(?:nan|inf)", re.IGNORECASE)
+_FIGURES = re.compile(r"[-+(<>]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?[-)%]?|[+-]?(?:nan|inf|∞)", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//+|!+|;+|\*+)\s*(?:(?:columns?|fields?)\s*[:=]\s*)?", re.IGNORECASE)
 MISSING = ("", "-", "na", "n/a", "nan", "#n/a", "null", "none")
+OVER_RANGE_WORDS = re.compile(
+    r"[+-]?(?:∞|inf(?:inity)?|1\.#inf\d*|o\.?l\.?|over(?: ?(?:load|range|flow))?)", re.IGNORECASE
+)
+_SHORTEST_COLUMN = 8
 _HEADER_ROWS = 4  # names, units, and a logger's own two
 
 
@@ -20,6 +24,14 @@ def find_separator(lines: list[str], known: str | None) -> tuple[str, int]:
     """The separator, and how many numbers it finds on most lines."""
     separator = known or max(_SEPARATORS, key=lambda candidate: _fit(lines, candidate))
     return separator, _fit(lines, separator)[1]
+
+
+def single_column_start(lines: list[str]) -> int | None:
+    """The first line of a table that has one number to a line. The lines above it may hold numbers among words."""
+    alone = [(n, bool(NUMBER.fullmatch(line.strip()))) for n, line in enumerate(lines) if line.strip()]
+    first = next((place for place, (_, is_number) in enumerate(alone) if is_number), len(alone))
+    run = [is_number for _, is_number in alone[first : first + _SHORTEST_COLUMN]]
+    return alone[first][0] if len(run) == _SHORTEST_COLUMN and all(run) else None
 
 
 def first_data_row(rows: list[list[str]], count: int) -> int:

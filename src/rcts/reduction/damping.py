@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from .column import Column
+from .damped_sine import MOST_CYCLES, fit_damped_sine
 from .motion import Motion
-from .record import Array
 from .resonant import ResonantPoint, modulus_and_damping
 
-_MOST_CYCLES = 10
 _LEAST_DECAY = 1e-4  # the damping ratio that sets the fit's length, if the burst showed less
 _FEWEST_SAMPLES = 20  # for the fit's six unknowns
 _FEWEST_IN_A_SWEEP = 5  # bursts: one at the peak, and two about each half-power point
@@ -45,33 +43,21 @@ def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | N
     loss = max((column.impedance(point.g, point.damping, frequency) + column.coils.back_emf(frequency)).imag, 0.0)
     rate = max(loss / (2 * column.moving_inertia * omega), _LEAST_DECAY * omega)
     start = moved.ended + 0.25 / frequency
-    duration = min(max(math.log(3) / rate, 1.5 / frequency), _MOST_CYCLES / frequency)
+    duration = min(max(math.log(3) / rate, 1.5 / frequency), MOST_CYCLES / frequency)
     inside = (moved.time >= start) & (moved.time < start + duration)
     if inside.sum() < _FEWEST_SAMPLES or start + duration > moved.time[-1]:
         return None
     since, speed = moved.time[inside] - start, moved.speed[inside] / (point.rotation * omega)
 
-    def solve(shares: Array) -> tuple[Array, Array]:
-        wave = np.exp(omega * (1j * shares[1] - shares[0]) * since)
-        # The line takes up what the high-pass filter leaves.
-        basis = np.column_stack([wave.real, wave.imag, np.ones_like(since), since / duration])
-        fit = np.linalg.lstsq(basis, speed, rcond=None)[0]
-        return np.asarray(fit, dtype=float), basis @ fit - speed
-
-    guess = [min(rate / omega, 0.9), 1.0]
-    decay, turn = least_squares(lambda shares: solve(shares)[1], guess, bounds=([-0.05, 0.3], [1, 2]), ftol=1e-5).x
-    natural = math.hypot(decay, turn)
-    size = float(np.hypot(*solve(np.array([decay, turn]))[0][:2]))
-    # The fit leans on the early, large cycles, and the strain is averaged with the weight that it gives them.
-    envelope = np.exp(-decay * omega * since)
-    lever = envelope**2 * (since - np.average(since, weights=envelope**2))
+    fit = fit_damped_sine(since * frequency, speed, 2 * math.pi * min(rate / omega, 0.9))
+    decay, size, counts = fit.rate / (2 * math.pi), float(fit.envelope[0]), fit.weights
+    natural, envelope = math.hypot(decay, fit.turns), np.exp(-decay * omega * since)
     # The noise is the same as in the burst, but there is less time and less motion to average it over.
     weights = np.sin(np.pi * since / duration) ** 2
     weights = 2 * weights / weights.sum() * np.exp(-1j * omega * since)
     stray = math.hypot(point.leftover.spectrum.scatter(weights, since[1] - since[0]), point.leftover.hum * math.sqrt(2))
     share = max(size * float(envelope.mean()), 1e-3)
     scatter = stray / math.sqrt(2) / (2 * share * point.rotation * column.geometry.stiffness(point.g))
-    counts = -np.cumsum(lever)
     total = decay / natural
     if column.coils.dashpot:
         # Back-EMF brakes the decay for as long as the coils are connected. The measured current says by how much.
@@ -81,7 +67,7 @@ def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | N
     return Decay(
         scatter=scatter * column.leverage(point.g) ** 2,
         damping=specimen_share(column, total, natural * frequency),
-        strain=point.strain * size / natural * float(np.average(envelope, weights=counts)),
+        strain=point.strain * fit.amplitude / natural,
         start=start,
         duration=duration,
         rate=decay * omega,

@@ -95,6 +95,11 @@ class Spectrum:
         return math.sqrt(gain @ self.over(frequency))
 
 
+def white_noise(values: Array) -> float:
+    """The rms on a sample, from fourth differences, which a smooth signal hardly enters."""
+    return float(RMS_OF_MEDIAN * np.median(np.abs(np.diff(values, 4))) / math.sqrt(70))
+
+
 def passband(weights: NDArray[Any], interval: float) -> tuple[Array, Array]:
     """Frequencies, and by what the density at each is multiplied in the mean square of a weighted sum."""
     size = 2 * fft.next_fast_len(max(len(weights), 64), real=True)

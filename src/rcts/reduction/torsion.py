@@ -7,8 +7,9 @@ import numpy as np
 
 from ..inputs.rig import Rig
 from .column import Column
-from .loop import Loop, SensorNoise, reduce_loop, white_noise
-from .noise import Spectrum
+from .hysteresis import SensorNoise
+from .loop import Loop, reduce_loop
+from .noise import Spectrum, white_noise
 from .record import Array, Record
 
 _OCTAVE = 2.0  # each way, over which a quiet record's spectrum is averaged

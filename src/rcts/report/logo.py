@@ -47,11 +47,11 @@ def _read(path: Path) -> Image.Image:
     raw = read_bytes(path, _LARGEST, "save it smaller")
     too_large = InputError(f"{path}: is over the limit of {_MOST_PIXELS / 1e6:g} million pixels; save it smaller")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning):
             picture = Image.open(io.BytesIO(raw), formats=("PNG", "JPEG"))
             if picture.width * picture.height <= _MOST_PIXELS:
                 return ImageOps.exif_transpose(picture).convert("RGBA")
-    except Image.DecompressionBombError:
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise too_large from None
     except (OSError, ValueError, SyntaxError):
         raise InputError(f"{path}: is not a whole PNG or JPEG picture; save it as one") from None

@@ -49,7 +49,7 @@ def _table(path: Path, given: Mapping[str, str], rate: str | None, sheet: str | 
     except ValueError as error:
         raise InputError(f"--rate: {error}") from None
     chooser = Chooser(_read(path, sheet), given, ["time", "acceleration"])
-    chooser.find_clock("acceleration")
+    chooser.find_clock("acceleration", needed=hertz is None)
     if not chooser.has("acceleration") or not (hertz or chooser.has("time")):
         raise InputError(
             f'{path}: needs the columns "time [s]" and "acceleration [g]", and has {chooser.listing}. Name them like '
@@ -79,7 +79,10 @@ def _read(path: Path, sheet: str | None) -> Columns:
         raise InputError(f"{path}: {_UNKNOWN}. Its samples seem to run along the lines")
     # Some programs put the count and the time step above the rows.
     counted = table.values.shape[1] == 2 and table.values[0, 0] == len(table.values) - 1 > table.values[-1, 0]
-    return table.only(slice(1, None)) if counted else table
+    above = int(counted)
+    if table.values.shape[1] == 1:
+        above = next((n for n in (1, 2) if len(table.values) - n in table.values[:n] and len(table.values) > 16), 0)
+    return table.only(slice(above, None))
 
 
 def _is_wrapped(table: Columns) -> bool:

@@ -1,5 +1,6 @@
 """LabVIEW's text measurement files. The library for them runs a file's header as code, so it is not used."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -51,6 +52,7 @@ def read_lvm(path: Path, text: str) -> Columns:
         if not np.isfinite(clock).any() and number_in(step) not in (0, NO_CLOCK):
             clock = np.nan_to_num(number_in(setting("x0", column))) + number_in(step) * np.arange(len(values))
             notes += _rounding(step)
+        clock += np.nan_to_num(_time_of_day(setting("time", column)) - _time_of_day(setting("time", 1)))
         channels.append(
             Channel(column, name, setting("y_unit_label", column), clock if np.isfinite(clock).any() else None)
         )
@@ -87,6 +89,12 @@ def _joined(path: Path, text: str, first: re.Match[str], stated: dict[str, list[
         parts.append(text[start : begins.start()] + "\n" * header.count("\n"))
         start = end
     return "".join([*parts, text[start:]]), len(parts) + 1
+
+
+def _time_of_day(cell: str) -> float:
+    """At which a channel began, in seconds; NaN if it is not given."""
+    parts = [number_in(part) for part in cell.split(":")]
+    return 3600 * parts[0] + 60 * parts[1] + parts[2] if len(parts) == 3 else math.nan
 
 
 def _rounding(step: str) -> list[str]:

@@ -1,7 +1,10 @@
 """LabVIEW's binary measurement files, through npTDMS."""
 
+import contextlib
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,26 +20,50 @@ MARK = b"TDSm"
 def read_tdms(path: Path, wanted: str | None) -> Columns:
     """One group of channels. Its size is checked before any sample is read."""
     from nptdms import TdmsFile
-    from nptdms.log import log_manager
 
-    log_manager.set_level(logging.CRITICAL)  # what matters is told in a note or a refusal
     try:
         # Given a name, it would trust an index file that lies beside this one.
-        with path.open("rb") as file, TdmsFile.open(file) as opened:
-            groups = {group.name: list(filter(_is_numeric, group.channels())) for group in opened.groups()}
-            channels = _chosen(path, {name: found for name, found in groups.items() if found}, wanted)
+        with _warnings() as warned, path.open("rb") as file, TdmsFile.open(file) as opened:
+            notes = [f"The reader of TDMS files warns: {warning}" for warning in warned]
+            groups: dict[str, list[Any]] = {}
+            doubts: dict[str, str] = {}
+            for channel in (channel for group in opened.groups() for channel in group.channels()):
+                warned.clear()
+                # Asking for its type makes npTDMS look at its scale. One that it cannot apply, it leaves out.
+                if len(channel) > 0 and channel.dtype.kind in "fiubM":
+                    groups.setdefault(channel.group_name, []).append(channel)
+                if warned:
+                    doubts[channel.path] = warned[0]
+            channels = _chosen(path, groups, wanted)
             check_size(path, len(channels) + 1, max(map(len, channels)))
-            cut = opened.file_status.incomplete_final_segment
-            notes = ["The file was cut short in writing, and is read as far as it goes."] * cut
-            return _table(path, channels, tuple(notes))
+            warned.clear()
+            table = _table(path, channels, doubts)
+            notes += [f"The reader of TDMS files warns: {warning}" for warning in warned]
+            if opened.file_status.incomplete_final_segment:
+                notes.append("The file was cut short in writing, and is read as far as it goes.")
+            return replace(table, notes=tuple(dict.fromkeys(notes)))
     except InputError:
         raise
     except Exception as error:  # npTDMS passes on whatever a damaged file leads to
         raise InputError(f"{path}: cannot be read as TDMS ({str(error)[:200]}); save it again, or as CSV") from None
 
 
-def _is_numeric(channel: Any) -> bool:
-    return len(channel) > 0 and channel.dtype.kind in "fiubM"
+@contextlib.contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """npTDMS's warnings are gathered, to be told in a note or a refusal and not on the console."""
+    from nptdms.log import log_manager
+
+    warned: list[str] = []
+
+    def gather(record: logging.LogRecord) -> bool:
+        warned.append(record.getMessage()[:200])
+        return False
+
+    log_manager.console_handler.addFilter(gather)
+    try:
+        yield warned
+    finally:
+        log_manager.console_handler.removeFilter(gather)
 
 
 def _chosen(path: Path, groups: dict[str, list[Any]], wanted: str | None) -> list[Any]:
@@ -50,9 +77,17 @@ def _chosen(path: Path, groups: dict[str, list[Any]], wanted: str | None) -> lis
     return groups[next(iter(groups)) if wanted is None else wanted]
 
 
-def _table(path: Path, stored: list[Any], notes: tuple[str, ...]) -> Columns:
+def _starts(stored: list[Any]) -> dict[str, float]:
+    """In seconds after the first channel's. LabVIEW writes the year 1904 for a waveform with no start of its own."""
+    stamps = {channel.path: channel.properties.get("wf_start_time") for channel in stored}
+    stamps = {path: at for path, at in stamps.items() if isinstance(at, np.datetime64) and at > np.datetime64("1905")}
+    return {path: float((at - min(stamps.values())) / np.timedelta64(1, "s")) for path, at in stamps.items()}
+
+
+def _table(path: Path, stored: list[Any], doubts: dict[str, str]) -> Columns:
     """A first column is kept for the time, unless a channel of its own holds that."""
-    rows, channels = max(map(len, stored)), []
+    rows, channels, unreadable = max(map(len, stored)), [], {}
+    starts = _starts(stored)
     timed = any(split_header(channel.name)[0].lower() == "time" for channel in stored)
     steps = [NO_CLOCK if timed else float(channel.properties.get("wf_increment", NO_CLOCK)) for channel in stored]
     first = int(any(step > 0 and step != NO_CLOCK for step in steps))
@@ -63,8 +98,16 @@ def _table(path: Path, stored: list[Any], notes: tuple[str, ...]) -> Columns:
         if samples.dtype.kind == "M":
             samples, unit = (samples - samples[0]) / np.timedelta64(1, "s"), "s"
         elif step > 0 and step != NO_CLOCK:
-            clock = float(stated.get("wf_start_offset", 0)) + step * np.arange(rows, dtype=np.float64)
+            start = starts.get(channel.path, 0) + float(stated.get("wf_start_offset", 0))
+            clock = start + step * np.arange(rows, dtype=np.float64)
+        if channel.path in doubts:
+            unreadable[place] = (
+                f"has a scale that cannot be applied ({doubts[channel.path]}); save the channel with its scaled "
+                "values, or as CSV"
+            )
         values[: len(samples), place] = samples
         channels.append(Channel(place, channel.name, unit, clock))
-    table = Columns(path, [""] * values.shape[1], values, np.arange(1, rows + 1), True, Counter(), notes=notes)
+    table = Columns(
+        path, [""] * values.shape[1], values, np.arange(1, rows + 1), True, Counter(), unreadable=unreadable
+    )
     return labelled(table, channels, str(stored[0].properties.get("wf_xunit_string") or "s"))

@@ -27,6 +27,8 @@ _RIVAL = 0.25  # likewise: a lower mode that is taken as the first
 _FAINTEST = 0.01  # likewise: a mode that can mislead no fit
 _DYING = 1e-3  # the least decrement of a free mode; hum and the drive have none
 _DEAD = 2.0  # the decrement of one that hardly rings
+_DIES = 5  # time constants, after which a mode is gone
+_NEEDED = 16  # times the noise's variance, that a second mode must explain
 _EXPLAINED = 0.03  # the share of the signal that two modes may leave, beyond its noise
 
 
@@ -63,15 +65,16 @@ def fit_beat(time: Array, values: Array, starts: list[int], period: float, singl
 
     `starts` and `period` are in samples. `single` is the fit of one mode, if there is one.
     """
-    block = max(int(period / _PER_CYCLE), 1)
-    for first in dict.fromkeys(starts):
-        part = values[first : first + int(_LONGEST * period)]
-        part = part[: len(part) // block * block].reshape(-1, block).mean(axis=1)
-        if len(part) > 6 * _ORDER and np.ptp(part):
-            stretch = _Stretch(first, block, part)
-            if found := _two_modes(stretch, time, 2 * math.pi * block / period, single):
-                return found
+    for stretch in filter(None, (_stretch(values, first, period) for first in dict.fromkeys(starts))):
+        if found := _two_modes(stretch, time, 2 * math.pi * stretch.block / period, single):
+            return found
     return None
+
+
+def _stretch(values: Array, first: int, period: float) -> _Stretch | None:
+    block, part = max(int(period / _PER_CYCLE), 1), values[first : first + int(_LONGEST * period)]
+    part = part[: len(part) // block * block].reshape(-1, block).mean(axis=1)
+    return _Stretch(first, block, part) if len(part) > 6 * _ORDER and np.ptp(part) else None
 
 
 def _pencil(values: Array) -> Poles:
@@ -130,6 +133,46 @@ def _two_modes(stretch: _Stretch, time: Array, omega: float, single: DecayFit | 
     if single and not any(single.checks.values()) and decrements.min() > _DYING and _unlike_soil(stretch, poles):
         return replace(single, checks=single.checks | {MAY_BEAT: True})
     return None
+
+
+def allow_for_close_modes(time: Array, values: Array, period: float, single: DecayFit) -> DecayFit:
+    """Two modes that die before they beat look like one of a softening soil. Then the interval holds both readings.
+
+    Modes of one column have much the same damping, which leaves the fit few enough unknowns to be steady.
+    """
+    stretch = _stretch(values, int(np.searchsorted(time, single.curve[0][0])), period)
+    if stretch is None or single.decrement < _DYING:
+        return single
+    omega = 2 * math.pi * single.frequency * stretch.block * (time[-1] - time[0]) / (len(time) - 1)
+    rate = single.decrement / (2 * math.pi)
+    stretch = replace(stretch, values=stretch.values[: int(_DIES / (rate * omega))])
+    if len(stretch.values) <= 6 * _ORDER:
+        return single
+
+    def left(unknown: Array) -> Array:
+        return stretch.fit((1j - abs(unknown[0])) * omega * (unknown[1] + np.array([-1, 1]) * unknown[2]))[0]
+
+    one = stretch.refine(np.array([(1j - rate) * omega]))[1]
+    if one[1:] @ one[:-1] < one @ one / math.sqrt(len(one)):  # white noise does not carry over to the next sample
+        return single
+    starts = ([share * rate, 1, apart * rate] for share in (0.8, 1.3) for apart in (0.25, 0.75))
+    best = min((least_squares(left, start, method="lm", max_nfev=100) for start in starts), key=lambda fit: fit.cost)
+    noise, carried_over = np.mean(best.fun**2), np.mean(best.fun[1:] * best.fun[:-1])
+    needed = one @ one - best.fun @ best.fun > _NEEDED * noise
+    if not needed or carried_over > 3 * noise / math.sqrt(len(one)):
+        return single
+    errors = coverage(len(one) - 9) * np.sqrt(noise * np.abs(np.diag(np.linalg.pinv(best.jac.T @ best.jac))))
+    decrement = 2 * math.pi * abs(best.x[0])
+    note = (
+        f"Two close modes with h {100 * abs(best.x[0]):.3g} % would give this record, as would one mode of a soil that "
+        "softens with strain. The intervals hold both readings."
+    )
+    return replace(
+        single,
+        decrement_interval=max(single.decrement_interval, abs(decrement - single.decrement) + 2 * math.pi * errors[0]),
+        frequency_interval=max(single.frequency_interval, abs(best.x[1] - 1) + abs(best.x[2])),
+        notes=(*single.notes, note),
+    )
 
 
 def _unlike_soil(stretch: _Stretch, poles: Poles) -> bool:

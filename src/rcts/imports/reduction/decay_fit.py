@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from .common import Line
 
-MOST_CYCLES = 10  # strain falls all the while
 NOT_EXPONENTIAL = "the decay is not exponential"
 
 

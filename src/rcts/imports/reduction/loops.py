@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...reduction.noise import COVERAGE
 from ...reduction.record import Array
 from .common import IMPOSSIBLE, REVERSED, Measured, Panel, Setup, Signals, coverage, impossible
-from .loop_shapes import over_cycles, purity, shapes, tip_errors
+from .loop_shapes import ENOUGH_SAMPLES, over_cycles, purity, shapes
 from .reversals import FEWEST_SAMPLES, Cycles, Sampled, find_cycles, resample
 from .steps import find_steps, periods_of
 
@@ -21,6 +21,7 @@ PAIRS = (
     ("axial_stress", "axial_strain"),
     ("axial_load", "axial_displacement"),
 )
+_POOR = 0.01  # the standard error of a tip or of G, as a share
 _FEWEST_COMPARED, _COMPARED = 7, 20  # cycles at the end of a step
 
 
@@ -47,13 +48,13 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
     shape["load"][stuck | (shape["motion"] <= 0) | (shape["load"] <= 0)] = np.nan
     shape["motion"][stuck | (shape["motion"] <= 0)] = shape["phase"][stuck] = np.nan
     strain, stress = to_strain * shape["motion"], to_stress * shape["load"]
-    g, damping = stress / strain, shape["area"] / (2 * math.pi * shape["load"] * shape["motion"])
+    g, damping = stress / strain, np.where(np.isnan(stress), np.nan, shape["damping"])
     checks |= {
         REVERSED: np.full(len(g), sign < 0),
-        "poor signal": (shape["noise"] > 0.01) & ~stuck,
+        "poor signal": (np.maximum(shape["noise"], shape["g_error"]) > _POOR) & ~stuck,
         "broken signal": shape["spike"] > 0.05,
         "open loop": shape["gap"] > 0.05,
-        "few samples in a cycle": cycles.length < 15.5,
+        "few samples in a cycle": cycles.length < ENOUGH_SAMPLES,
         IMPOSSIBLE: impossible(g, damping, strain) | (np.isnan(g) & ~stuck),
     }
     table = {"strain": strain, "stress_kpa": stress / 1e3, "g_mpa": g / 1e6, "damping": damping}
@@ -75,7 +76,7 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
         return [Panel(x, y, (whole[x], whole[y]), (used[x], used[y])) for x, y in plots]
 
     steps = []
-    g_error, damping_error, bias = tip_errors(load, motion, shape, cycles.length)
+    g_error, damping_error, bias = shape["g_error"], shape["damping_error"], shape["bias"]
     periods = periods_of(cycles, frequency, checks["samples lost"])
     for first, last, end in find_steps(driven, periods, (load, motion), cycles, shape["noise"]):
         scatter = 5 * shape["noise"][last]
@@ -122,7 +123,7 @@ def _scales(load: str, setup: Setup) -> tuple[float, float]:
 
 
 def _cycles(load: Sampled, motion: Sampled, pair: tuple[str, str], setup: Setup) -> tuple[Cycles, Array]:
-    """The cycles of the signal that was controlled, which is the more like a sine; and its amplitudes."""
+    """The cycles of the signal that was controlled, which is the more regular; and its amplitudes."""
     traces, candidates = (load, motion), []
     for name, trace in zip(pair, traces, strict=True):
         if not np.ptp(trace.values):
@@ -138,6 +139,12 @@ def _cycles(load: Sampled, motion: Sampled, pair: tuple[str, str], setup: Setup)
             keep[doubtful] &= purity(other.values, cycles[doubtful]) > 0.8
             if keep.any():
                 candidates.append((float(pure[keep].sum()), trace, cycles[keep]))
+    # One push to failure may have a peak and a drop in its load, but its motion never comes back.
+    if max((len(found.start) for *_, found in candidates), default=0) <= 2 and _never_returns(motion):
+        raise InputError(
+            f"holds no cycle: {setup.named(pair[1])} goes one way and does not come back, as in a monotonic test; "
+            "give the record of a cyclic test"
+        )
     if not candidates:
         raise InputError(
             f"holds no whole cycle that stands above the noise, in {setup.named(pair[0])} or {setup.named(pair[1])}; "
@@ -150,6 +157,14 @@ def _cycles(load: Sampled, motion: Sampled, pair: tuple[str, str], setup: Setup)
         if trace is not driver and not _follows(trace, driver, cycles):
             setup.refuse_stuck(name, "does not follow the loading")
     return cycles, resample(driver.values, cycles.start, cycles.length, 16)[:, :-1].std(axis=1)
+
+
+def _never_returns(motion: Sampled) -> bool:
+    """Whether it moves far beyond its noise, and hardly ever turns back."""
+    values, span = motion.values * np.sign(motion.values[-1] - motion.values[0]), np.ptp(motion.values)
+    return bool(
+        span > 100 * motion.noise and np.max(np.maximum.accumulate(values) - values) < 0.25 * span < np.ptp(values)
+    )
 
 
 def _likeness(first: Array, second: Array, cycles: Cycles) -> tuple[Array, Array]:

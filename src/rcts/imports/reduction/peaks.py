@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from ...errors import InputError
-from ...reduction.loop import white_noise
+from ...reduction.damped_sine import MOST_CYCLES
+from ...reduction.noise import white_noise
 from ...reduction.record import Array
 from .common import Signals, coverage
-from .decay_fit import MOST_CYCLES, NOT_EXPONENTIAL, DecayFit
+from .decay_fit import NOT_EXPONENTIAL, DecayFit
 from .envelope import BEAT, FRICTION, NOT_FREE, ends_by_friction, keeps_a_beat, last_decay, seems_driven
 
 MAY_BE_ENVELOPE = "rows taken as peaks, but may be an envelope"
 _AS_PEAKS = (
     "The rows are taken as peaks, one cycle apart. If they are an envelope, give them a time and a frequency column."
 )
-_FASTEST = 500  # Hz: no soil column rings faster, but loggers do sample faster
+_FAST, _FASTEST = 195, 500  # Hz: few soil columns ring faster, and none; but loggers do sample faster
 _PICKED = 20  # peaks, up to which even times are no sign of a logger's clock
 _BLOCKS = 40  # that noise is averaged over, to see a record's trend
 
@@ -51,6 +52,13 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
         numbers, sizes = _by_half_cycles(frequency * (time - time[0]), np.abs(values))
         note = f"The rows are taken as the envelope of a decay at {frequency:g} Hz."
         return _fit(numbers, sizes, sizes, None, frequency, {}, (note,), envelope=True), numbers, sizes
+    if time is not None and len(time) <= _PICKED and "cycle" not in signals and math.isnan(frequency):
+        rate = (len(time) - 1) / np.ptp(time)
+        if rate > _FASTEST * (1 + numbered) and "peak" not in header.lower():
+            raise InputError(
+                f"has too few samples: {len(time)} at {rate:.0f} Hz hold no decay. Give the whole record; or, if the "
+                'rows are peaks, head their column "peak"'
+            )
     doubtful = time is not None and not numbered and math.isnan(frequency) and _doubt_clock(time, values, header)
     numbers, sizes = _cycle_numbers(signals, values), np.abs(values)
     swelling = np.sum(np.diff(sizes) > 0.1 * sizes.max()) > 2
@@ -70,8 +78,9 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
 def _doubt_clock(time: Array, values: Array, header: str) -> bool:
     """Peaks come when the specimen says, and an envelope's rows when the logger does. Refuses a sure envelope."""
     steps = np.diff(time)
-    clocked = len(time) > _PICKED and np.ptp(steps) <= 0.02 * steps.mean() and "peak" not in header.lower()
-    if "envelope" in header.lower() or not _one_sided(values) or (len(time) > _PICKED and steps.mean() < 1 / _FASTEST):
+    rate, named = 1 / steps.mean(), "peak" in header.lower()
+    clocked = (len(time) > _PICKED or rate > _FAST) and np.ptp(steps) <= 0.02 * steps.mean() and not named
+    if "envelope" in header.lower() or not _one_sided(values) or (len(time) > _PICKED and rate > _FASTEST):
         raise InputError(
             "holds a decay's envelope, which gives no damping without its frequency; add a column like "
             '"frequency [Hz]" with the value in its first row, or give the waveform'

@@ -1,13 +1,16 @@
 """The resonant peaks in a response curve, and the width of each."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ...errors import InputError
-from ...reduction.loop import white_noise
+from ...reduction.noise import white_noise
 from ...reduction.record import Array
-from .common import Line
+from ...reduction.tips import Mask
+from .common import Line, coverage
 
 SEVERAL_PEAKS = "more than one resonant peak"
 RISES_BELOW = "the response rises again below the peak: a lower mode may lie there"
@@ -17,6 +20,19 @@ _ABOVE_NOISE = 10  # standard deviations, from the valley to the peak
 # Of the tallest peak: a lower one that is worth a note, one that is worth a flag, and one that is the first mode.
 _NOTED, _FLAGGED, _RIVAL = 0.01, 0.05, 0.25
 _MOST_PEAKS = 20
+_STRAY = 0.1  # of its neighbour, by which a reading must stand apart to be doubted
+_FEWEST_TO_LEAN = 6  # readings on the peak
+
+
+@dataclass(frozen=True)
+class Peak:
+    frequency: float
+    damping: float
+    height: float
+    softening: float  # the share by which G at rest would exceed G at the peak, by the way it leans
+    misfit: float  # of an upright peak, as a share of the height
+    unexplained: float  # what the fitted one misses, beyond noise
+    curve: Line
 
 
 def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice, dict[str, bool], list[str]]:
@@ -32,8 +48,10 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
     clear = reading[tops] * (1 - np.exp(-found["prominences"])) > _ABOVE_NOISE * white_noise(reading)
     tallest = [n for n in np.argsort(-response[tops]) if clear[n] or tops[n] == highest][:_MOST_PEAKS]
     sides = {int(tops[n]): slice(found["left_bases"][n], found["right_bases"][n] + 1) for n in tallest}
-    # The tallest reading needs no proof, however coarse the sweep. A spike or a ripple elsewhere does.
-    peaks = [top for top, rows in sides.items() if top == highest or _is_broad(response[rows], response[top])]
+    # In a coarse sweep the tallest peak may be one reading wide. A spike or a ripple is as narrow, but has no skirts.
+    broad = [top for top, rows in sides.items() if _is_broad(response[rows], response[top])]
+    stray = highest in sides and broad and highest not in broad and not _resonates(frequency, response, sides[highest])
+    peaks = [top for top in sides if top in broad or (top == highest and not stray)]
     if not peaks or (peaks[0] != highest and reading[peaks[0]] < _FLAGGED * reading.max()):
         return slice(None), {}, []
     height = response[peaks[0]]
@@ -48,14 +66,15 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
     )
     bounded = after in peaks or response[chosen:].max() > response[chosen]
     end = chosen + int(response[chosen : after + 1].argmin()) + 1 if bounded else len(response)
-    rises = not before and start > 0 and reading[:start].max() > reading[chosen]
+    rises = not before and start > 0 and reading[:start].max() > reading[chosen] and not stray
     checks = {SEVERAL_PEAKS: bool(np.sum(response[lower] > _FLAGGED * height) > 1), RISES_BELOW: bool(rises)}
     listing = ", ".join(f"{frequency[top]:.4g}" for top in lower)
     note = (
         f"The response peaks near {listing} Hz. The one near {frequency[chosen]:.4g} Hz is taken as the first "
         "torsional mode. For another, cut the file down to its rows."
     )
-    return slice(start, end), checks, [note] * (len(lower) > 1)
+    spike = f"The tallest readings, at {frequency[highest]:.4g} Hz, make no resonance curve, and are passed over."
+    return slice(start, end), checks, [note] * (len(lower) > 1) + [spike] * bool(stray)
 
 
 def _is_broad(response: Array, height: float) -> bool:
@@ -66,16 +85,34 @@ def _is_broad(response: Array, height: float) -> bool:
 
 def _resonates(frequency: Array, response: Array, rows: slice) -> bool:
     try:
-        return peak_width(frequency[rows], response[rows], "")[3] < 0.1
+        return fit_peak(frequency[rows], response[rows], "").misfit < 0.1
     except InputError:
         return False
 
 
-def peak_width(frequency: Array, response: Array, name: str) -> tuple[float, float, float, float, Line]:
-    """The natural frequency, damping and height of the peak; the misfit; and the fitted curve.
+def stray_readings(frequency: Array, response: Array, reading: Array) -> Mask:
+    """Those that stand apart from both neighbours, where the readings around them show no resonance.
 
-    With G(1 + 2ih), the inverse square of the response is a parabola in the square of the frequency. Fitting it
-    gives the half-power width from every reading near the peak, and not from two.
+    The inverse square of a resonance is a parabola in the square of the frequency. So four neighbours foretell even
+    a peak that only one reading has caught.
+    """
+    strays, noise = np.zeros(len(reading), dtype=bool), white_noise(reading)
+    rise = np.diff(reading)
+    apart = np.minimum(np.abs(rise[:-1]), np.abs(rise[1:])) * (rise[:-1] * rise[1:] < 0)
+    for row in (np.flatnonzero(apart > np.maximum(_STRAY * reading[:-2], _ABOVE_NOISE * noise)) + 1).tolist():
+        others = np.setdiff1d(np.arange(5) + np.clip(row - 2, 0, len(reading) - 5), row)
+        x = (frequency[others] / frequency[row]) ** 2 - 1
+        if len(np.unique(x)) == len(x):
+            foretold = np.polynomial.Polynomial.fit(x, response[others] ** -2.0, 3)(0)
+            beside = np.mean(response[[row - 1, row + 1]] ** -2.0)
+            strays[row] = abs(foretold - beside) < 0.3 * abs(response[row] ** -2.0 - beside)
+    return strays
+
+
+def fit_peak(frequency: Array, response: Array, name: str) -> Peak:
+    """With G(1 + 2ih), the inverse square of the response is a parabola in the square of the frequency.
+
+    Fitting it gives the half-power width from every reading near the peak, and not from two.
     """
     top = int(response.argmax())
     no_peak = InputError(
@@ -89,13 +126,44 @@ def peak_width(frequency: Array, response: Array, name: str) -> tuple[float, flo
     near = np.arange(first, min(max(low[low > top].min(initial=len(response)), top + 3), len(response)))
     near = near[response[near] > 0]
     x, share = (frequency[near] / frequency[top]) ** 2 - 1, response[near] / response[top]
-    if len(np.unique(x)) < 3:
+    fit, _, rank, *_ = np.polyfit(x, share**-2, 2, w=share**3, full=True)
+    if rank < 3 or fit[0] <= 0 or not x[0] < (middle := -fit[1] / (2 * fit[0])) < x[-1] or np.polyval(fit, middle) <= 0:
         raise no_peak
-    fit = np.polyfit(x, share**-2, 2, w=share**3, full=True)[0]  # which spares a warning about a spike
-    if fit[0] <= 0 or not x[0] < (middle := -fit[1] / (2 * fit[0])) < x[-1] or np.polyval(fit, middle) <= 0:
+    least = float(np.polyval(fit, middle))
+    shape = np.array([least**-0.5, middle, math.sqrt(least / fit[0]), 0.0])
+    misfit = float(np.sqrt(np.mean(_residuals(shape, x, share) ** 2)))
+    if _leans(shape, x, share):
+        shape = least_squares(_residuals, shape, args=(x, share), x_scale=[1, *[shape[2]] * 3], max_nfev=50).x
+    (height, middle, width, lean), left = shape.tolist(), _residuals(shape, x, share)
+    if not (x[0] < middle < x[-1] and height > 0):
         raise no_peak
-    least, fine = float(np.polyval(fit, middle)), np.linspace(x[0], x[-1], 200)
-    misfit = float(np.sqrt(np.mean((np.polyval(fit, x) ** -0.5 - share) ** 2)))
-    curve = frequency[top] * np.sqrt(1 + fine), response[top] * np.polyval(fit, fine) ** -0.5
-    damping = math.sqrt(least / fit[0]) / (2 * (1 + middle))
-    return float(frequency[top] * math.sqrt(1 + middle)), damping, response[top] / math.sqrt(least), misfit, curve
+    levels = np.sin(np.linspace(math.asin(min(share.min() / height, 1)), math.pi / 2, 100))
+    sides = [middle + lean * (1 - levels) + way * abs(width) * np.sqrt(levels**-2 - 1) for way in (-1, 1)]
+    along, levels = np.append(sides[0], sides[1][::-1]), np.append(levels, levels[::-1])
+    shown = (along >= x[0]) & (along <= x[-1])
+    return Peak(
+        frequency=float(frequency[top] * math.sqrt(1 + middle)),
+        damping=abs(width) / (2 * (1 + middle + lean * (1 - math.sqrt(0.5)))),
+        height=float(response[top] * height),
+        softening=lean / (1 + middle),
+        misfit=misfit,
+        # White noise does not carry over from one reading to the next.
+        unexplained=math.sqrt(max(float(np.mean(left[1:] * left[:-1])), 0)),
+        curve=(frequency[top] * np.sqrt(1 + along[shown]), response[top] * height * levels[shown]),
+    )
+
+
+def _residuals(shape: Array, x: Array, share: Array) -> Array:
+    """A soil that softens resonates lower at larger amplitudes, so its peak leans."""
+    height, middle, width, lean = shape
+    return np.asarray(share - height / np.hypot(1, (x - middle - lean * (1 - share / height)) / width))
+
+
+def _leans(shape: Array, x: Array, share: Array) -> bool:
+    """Whether an upright peak misses the readings in the way that a lean would mend, by more than noise could."""
+    if len(x) < _FEWEST_TO_LEAN:
+        return False
+    left, steps = _residuals(shape, x, share), 1e-6 * np.diag([1, *[shape[2]] * 3])
+    slopes = np.column_stack([_residuals(shape + step, x, share) - left for step in steps])
+    upright, leaning = (np.sum((left - part @ np.linalg.lstsq(part, left)[0]) ** 2) for part in (slopes[:, :3], slopes))
+    return bool(upright - leaning > coverage(len(x) - 4) ** 2 * leaning / (len(x) - 4) + 1e-8 * len(x))

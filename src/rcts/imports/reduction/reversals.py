@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ...reduction.loop import white_noise
+from ...reduction.noise import white_noise
 from ...reduction.record import Array
 
 Index = NDArray[np.intp]

@@ -10,11 +10,14 @@ from ...errors import InputError
 from ...reduction.damping import specimen_share
 from ...reduction.record import Array
 from .common import MOTIONS, REVERSED, Measured, Panel, Setup, Signals, coverage, motion_in, raised
-from .resonances import first_mode, peak_width
+from .resonances import first_mode, fit_peak, stray_readings
 from .reversals import Index
 
 FEWEST_POINTS = 5
 _MOST_SWEEPS = 200
+_MISFIT = 0.03  # of the peak's height
+_WIDTH_BIAS = 0.07  # the most that a soil's half-power damping exceeds its h, for each unit of softening
+_NOTABLE_BIAS, _POOR = 0.1, 0.3  # of h: for that bias, and for the interval from scatter
 _GROUPS = 12  # of readings, each left out in turn to find the intervals
 
 
@@ -49,8 +52,15 @@ def _response(signals: Signals) -> Array:
 
 def _sweep(signals: Signals, setup: Setup) -> Measured:
     frequency, reading = signals["frequency"], signals[motion_in(signals)]
-    rows, checks, notes = first_mode(frequency, _response(signals), reading)
-    around = {name: values[rows] for name, values in signals.items()}
+    strays = stray_readings(frequency, _response(signals), reading)
+    sound = {name: values[~strays] for name, values in signals.items()}
+    rows, checks, notes = first_mode(frequency[~strays], _response(sound), reading[~strays])
+    if strays.any():
+        listing = ", ".join(f"{hertz:.5g}" for hertz in frequency[strays][:10])
+        notes.append(
+            f"Readings left out, since they stand apart from their neighbours: {strays.sum()}, at {listing} Hz."
+        )
+    around = {name: values[rows] for name, values in sound.items()}
     peak = _peak(around, setup)
 
     def panels() -> list[Panel]:
@@ -59,7 +69,11 @@ def _sweep(signals: Signals, setup: Setup) -> Measured:
         return [replace(first, raw=(frequency, reading)), *rest]
 
     flags = [*(flag for flag, up in checks.items() if up), *peak.flags]
-    return Measured(peak.kind, peak.values | _intervals(around, setup), flags, panels, notes=notes)
+    intervals = _intervals(around, setup)
+    intervals["damping_interval"] = intervals.get("damping_interval", math.nan) + peak.values["damping_interval"]
+    if intervals["damping_interval"] - peak.values["damping_interval"] > _POOR * peak.values["damping"]:
+        flags.append("poor signal")
+    return Measured(peak.kind, peak.values | intervals, flags, panels, notes=notes)
 
 
 def _intervals(signals: Signals, setup: Setup) -> dict[str, float]:
@@ -83,10 +97,15 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
     motion, frequency, column = motion_in(signals), signals["frequency"], setup.column
     torque, order = signals.get("torque", np.ones(len(frequency))), MOTIONS[motion]
     response = _response(signals)
-    natural, total, peak, misfit, curve = peak_width(frequency, response, setup.named(motion))
+    fit = fit_peak(frequency, response, setup.named(motion))
+    natural, total, peak, curve = fit.frequency, fit.damping, fit.height, fit.curve
+    # The width is that at 0.7 of the peak's strain, where a soil that softens has less damping.
+    bias = _WIDTH_BIAS * abs(fit.softening)
+    linear = fit.unexplained <= _MISFIT and bias <= _NOTABLE_BIAS * total
     half = response < peak / math.sqrt(2)
     checks = {
-        "half-power damping unreliable: the response is not linear": misfit > 0.03,
+        "half-power damping unreliable: the response is not linear": not linear,
+        "the peak is no resonance curve: G and h are in doubt": fit.unexplained > _MISFIT,
         "half-power damping unreliable: the sweep is too narrow or coarse": (~half).sum() < 2
         or not (half[frequency < natural].any() and half[frequency > natural].any()),
     }
@@ -103,9 +122,10 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
     if column and "torque" in signals and math.isfinite(driven):
         omega = 2 * math.pi * natural
         modulus = column.modulus(1j * driven, 1j * omega, complex(-(omega**2)), natural)
-        g, damping = modulus.real, modulus.imag / (2 * modulus.real)
-        checks["damping methods disagree"] = misfit <= 0.03 and abs(width - damping) > 0.15 * damping + 0.002
+        g, damping, bias = modulus.real, modulus.imag / (2 * modulus.real), 0.0
+        checks["damping methods disagree"] = linear and abs(width - damping) > 0.15 * damping + 0.002
     row = setup.at_resonance(motion, amplitude, natural, g) | {"damping": damping, "damping_half_power": width}
+    row["damping_interval"] = bias
     if lag is not None:
         row["phase_deg"] = math.degrees(np.interp(natural, frequency, lag))
 

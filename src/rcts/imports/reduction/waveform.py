@@ -1,24 +1,64 @@
 """A decay that is given as a waveform."""
 
+import contextlib
 import math
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...errors import InputError
+from ...reduction.damped_sine import MOST_CYCLES, fit_damped_sine
 from ...reduction.record import Array
-from .beats import fit_beat
+from .beats import allow_for_close_modes, fit_beat
 from .common import coverage
-from .decay_fit import MOST_CYCLES, NOT_EXPONENTIAL, DecayFit
+from .decay_fit import NOT_EXPONENTIAL, DecayFit
 from .envelope import BEAT, FRICTION, NOT_FREE, changes_pitch, ends_by_friction, keeps_a_beat, last_decay, seems_driven
-from .reversals import Sampled, find_reversals
+from .reversals import Index, Sampled, find_reversals
 
 _MOST_SAMPLES = 20_000  # in the fit
+_MOST_EVENTS = 5  # at the end of a record, that are passed over
+_QUIET = 0.1  # of the largest swing
 _DRIFTS = "the signal drifts further than it swings: it may be an envelope"
 
 
 def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
-    """Its last decay; or one of two modes that beat."""
+    """Its last free decay. A knock after that, or the start of the next burst, is passed over."""
+    refusal = last = None
+    try:
+        last = _last_event(time, values, name)
+        if _is_free_decay(last):
+            return last
+    except InputError as error:
+        refusal = error
+    for end in _event_starts(values)[::-1][:_MOST_EVENTS].tolist():
+        with contextlib.suppress(InputError):
+            if _is_free_decay(earlier := _last_event(time[:end], values[:end], name)):
+                note = f"What the record holds from {time[end]:.4g} s on is no free decay, and is left out."
+                return replace(earlier, notes=(*earlier.notes, note))
+    if last is None:
+        assert refusal is not None
+        raise refusal
+    return last
+
+
+def _is_free_decay(fit: DecayFit) -> bool:
+    doubted = any(fit.checks.get(name) for name in (NOT_FREE, NOT_EXPONENTIAL, _DRIFTS, "poor signal"))
+    return fit.checks[BEAT] or (not doubted and fit.decrement > 1e-3)
+
+
+def _event_starts(values: Array) -> Index:
+    """The samples at which motion sets in again after two quiet cycles."""
+    if len(values) <= 12 or (found := find_reversals(Sampled.of(values))) is None:
+        return np.zeros(0, dtype=np.intp)
+    span = int(4 * found.half_period) + 1
+    swing = maximum_filter1d(found.smooth, span) - minimum_filter1d(found.smooth, span)
+    loud = swing > _QUIET * swing.max()
+    return np.flatnonzero(loud[1:] & ~loud[:-1])
+
+
+def _last_event(time: Array, values: Array, name: str) -> DecayFit:
+    """As one damped sine, or as one of two modes that beat."""
     trace = Sampled.of(values) if len(values) > 12 else None
     if trace is None or (found := find_reversals(trace)) is None:
         raise InputError(f"{name} shows no oscillation above its noise; check that its sensor is not stuck")
@@ -38,7 +78,8 @@ def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
             return beat
         raise
     starts.append(int(np.searchsorted(time, single.curve[0][0])))
-    return fit_beat(time, values, starts, 2 * found.half_period, single) or single
+    period = 2 * found.half_period
+    return fit_beat(time, values, starts, period, single) or allow_for_close_modes(time, values, period, single)
 
 
 def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: float, name: str) -> DecayFit:
@@ -63,21 +104,11 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
         raise InputError(f"{name} has too few samples in its decay; log faster, or for longer")
     since, wave = (time[inside] - began) / period, values[inside] / later[0]
 
-    def model(unknown: Array) -> tuple[Array, Array]:
-        dying = np.exp((2j * math.pi * unknown[1] - unknown[0]) * since)
-        basis = np.column_stack([dying.real, dying.imag, np.ones(len(since)), since])  # with offset and drift
-        shares = np.linalg.lstsq(basis, wave)[0]
-        return basis @ shares, shares
-
     guess = float(np.clip(2 * math.log(later[0] / later[count]) / count, 0, 5))
-    best = least_squares(lambda unknown: model(unknown)[0] - wave, [guess, 1], bounds=([-0.5, 0.4], [10, 2.5]))
-    (rate, turns), (curve, shares) = best.x, model(best.x)
-    envelope = math.hypot(*shares[:2]) * np.exp(-rate * since)
-    # The early cycles weigh most in the fit, and so in the amplitude that it belongs to.
-    amplitude = float(np.average(envelope, weights=envelope**2 * since * (since[-1] - since)))
-    spread = np.diag(np.linalg.pinv(best.jac.T @ best.jac))
-    scatter = math.sqrt(spread[0] * np.mean(best.fun**2))
-    intervals = np.sqrt(spread) * _noise_bound(best.fun, since[-1] * turns)
+    fit = fit_damped_sine(since, wave, guess)
+    rate, turns = fit.rate, fit.turns
+    scatter = fit.sensitivity[0] * math.sqrt(np.mean(fit.residuals**2))
+    intervals = fit.sensitivity * _noise_bound(fit.residuals, since[-1] * turns)
     beats = keeps_a_beat(swings[:-1], knee, noise)
     later_swings = places[top:-1], swings[top:-1]
     rubs = not beats and len(swings) - top > 3 and ends_by_friction(*later_swings, float(rate / turns), noise)
@@ -89,8 +120,8 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
         BEAT: beats,
         FRICTION: rubs,
         "poor signal": scatter > 0.03 * abs(rate),
-        NOT_EXPONENTIAL: _excess(best.fun) > 0.08 * np.std(curve),
-        _DRIFTS: abs(shares[3]) * since[-1] > 4 * envelope[0],
+        NOT_EXPONENTIAL: _excess(fit.residuals) > 0.08 * np.std(fit.curve),
+        _DRIFTS: abs(fit.drift) * since[-1] > 4 * fit.envelope[0],
         # So slight a fall may as well be a drive's sag.
         NOT_FREE: swings[knee:-1].min() > 0.8 * swings[knee]
         or (not rubs and seems_driven(*later_swings, float(rate / turns), noise))
@@ -98,11 +129,11 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
         "clipped signal": max(np.mean(values[inside] == rail) for rail in (values.max(), values.min())) > 0.02
         and np.sum((values[inside] == values.max()) | (values[inside] == values.min())) > 2,
     }
-    line = time[inside], curve * later[0]
+    line = time[inside], fit.curve * later[0]
     decrement, frequency, cycles = float(rate / turns), float(turns / period), since[-1] * turns
     share = float(intervals[1] / turns)
     interval = math.hypot(intervals[0] / turns, decrement * share)
-    return DecayFit(decrement, frequency, amplitude * later[0], cycles, checks, line, interval, share)
+    return DecayFit(decrement, frequency, fit.amplitude * later[0], cycles, checks, line, interval, share)
 
 
 def _noise_bound(misfit: Array, cycles: float) -> float:
