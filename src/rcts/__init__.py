@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         Fit,
         LoopFit,
         Ranking,
+        RateEffect,
         StressState,
         Trends,
         compare,
@@ -45,15 +46,16 @@ if TYPE_CHECKING:
     from .revision import exclude, reduce
     from .runs.journal import Event
     from .runs.requests import answer, end_consolidation, extend_consolidation, pause, stop, unpause
-    from .runs.results import CycleResult, StepResult
+    from .runs.results import CycleResult, StepResult, StressStrainLoop
     from .runs.run import Run
     from .runs.starter import init
     from .runs.status import Status, live_runs, status
     from .runs.trust import trust
     from .sequencer.plan import Plan
-    from .series import SeriesRow, resume_series, run_series
+    from .series import resume_series, run_series
     from .session import Session, check, resume, run
     from .site_response.response import SiteResponse, site
+    from .summary import SeriesRow
 
 __all__ = [
     "Calibration",
@@ -69,6 +71,7 @@ __all__ = [
     "Plan",
     "Protocol",
     "Ranking",
+    "RateEffect",
     "RctsError",
     "Record",
     "Rig",
@@ -84,6 +87,7 @@ __all__ = [
     "Status",
     "StepResult",
     "StressState",
+    "StressStrainLoop",
     "Trends",
     "Written",
     "answer",

@@ -16,8 +16,9 @@ from .runs.history import History
 from .runs.journal import Event
 from .runs.recovery import KEPT, keep_tables
 from .runs.results import StepResult
-from .runs.run import Run, row_key, say_unsaved, step_key, write_tables
+from .runs.run import Run, row_key, save_each, say_unsaved, step_key, write_tables
 from .runs.status import status_of
+from .summary import SUMMARY, refresh_summary
 
 
 def reduce(folder: File, *, specimen: File | Specimen | None = None, rig: File | Rig | None = None) -> Run:
@@ -38,6 +39,7 @@ def reduce(folder: File, *, specimen: File | Specimen | None = None, rig: File |
         write_tables(run)
     run.state = status_of(stored.path, history).state
     saving.draw(run)
+    save_each(run, {f"../{SUMMARY}": lambda: refresh_summary(run)})
     if problem := say_unsaved(run):
         raise InputError(f"{run.path}: {problem}")
     return run

@@ -1,10 +1,9 @@
 """Unattended series. Each specimen gets one run folder, since its stages share one history."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from .inputs.series import Series
 from .inputs.soil import Soil
 from .inputs.specimen import Specimen
 from .opening import open_run
-from .runs import manifest, tables
+from .runs import manifest
 from .runs.disk import new_folder, write_whole
 from .runs.folder import Inputs, Logbook
 from .runs.history import History
@@ -37,30 +36,7 @@ from .runs.trust import agree, is_agreed
 from .sequencer.plan import plan_protocol, plan_stages
 from .sequencer.steps import leaves_a_mark
 from .session import Session, complete, join_series
-
-SUMMARY = "summary.csv"
-
-
-@dataclass(frozen=True, kw_only=True)
-class SeriesRow:
-    """A row of summary.csv: one protocol, at one pressure, on one specimen."""
-
-    specimen: str
-    protocol: str
-    pressure_kpa: float = math.nan
-    state: str = "not run"
-    steps: int = 0
-    flagged: int = 0
-    least_strain: float = math.nan
-    g_at_least_strain_mpa: float = math.nan
-    damping_at_least_strain: float = math.nan
-    greatest_strain: float = math.nan
-    g_at_greatest_strain_mpa: float = math.nan
-    damping_at_greatest_strain: float = math.nan
-    run: str
-    stages: str
-    source: str
-    reason: str = ""
+from .summary import SUMMARY, SeriesRow, stored_specimen, summary_rows, write_summary
 
 
 def run_series(
@@ -267,7 +243,7 @@ class SeriesRun:
             journal_failure(Logbook(begun[-1] if begun else self.folder), history.time, problem)
 
     def _specimen(self, name: str) -> Specimen:
-        return _stored_specimen(self.folder, self._manifest, name)
+        return stored_specimen(self.folder, self._manifest, name)
 
     def _run(
         self, name: str, begun: bool, on_event: Listener | None, on_session: Callable[[Session], None] | None
@@ -310,40 +286,9 @@ class SeriesRun:
                     self.unsaved[name] = f"{name}: {problem}"
 
     def _summarise(self, name: str, run: Run | None) -> None:
-        specimen = (run and run.specimen) or self._specimen(name)
-        history = _history(run.path) if run else History()
-        self._rows[name] = []
-        for block in self._manifest["blocks"]:
-            first, last = block["first"], block["last"]
-            row = SeriesRow(
-                specimen=specimen.id,
-                protocol=block["protocol"],
-                run=name,
-                stages=f"{first} to {last}",
-                source="simulated" if self._manifest["simulated"] else "measured",
-            )
-            if run and history.stages_finished >= last:
-                row = replace(row, state="finished")
-            elif run and history.stages_finished >= first - 1:
-                row = replace(row, state=run.state, reason=run.reason)
-            steps = [step for step in run.results if first <= step.stage <= last] if run else []
-            if steps:
-                flagged = sum(bool(step.flags) for step in steps)
-                row = replace(row, pressure_kpa=steps[0].pressure_kpa, steps=len(steps), flagged=flagged)
-            # A summary has no room for flags, so it quotes only points that have none.
-            if clean := sorted((step for step in steps if not step.flags), key=lambda step: step.strain):
-                row = replace(
-                    row,
-                    least_strain=clean[0].strain,
-                    g_at_least_strain_mpa=clean[0].g_mpa,
-                    damping_at_least_strain=clean[0].damping,
-                    greatest_strain=clean[-1].strain,
-                    g_at_greatest_strain_mpa=clean[-1].g_mpa,
-                    damping_at_greatest_strain=clean[-1].damping,
-                )
-            self._rows[name].append(row)
+        self._rows[name] = list(summary_rows(self.folder, self._manifest, name, run))
         try:
-            tables.write(self.folder / SUMMARY, (f.name for f in fields(SeriesRow)), map(vars, self.rows), mark=True)
+            write_summary(self.folder, self.rows)
             self.unsaved.pop(SUMMARY, None)
         except OSError as error:
             self.unsaved[SUMMARY] = f"Not saved: {SUMMARY} ({error.strerror}); `rcts resume` writes it again."
@@ -355,7 +300,7 @@ def planned_runs(folder: Path) -> list[tuple[Path, Specimen, float]]:
     stored, facts, runs = folder / "inputs", manifest.read(folder, manifest.SERIES), []
     protocol, rig = files.load_stored(Protocol, stored / "protocol.toml"), files.load_stored(Rig, stored / "rig.toml")
     for name in facts["runs"]:
-        specimen = _stored_specimen(folder, facts, name)
+        specimen = stored_specimen(folder, facts, name)
         seconds = sum(stage.seconds for stage in plan_stages(Inputs(protocol, specimen, rig)))
         runs.append((folder / name, specimen, seconds))
     return runs
@@ -366,12 +311,6 @@ def series_seconds(series: Series, protocol: Protocol, specimen: Specimen, rig: 
     combined, blocks = _combine(series, [protocol])
     with _naming_protocols(series, blocks, [protocol]):
         return plan_protocol(Inputs(combined, specimen, rig)).seconds
-
-
-def _stored_specimen(folder: Path, facts: dict[str, Any], name: str) -> Specimen:
-    specimen = files.load_stored(Specimen, folder / "inputs" / f"{name}.specimen.toml")
-    groups = facts.get("tested_as")
-    return specimen.as_tested({"tested_as": groups[name]} if groups else {})
 
 
 def _history(folder: Path) -> History:

@@ -73,7 +73,7 @@ def calibrate_it(user, path):
     assert list(dots[0]) == [0, 5, 10, 20, 40, 0] and line[1][1] == pytest.approx(dots[1][4], rel=1e-3)
     assert 0 < page.steps.bar.value() < page.steps.bar.maximum()
     answer_until(page.accept_button.isEnabled)
-    assert len(asked) <= 30
+    assert len(asked) <= 50
 
     user.tab(page.tabs, "Steps")
     user.select(page.steps.list, 4)

@@ -23,8 +23,8 @@ def test_a_real_run_is_found_named_and_never_resumed_under_another_name(real_rig
     assert "still the example" in user.said and not first.console.busy
     user.type(first.setup.specimen.form.fields["id"].entry, "Mine")
     user.click(first.setup.start_button)
-    assert "Bench 2 (real)" in user.question.title and "not calibrated" in user.question.text.text()
-    user.answer("Start anyway")
+    assert "Bench 2 (real)" in user.question.title
+    user.answer("Start")
     user.take_step("Done")  # the drainage valve
     user.wait(
         lambda: first.gauges.numbers["Cell (kPa)"].text().startswith("11") and first.gauges.end_button.isEnabled()

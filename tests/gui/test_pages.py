@@ -18,9 +18,10 @@ from rcts.gui.setup.training import faults_for
 from rcts.gui.shared.curves_view import CurvesView
 from rcts.gui.shared.plots import Axis
 from rcts.gui.shared.record_views import ConditionsView
-from rcts.gui.shared.words import duration, plain
+from rcts.gui.shared.words import plain
 from rcts.inputs import files
 from rcts.runs.library import listings
+from rcts.runs.status import span
 
 NO_KEYS = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
 
@@ -294,7 +295,7 @@ def test_settlement_counts_from_the_latest_load(qtbot, axis, x):
 
 
 def test_times_and_strains_are_put_in_peoples_words():
-    assert [duration(s) for s in (42, 233, 3600, 11_340, 270_000)] == [
+    assert [span(s) for s in (42, 233, 3600, 11_340, 270_000)] == [
         "42 s",
         "3 min 53 s",
         "1 h",

@@ -16,7 +16,7 @@ def loops(*strains, cycles=3):
 
 
 def rows_of(name, *stages):
-    problem, rows = trial(name, 3, stages=list(stages))
+    problem, rows = trial(name, 3, stages=[STAGES[0], *stages])
     assert not problem
     assert all(row.flags or times_its_interval(row, g, h) < 2 for row, g, h in rows)
     return [row for row, *_ in rows]
@@ -34,7 +34,7 @@ def test_an_amplifier_that_clips_is_named_and_ends_the_series():
 
 
 def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
-    rows = rows_of("hunting", STAGES[0], {"kind": "resonant", "strain": [2e-5, 5e-5]})
+    rows = rows_of("hunting", SMALL, {"kind": "resonant", "strain": [2e-5, 5e-5]})
     assert rows[-1].cycles < 250 and not any(row.flags for row in rows)
 
 

@@ -22,6 +22,7 @@ _MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are known: as a
 _NEGLIGIBLE_DAMPING, _TOLERABLE_DAMPING = 1e-3, 3e-3  # of critical; the second is the tolerance on h
 _FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
 _STRAIGHT = 0.01  # the doubt in a sensor's slope, beyond which its readings are taken again
+_LEAST_SKEW = 2e-5  # s: the least doubt that is claimed, since the fit's scatter shows no error that all loops share
 _MOST_SKEW = 0.02  # s
 _LOW_RINGS = 2 / 3  # of them, for the coils: eddy currents and the cell's mount spoil the fastest
 
@@ -230,14 +231,14 @@ class Routines:
         fit, widths, residuals = fits.regress(np.column_stack([omegas, np.ones_like(omegas)]), phases)
         # Lost motion turns a smaller loop further, and an actuator gives less at a higher frequency.
         turned = 4 / math.pi * rig.uncertainty.lost_motion * np.ptp([1 / abs(angle) for _, angle in loops.values()])
-        late, width = float(fit[0]), math.hypot(widths[0], turned / np.ptp(omegas))
+        late, width = float(fit[0]), math.hypot(widths[0], turned / np.ptp(omegas), _LEAST_SKEW)
         values: dict[str, Any] = {"uncertainty.skew": f"{1e3 * (abs(late) + width):.2g} ms"}
         if rig.signals.torque:  # without one, the lag may be that of eddy currents, which is no delay of a sensor
             whole = late + rig.signals.rotation.delay - rig.signals.torque.delay
             shared = min(rig.signals.rotation.delay, rig.signals.torque.delay)
             values = {
-                "signals.rotation.delay": f"{1e3 * (shared + max(whole, 0)):.3g} ms",
-                "signals.torque.delay": f"{1e3 * (shared + max(-whole, 0)):.3g} ms",
+                "signals.rotation.delay": f"{1e3 * (shared + max(whole, 0)):.4g} ms",
+                "signals.torque.delay": f"{1e3 * (shared + max(-whole, 0)):.4g} ms",
                 "uncertainty.skew": f"{1e3 * width:.2g} ms",
             }
         summary = f"rotation is later than torque by {1e3 * late:z.3f} ± {1e3 * width:.3f} ms more than the file had"

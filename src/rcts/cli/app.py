@@ -39,6 +39,8 @@ Faults = Annotated[
 ]
 Ask = Annotated[bool, typer.Option("--ask", help="Simulated: have prompts wait for you.")]
 TranscriptFile = Annotated[Path | None, typer.Option(metavar="F", help="Add all instrument traffic to this file.")]
+Material = Annotated[bool, typer.Option("--material", help="Insist on the material's own curve, which is the default.")]
+Section = Annotated[bool, typer.Option("--section", help="The section's average, and not the material's own curve.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .app import Overwrite, app
+from .app import Material, Overwrite, Section, app
 
 Folders = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
@@ -24,9 +24,8 @@ _MODELS = (
 def fit(
     folders: Folders,
     model: Annotated[str | None, typer.Option(metavar="NAME", help=_MODELS)] = None,
-    material: Annotated[
-        bool, typer.Option("--material", help="Fit through the section integral, for the material's own curve.")
-    ] = False,
+    material: Material = False,
+    section: Section = False,
     flagged: Flagged = False,
     plot: PlotFile = None,
     json: Json = False,
@@ -42,12 +41,14 @@ def fit(
 
     refuse_to_replace(filter(None, [plot]), overwrite)
     if model is not None and choice("model", model, [*MODEL_NAMES, "bilinear"]) == "bilinear":
-        if material or plot:
-            raise InputError("--material and --plot are for curves against strain; leave them off with bilinear")
+        if material or section or plot:
+            raise InputError(
+                "--material, --section and --plot are for curves against strain; leave them off with bilinear"
+            )
         loops = curves.fit_loops(folders, flagged=flagged)
         entries, shown = [output.loop_entry(loop) for loop in loops], sheets.of_loops(loops)
     else:
-        rankings = curves.fit(folders, model, material=material, flagged=flagged)
+        rankings = curves.fit(folders, model, material=material or None, section=section, flagged=flagged)
         entries = [entry for ranking in rankings for entry in output.fit_entries(ranking)]
         shown = [sheets.of_ranking(ranking) for ranking in rankings]
         if plot and any(ranking.fits for ranking in rankings):

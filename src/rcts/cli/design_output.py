@@ -33,7 +33,9 @@ def fit_entries(ranking: Ranking) -> Iterator[dict[str, Any]]:
     state = ranking.state
     shared = _state(state) | {
         "measured_g0_mpa": state.g0_mpa,
+        "frequency_hz": state.frequency_hz,
         "overlap": state.overlap,
+        "rate_effect": state.rate_effect,
         "left_out": [_step(row) | {"reason": why} for row, why in state.left_out],
         "notes": ranking.notes,
     }

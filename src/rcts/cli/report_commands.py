@@ -7,11 +7,10 @@ import typer
 
 import rcts
 
-from .app import Overwrite, app
+from .app import Material, Overwrite, Section, app
 
 Runs = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")]
-Material = Annotated[bool, typer.Option("--material", help="The material's own curves, and not the section's average.")]
 
 
 @app.command()
@@ -25,12 +24,21 @@ def report(
     short: Annotated[bool, typer.Option("--short", help="Leave the raw records out.")] = False,
     model: Model = None,
     material: Material = False,
+    section: Section = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a report, as an HTML page and a PDF."""
     _tell(
         rcts.write_report(
-            runs, out, units=units, percent=percent, short=short, model=model, material=material, overwrite=overwrite
+            runs,
+            out,
+            units=units,
+            percent=percent,
+            short=short,
+            model=model,
+            material=material or None,
+            section=section,
+            overwrite=overwrite,
         )
     )
 
@@ -47,6 +55,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="F", help="A new file; for csv, a new folder.")],
     model: Model = None,
     material: Material = False,
+    section: Section = False,
     project: Annotated[str | None, typer.Option(metavar="ID", help="AGS: in place of the specimen's project.")] = None,
     location: Annotated[str | None, typer.Option(metavar="ID", help="AGS: in place of its borehole.")] = None,
     depth: Annotated[str | None, typer.Option(metavar="Q", help='AGS: in place of its depth, like "12.5 m".')] = None,
@@ -54,7 +63,11 @@ def export(
 ) -> None:
     """Write results, raw records or design curves for another program."""
     keys = {"project": project, "location": location, "depth": depth}
-    _tell(rcts.export(runs, form, out, model=model, material=material, overwrite=overwrite, **keys))
+    _tell(
+        rcts.export(
+            runs, form, out, model=model, material=material or None, section=section, overwrite=overwrite, **keys
+        )
+    )
 
 
 def _tell(written: "rcts.Written") -> None:

@@ -88,7 +88,7 @@ def shown(path: Path) -> Path:
 
 
 def show_series(series: "SeriesRun") -> None:
-    from ..series import SUMMARY
+    from ..summary import SUMMARY
 
     rows = (
         (

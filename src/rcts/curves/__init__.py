@@ -6,6 +6,7 @@ from .estimates import Estimate, estimate
 from .figures import plot_fits
 from .fits import Fit, Ranking, fit
 from .loops import LoopFit, fit_loops
+from .models.rate_effect import RateEffect
 from .models.regression import Constant
 from .states import StressState
 
@@ -16,6 +17,7 @@ __all__ = [
     "Fit",
     "LoopFit",
     "Ranking",
+    "RateEffect",
     "StressState",
     "Trends",
     "compare",

@@ -4,10 +4,10 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..runs.ratios import SMALL_STRAIN
 from ..runs.repeats import curve_frequency
 from ..runs.results import StepResult
 from ..runs.run import StepKey, row_key
+from ..runs.soundness import SMALL_STRAIN
 
 Settings = Mapping[int, Mapping[str, Any]]  # by stage, as journalled
 

@@ -35,11 +35,12 @@ def plot_fits(rankings: Sequence[Ranking], path: File, *, overwrite: bool = Fals
         along = np.geomspace(strain.min(), strain.max(), 100)
         label = names[state.run] + state.label.removeprefix(state.run.label)
         label = f"{label}: {best.model}{', material' if best.material else ''}"
+        ratios, dampings = best.corrected(state.points)
         modulus.plot(along, best.g_mpa(along), color=colour)
         damping.plot(along, 100 * best.damping(along), color=colour, label=f" {label}")
         for axes, values in (
-            (modulus, state.column("g_mpa")),
-            (damping, 100 * state.column("damping")),
+            (modulus, best.g0_mpa * ratios),
+            (damping, 100 * dampings),
             (g_misfit, 100 * best.g_residuals),
             (h_misfit, 100 * best.damping_residuals),
         ):
@@ -51,6 +52,9 @@ def plot_fits(rankings: Sequence[Ranking], path: File, *, overwrite: bool = Fals
     for upper, lower in ((modulus, g_misfit), (damping, h_misfit)):
         upper.set_ylim(bottom=0)
         lower.set_xlabel("Shear strain γ, single amplitude")
+    figure.suptitle(
+        "The points are corrected for frequency, and for the section where the curve is the material's", size=9
+    )
     if damping.lines:
         damping.legend(fontsize="small", loc="upper left")
     else:

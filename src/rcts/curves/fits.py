@@ -4,24 +4,28 @@
 # ruff: noqa: SLF001
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import section
+from ..runs.results import StepResult
+from . import section as sections
 from .models import selection
 from .models.equations import MODEL_NAMES, MODELS, SHIBATA, SHIBATA_EFFECTIVE, SMOOTH, Shape
 from .models.fitting import Fitted, Fitter
 from .models.misfit import G_RATIO_LIMIT, Misfit, damping_limit
 from .models.points import Points
 from .models.published import G0_STRAIN, SHIBATA_EXPONENTS
+from .models.rate_effect import USUAL_RISE, RateEffect
 from .models.regression import Array, Constant, NotFitted
 from .models.smooth import fit_smooth
 from .options import choice
 from .states import Runs, StressState, opened, stress_states
 
 _LAST_STRAIN = 1e-2  # to which a design curve is carried
+_NEAR_G0 = 1.5  # times the strain at which published relations give G0
 _TIE = 1e-3  # in Akaike's criterion; Shibata's curve is Hardin and Drnevich's under other names
 
 
@@ -42,6 +46,21 @@ class Fit:
     @property
     def g0_mpa(self) -> float:
         return self.constants["g0_mpa"].value
+
+    @property
+    def frequency_hz(self) -> float:
+        """At which its G0 holds."""
+        return self.state.frequency_hz
+
+    @property
+    def rate_effect(self) -> RateEffect | None:
+        return self.state.rate_effect
+
+    @property
+    def measured_strains(self) -> tuple[float, float]:
+        """The least and the greatest. Beyond them the curve is extrapolated."""
+        strains = self.state.column("strain")
+        return float(strains.min()), float(strains.max())
 
     @property
     def g_rms(self) -> float:
@@ -75,6 +94,23 @@ class Fit:
     def damping(self, strain: ArrayLike) -> Array:
         """NaN if the points had too little damping to fit."""
         return self._curve.damping(strain)
+
+    def corrected(self, rows: Sequence[StepResult]) -> tuple[Array, Array]:
+        """The G/G0 and h of measured rows, with the frequency's and the section's effects taken out as in this fit."""
+        points = self.state.at_one_frequency(rows, material=self.material)
+        ratio = points.g / (1e6 * self.g0_mpa) * self.g_ratio(points.strain) / points.modulus_ratio(self._curve)
+        measured = np.array([row.damping for row in rows])
+        return ratio, measured + np.nan_to_num(self.damping(points.strain) - points.damping_on(self._curve))
+
+    def expected(self) -> Iterator[tuple[Array, Array]]:
+        """For each kind of test, strains and the G in MPa that it would measure on this curve."""
+        for kind in dict.fromkeys(row.kind for row in self.state.points):
+            rows = sorted((row for row in self.state.points if row.kind == kind), key=lambda row: row.strain)
+            along = np.geomspace(rows[0].strain, rows[-1].strain, 40)
+            hertz = np.interp(along, [row.strain for row in rows], [row.frequency_hz for row in rows])
+            drawn = [replace(rows[0], strain=x, g_mpa=1.0, frequency_hz=f) for x, f in zip(along, hertz, strict=True)]
+            points = self.state.at_one_frequency(drawn, material=self.material)
+            yield along, self.g0_mpa * points.modulus_ratio(self._curve) / (points.g / 1e6)
 
 
 @dataclass(frozen=True)
@@ -123,8 +159,39 @@ def cautions(ranking: Ranking) -> list[str]:
         notes.append(f"The points fix G0 only to ± {100 * doubt:.1f} %, and every G/G0 shares that doubt.")
     if not np.isfinite(found.damping_residuals).any():
         notes.append("Damping was not fitted: it needs h at 4 different strains.")
-    average = understatement(found)
-    return [*notes, *lost_floor(found), *rival(ranking), *([average.sentence] if average else [])]
+    return [*notes, *lost_floor(found), *rival(ranking), *basis(found)]
+
+
+def basis(found: Fit) -> list[str]:
+    """Whose curve it is, and at which frequency it holds."""
+    notes = []
+    if found.material:
+        notes.append(
+            "It is the material's curve: the points, which are averages over the section, are corrected to it."
+        )
+    elif sections.is_averaged(found.state.run):
+        notes.append("It is the section's average, as was asked for. The material itself softens at larger strains.")
+    if math.isfinite(found.frequency_hz):
+        notes.append(f"Its G0 holds at {found.frequency_hz:.3g} Hz.")
+    return notes + (rate_notes(found.rate_effect) if found.rate_effect else [])
+
+
+def rate_notes(rate: RateEffect) -> list[str]:
+    factor, rise = rate.factor, rate.rise_per_decade
+    notes = [
+        f"Resonance and torsion share one shape, each over its own G0. G at {rate.resonant_hz:.3g} Hz is "
+        f"{factor.value:.3f} times that at {rate.torsion_hz:.3g} Hz (95 % interval {factor.low:.3f} to "
+        f"{factor.high:.3f}), a rise of {100 * rise.value:z.1f} % for each decade of frequency "
+        f"({100 * rise.low:z.1f} to {100 * rise.high:z.1f} %)."
+    ]
+    if not rate.overlap:
+        notes.append(
+            "The two tests do not overlap in strain, so that factor assumes a hyperbola across the gap, and a rise "
+            f"of 0 to {200 * USUAL_RISE:g} % a decade."
+        )
+    if factor.high < 1:
+        notes.append("Soil is not softer when it is shaken faster, so check the rig's calibration.")
+    return notes
 
 
 def rival(ranking: Ranking) -> list[str]:
@@ -148,34 +215,32 @@ def lost_floor(found: Fit) -> list[str]:
     return [f"The curve's h falls to {100 * lowest:.3f} % at 1e-6, and the least measured is {100 * measured:.3f} %."]
 
 
-def understatement(found: Fit) -> section.Understatement | None:
-    run = found.state.run
-    if found.material or not section.is_averaged(run):
-        return None
-    return section.understatement(found._curve, replace(misfit_of(found).points, section=section.radii(run)))
-
-
-def fit(runs: Runs, model: str | None = None, *, material: bool = False, flagged: bool = False) -> list[Ranking]:
+def fit(
+    runs: Runs,
+    model: str | None = None,
+    *,
+    material: bool | None = None,
+    section: bool = False,
+    flagged: bool = False,
+) -> list[Ranking]:
     """Fit every model, or one, to each stress state of a run or of several.
 
-    Where no model follows the points, a smooth curve through them comes first.
-    `material` fits through the integral over the section. `flagged` takes in points whose flags would keep them out.
+    Where no model follows the points, a smooth curve through them comes first. A curve is the material's wherever the
+    section is known; `material=True` insists on that, and `section=True` gives the section's average.
+    `flagged` takes in points whose flags would keep them out.
     """
-    name = None if model is None else choice("model", model, MODEL_NAMES)
-    return [rank(state, name, material) for run in opened(runs) for state in stress_states(run, flagged)]
+    name, material = None if model is None else choice("model", model, MODEL_NAMES), sections.choose(material, section)
+    return [
+        rank(state, name, sections.is_averaged(run) if material is None else material)
+        for run in opened(runs)
+        for state in stress_states(run, flagged)
+    ]
 
 
 def rank(state: StressState, name: str | None = None, material: bool = False) -> Ranking:
     if state.only_g0:
         return Ranking(state, (), dict.fromkeys([name] if name else MODELS, "only G0 was read at this pressure"))
-    points = Points(
-        state.column("strain"),
-        1e6 * state.column("g_mpa"),
-        state.column("damping"),
-        1e3 * state.pressure_kpa,
-        section.radii(state.run) if material else None,
-        np.array([row.kind == "resonant" for row in state.points], dtype=float),
-    )
+    points = state.at_one_frequency(state.points, material=material)
     fitter, not_fitted = Fitter(points), {}
     found: dict[str, tuple[Fitted, Points]] = {}
     for one in [name] if name else MODELS:
@@ -238,6 +303,8 @@ def _following(found: dict[str, tuple[Fitted, Points]], points: Points) -> tuple
 
 def modulus_at(state: StressState, strain: float) -> tuple[float, bool]:
     """G in MPa, and whether a fit had to carry it down from the points. Nothing is carried up beyond them."""
+    if strain == G0_STRAIN and (step := state.g0_step) and step.strain < _NEAR_G0 * strain:
+        return step.g_mpa, False
     g = state.measured("g_mpa", strain)
     if math.isfinite(g) or not state.points or strain > state.column("strain").min():
         return g, False

@@ -1,19 +1,14 @@
 """The bilinear model of a recorded loop."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..errors import InputError
-from ..imports.run import ImportedRun
-from ..reduction.column import Column
-from ..reduction.torsion import twist
-from ..runs.folder import Inputs
-from ..runs.results import Reading, StepResult, column_at
+from ..runs.results import StepResult
 from ..runs.run import Run
 from .fits import rms
-from .models.bilinear import branches, fit_bilinear
+from .models.bilinear import fit_bilinear
 from .models.regression import Array, Constant, NotFitted
 from .states import Runs, objection, opened, unusable
 
@@ -41,7 +36,7 @@ def fit_loops(runs: Runs, *, flagged: bool = False) -> list[LoopFit]:
             try:
                 if why := objection(step, flagged) or unusable(step):
                     raise NotFitted(why)
-                fits.append(LoopFit(run, step, *fit_bilinear(*_last_loop(run, step))))
+                fits.append(LoopFit(run, step, *fit_bilinear(*_loop(run, step))))
             except NotFitted as why:
                 fits.append(LoopFit(run, step, {}, np.empty(0), str(why)))
     if not fits:
@@ -49,33 +44,9 @@ def fit_loops(runs: Runs, *, flagged: bool = False) -> list[LoopFit]:
     return fits
 
 
-def _last_loop(run: Run, step: StepResult) -> tuple[Array, Array]:
-    if isinstance(run, ImportedRun):
-        return _imported_loop(run, step)
-    cycles = [cycle.cycle for cycle in run.cycles if (cycle.stage, cycle.step) == (step.stage, step.step)]
-    if step.record is None or not (cycles and run.protocol and run.rig and run.specimen):
-        raise NotFitted("it has no whole loop")
-    record = run.record(step.record)
-    reading = Reading(**{key: getattr(step, key) for key in vars(Reading())})
-    column = column_at(reading, Inputs(run.protocol, run.specimen, run.rig))[0]
-    turns = (record.time - record.start) * record.frequency
-    cycle = step.cycle or max(cycles)
-    torque, rotation = (signal[(turns >= cycle - 1) & (turns < cycle)] for signal in twist(record, run.rig))
-    return _specimens_own(column, torque, rotation, record.frequency)
-
-
-def _imported_loop(run: ImportedRun, step: StepResult) -> tuple[Array, Array]:
-    percent, kpa = run.panels(step)[0].used
-    strain, stress = percent / 100, kpa * 1e3
-    if (column := run.column) is None or math.isnan(step.rotation_rad):
-        return strain, stress
-    geometry = column.geometry
-    return _specimens_own(column, stress / geometry.stress(1), strain / geometry.strain(1), step.frequency_hz)
-
-
-def _specimens_own(column: Column, torque: Array, rotation: Array, frequency: float) -> tuple[Array, Array]:
-    """Strain and stress over one cycle. The apparatus's share is small, so the motion may be taken as a sine for it."""
-    top, omega = column.apparatus, 2 * math.pi * frequency
-    torque = torque - (top.spring - column.moving_inertia * omega**2) * rotation - top.friction * branches(rotation)
-    torque -= top.dashpot(frequency) * np.gradient(rotation, 1 / (frequency * len(rotation)))
-    return rotation * column.geometry.strain(1), torque * column.geometry.stress(1)
+def _loop(run: Run, step: StepResult) -> tuple[Array, Array]:
+    try:
+        loop = run.loop(step)
+    except InputError:
+        raise NotFitted("it has no whole loop") from None
+    return loop.strain, 1e3 * loop.stress_kpa

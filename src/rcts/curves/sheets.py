@@ -43,15 +43,13 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
     state, rows = ranking.state, []
     notes = [
         f"{len(state.points)} point{'s' if len(state.points) != 1 else ''}."
-        + (f" G measured at 1e-6: {state.g0_mpa:.4g} MPa." if state.g0_mpa > 0 else "")
+        + (f" G0 measured: {step.g_mpa:.4g} MPa{at_frequency(step.frequency_hz)}." if (step := state.g0_step) else "")
     ]
     if overlap := state.overlap:
         notes.append(
             f"Overlap, at {overlap.strain:.1e}: torsion differs from the resonant column by {overlap.g_mismatch:+.1%} "
             f"in G, and by {figure(overlap.damping_mismatch, '+z.4f')} in h."
         )
-    elif {"resonant", "torsion"} <= {row.kind for row in state.points}:
-        notes.append("The resonant and torsion points that are used do not overlap, so their mismatch is unknown.")
     notes += ranking.notes
     if ranking.best and ranking.best.model == SMOOTH and len(ranking.fits) > 1:
         notes.append("No model follows the points closely enough, so the design curve is a smooth one through them.")
@@ -68,6 +66,10 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
     material = any(found.material for found in ranking.fits)
     heads = ("Rank, model", "Constant", "Value", "95 % interval", "RMS %")
     return Sheet(state.label + (": the material's curve" if material else ""), heads, rows, notes, 2)
+
+
+def at_frequency(hertz: float) -> str:
+    return f", at {hertz:.3g} Hz" if math.isfinite(hertz) else ""
 
 
 def of_loops(loops: Sequence[LoopFit]) -> list[Sheet]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runs.ratios import SMALL_STRAIN
 from ..runs.results import StepResult
+from ..runs.soundness import SMALL_STRAIN, g0_step, is_sound
 from .asides import READING, gives_g0
 from .models.regression import Constant, NotFitted, power_law
-from .states import StressState, objection
+from .states import StressState
 
 _FEWEST = 3  # points for a slope: two would fit any line
 _LEAST_SPAN = 3  # the last reading's time over the first's, for a rise to be told from scatter
@@ -28,7 +28,7 @@ class Consolidation:
     @property
     def rise(self) -> float:
         """Of G0 for a tenfold time, as a share of `g0`. Only the last tenfold counts, since drainage rules at first."""
-        sound = [row for row in self.readings if _sound(row) and row.age_s > 0]
+        sound = [row for row in self.readings if is_sound(row) and row.age_s > 0]
         late = [row for row in sound if row.age_s >= sound[-1].age_s / 10]
         if len(late) < _FEWEST or late[-1].age_s < _LEAST_SPAN * late[0].age_s:
             return math.nan
@@ -55,12 +55,15 @@ class Recheck:
 def consolidations(state: StressState) -> list[Consolidation]:
     """More than one only if the same pressure was held twice in a row, each time with readings."""
     readings = [row for row, why in state.asides if why == READING]
-    if not readings:
-        unstrained = itertools.takewhile(lambda row: not row.strain > SMALL_STRAIN, state.steps)
-        first = [row for row in unstrained if gives_g0(row)]
-        return [Consolidation(state, (), next(filter(_sound, first), first[0]))] if first else []
-    stages = [tuple(rows) for _, rows in itertools.groupby(readings, lambda row: row.stage)]
-    return [Consolidation(state, rows, next(filter(_sound, reversed(rows)), rows[-1])) for rows in stages]
+    stages = [tuple(rows) for _, rows in itertools.groupby(readings, lambda row: row.stage)] or [()]
+    starts, found = [rows[0].stage if rows else 0 for rows in stages], []
+    for own, first, after in zip(stages, starts, [*starts[1:], math.inf], strict=True):
+        steps = [row for row in state.steps if first <= row.stage < after]
+        # With no sound step, a flagged one is shown as such.
+        doubtful = own[-1] if own else next(filter(gives_g0, steps[:1]), None)
+        if g0 := g0_step(steps, starts) or doubtful:
+            found.append(Consolidation(state, own, g0))
+    return found
 
 
 def pressure_law(held: Sequence[Consolidation]) -> PressureLaw | None:
@@ -69,7 +72,7 @@ def pressure_law(held: Sequence[Consolidation]) -> PressureLaw | None:
     greatest = 0.0
     for one in held:
         pressure = one.state.pressure_kpa
-        if pressure > greatest and one.state.stress_ratio == 1 and _sound(one.g0):
+        if pressure > greatest and one.state.stress_ratio == 1 and is_sound(one.g0):
             moduli[pressure] = one.g0.g_mpa
         greatest = max(greatest, pressure)
     if len(moduli) < _FEWEST:
@@ -95,7 +98,3 @@ def rechecks(state: StressState) -> list[Recheck]:
         elif row.strain > SMALL_STRAIN:
             between.append(row)
     return found
-
-
-def _sound(row: StepResult) -> bool:
-    return row.g_mpa > 0 and not objection(row, flagged=False)

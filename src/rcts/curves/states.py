@@ -1,23 +1,25 @@
 """Sorting a run's results into stress states, and choosing the points that belong on a curve."""
 
+import functools
 import itertools
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.files import File
 from ..opening import open_run
-from ..reduction.flags import KEPT_ON_CURVES
 from ..runs.results import StepResult
 from ..runs.run import Run, row_key
+from ..runs.soundness import doubts_of_g, g0_step, has_sound_damping
+from . import section
 from .asides import READING, asides
-from .models.points import read_off
-from .models.published import G0_STRAIN
+from .models.points import Points, read_off
+from .models.rate_effect import RateEffect, fit_rate_effect
 from .models.regression import Array
 
 Runs = Run | File | Iterable[Run | File]
@@ -47,6 +49,7 @@ class StressState:
     points: tuple[StepResult, ...]
     left_out: tuple[tuple[StepResult, str], ...]
     asides: tuple[tuple[StepResult, str], ...] = ()
+    flagged: bool = False  # doubtful values were asked for too
 
     @property
     def steps(self) -> list[StepResult]:
@@ -70,9 +73,45 @@ class StressState:
         return f"{self.run.label}{pressure}{f', σ1/σ3 = {self.stress_ratio:g}' if self.stress_ratio > 1 else ''}"
 
     @property
+    def g0_step(self) -> StepResult | None:
+        return g0_step(self.steps, {row.stage for row, why in self.asides if why == READING})
+
+    @property
     def g0_mpa(self) -> float:
-        """G as measured at a strain of 1e-6; NaN if no point is near it."""
-        return self.measured("g_mpa", G0_STRAIN)
+        """As measured; NaN if no sound step was at a strain of 1e-5 or less."""
+        return step.g_mpa if (step := self.g0_step) else math.nan
+
+    @property
+    def frequency_hz(self) -> float:
+        """At which the curve's G0 holds. The measured G0 has its own step's."""
+        if self.rate_effect:
+            return self.rate_effect.resonant_hz
+        return min(self.points, key=lambda row: row.strain).frequency_hz if self.points else math.nan
+
+    @functools.cached_property
+    def rate_effect(self) -> RateEffect | None:
+        """None unless both resonance and torsion have points."""
+        if {row.kind for row in self.points} != {"resonant", "torsion"}:
+            return None
+        frequency, g, noise, interval = map(self.column, ("frequency_hz", "g_mpa", "g_noise_mpa", "g_interval_mpa"))
+        points = self._as_measured(self.points, material=section.is_averaged(self.run))
+        return fit_rate_effect(points, frequency, noise / g, interval / g)
+
+    def at_one_frequency(self, rows: Sequence[StepResult], *, material: bool) -> Points:
+        """With each G brought to `frequency_hz`."""
+        points = self._as_measured(rows, material=material)
+        if self.rate_effect is None:
+            return points
+        return replace(points, g=points.g / self.rate_effect.at(np.array([row.frequency_hz for row in rows])))
+
+    def _as_measured(self, rows: Sequence[StepResult], *, material: bool) -> Points:
+        table = [(row.strain, 1e6 * row.g_mpa, self._value(row, "damping"), row.kind == "resonant") for row in rows]
+        strain, g, damping, resonant = np.array(table).reshape(-1, 4).T
+        radii = section.radii(self.run) if material else None
+        return Points(strain, g, damping, 1e3 * self.pressure_kpa, radii, resonant)
+
+    def _value(self, row: StepResult, name: str) -> float:
+        return getattr(row, name) if name != "damping" or self.flagged or has_sound_damping(row) else math.nan
 
     @property
     def void_ratio(self) -> float:
@@ -100,6 +139,7 @@ class StressState:
         steps: dict[str, list[str]] = {}
         for row, why in self.left_out:
             steps.setdefault(why, []).append(f"{row.stage}.{row.series}.{row.step}")
+        noisy = sum(not (self.flagged or has_sound_damping(row)) for row in self.points)
         kept = Counter(flag for row in self.points for flag in row.flags)
         return [
             *(
@@ -107,15 +147,19 @@ class StressState:
                 for why, names in steps.items()
             ),
             *(f"Kept though flagged ({flag}): {count} of {len(self.points)} points." for flag, count in kept.items()),
+            *([f"Only G is used, since h is in doubt: {noisy} of {len(self.points)} points."] if noisy else []),
         ]
 
     def column(self, name: str, kind: str | None = None) -> Array:
-        return np.array([getattr(row, name) for row in self.points if kind in (None, row.kind)], dtype=float)
+        return np.array([self._value(row, name) for row in self.points if kind in (None, row.kind)], dtype=float)
 
     def first(self, name: str) -> float:
         return next((float(value) for value in self.column(name) if math.isfinite(value)), math.nan)
 
     def measured(self, name: str, strain: float, kind: str | None = None) -> float:
+        """From the points beside that strain, and no model. Where both tests are read, G is at `frequency_hz`."""
+        if name == "g_mpa" and kind is None:
+            return read_off(self.column("strain"), self.at_one_frequency(self.points, material=False).g / 1e6, strain)
         return read_off(self.column("strain", kind), self.column(name, kind), strain)
 
 
@@ -156,7 +200,9 @@ def stress_states(run: Run, flagged: bool = False) -> list[StressState]:
         held = _held([row for row, why in judged if not why])
         judged = [(row, held.get(id(row), why)) for row, why in judged]
         points, left_out = tuple(row for row, why in judged if not why), tuple(pair for pair in judged if pair[1])
-        states.append(StressState(run, pressure if pressure >= 0 else math.nan, ratio, points, left_out, aside))
+        states.append(
+            StressState(run, pressure if pressure >= 0 else math.nan, ratio, points, left_out, aside, flagged)
+        )
     return states
 
 
@@ -182,7 +228,7 @@ def stage_settings(run: Run) -> dict[int, dict[str, object]]:
 def objection(row: StepResult, flagged: bool) -> str:
     if row.excluded:
         return f"excluded: {row.excluded}"
-    faults = [flag for flag in row.flags if not flag.startswith(KEPT_ON_CURVES)]
+    faults = doubts_of_g(row)
     return f"flagged: {'; '.join(faults)}" if faults and not flagged else ""
 
 

@@ -34,12 +34,12 @@ _GROUPS = {
     "UNIT": "UNIT_UNIT:X UNIT_DESC:X",
     "LOCA": "LOCA_ID:ID",
     "SAMP": _SAMPLE,
-    "RESG": f"{_SPECIMEN} SPEC_DESC:X RESG_DRAG:X RESG_SDIA:2DP:mm RESG_HIGT:2DP:mm RESG_MCI:X:% RESG_BDEN:2DP:Mg/m3 "
+    "RESG": f"{_SPECIMEN} SPEC_DESC:X RESG_SDIA:2DP:mm RESG_HIGT:2DP:mm RESG_MCI:X:% RESG_BDEN:2DP:Mg/m3 "
     "RESG_DDEN:2DP:Mg/m3 RESG_IVR:3DP RESG_PDEN:XN:Mg/m3 RESG_DAMP:X RESG_DEV:X RESG_REM:X RESG_METH:X "
     "RESG_LAB:X TEST_STAT:X RESG_OPER:X RESG_CHKR:X",
     "RESC": f"{_SPECIMEN} RESC_TESN:X RESC_CHGT:2DP:mm RESC_CDIA:2DP:mm RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_REM:X",
     # The dictionary's three decimals of a per cent would make nothing of a strain of 1e-6.
-    "RESD": f"{_SPECIMEN} RESD_TESN:X RESD_MNUM:X RESD_SDIA:2DP:mm RESD_HIGH:2DP:mm RESD_CELL:1DP:kPa "
+    "RESD": f"{_SPECIMEN} RESD_TESN:X RESD_MNUM:X RESD_CNDS:PA RESD_SDIA:2DP:mm RESD_HIGH:2DP:mm RESD_CELL:1DP:kPa "
     "RESD_BPWP:1DP:kPa RESD_MEES:1DP:kPa RESD_AVSS:8DP:% RESD_SM:2DP:MPa RESD_DMP:2DP:% RESD_REM:X "
     "RESD_MODE:X RESD_FREQ:3DP:Hz",
 }
@@ -52,6 +52,8 @@ _ADDED = (
 _ABBREVIATIONS = (
     ("DICT_TYPE", "HEADING", "Flag to indicate definition is a HEADING"),
     ("DICT_STAT", "OTHER", "Other field"),
+    ("RESD_CNDS", "DRAINED", "Drained"),
+    ("RESD_CNDS", "UNDRAINED", "Undrained"),
 )
 _TYPES = {"ID": "Unique identifier", "X": "Text", "XN": "Text or number", "DT": "Date and time"}
 _TYPES |= {"PA": "Text listed in ABBR", "PT": "Text listed in TYPE", "PU": "Text listed in UNIT"}
@@ -87,23 +89,29 @@ def render(
         for name in _GROUPS
     }
     others: Counter[str] = Counter()
-    for number, run in enumerate(runs, 1):
-        kinds, settings = loadings(run), stage_settings(run)
+    for run in runs:
+        kinds, settings, valves = loadings(run), stage_settings(run), facts.drainage(run)
         others.update(_LOADINGS.get(kinds[r.kind], "torsional shear") for r in run.results if r.kind != "resonant")
         sample = _sample(run, location, depth)
         place = {"LOCA_ID": sample["LOCA_ID"]}
         for group, row in (("LOCA", place), ("SAMP", sample)):
             if row not in groups[group]:
                 groups[group].append(row)
-        key = sample | {"SPEC_REF": str(number), "SPEC_DPTH": sample["SAMP_TOP"]}
+        key = sample | {"SPEC_REF": run.specimen.id if run.specimen else run.label, "SPEC_DPTH": sample["SAMP_TOP"]}
+        if any(key.items() <= row.items() for row in groups["RESG"]):
+            raise InputError(
+                f'{run.path}: another of these runs is of the specimen "{key["SPEC_REF"]}" too, and AGS would take the '
+                "two for one; export them apart, or give each specimen its own id with `rcts reduce --specimen`"
+            )
         groups["RESG"].append(key | _general(run))
         for stage, state in enumerate(stress_states(run), 1):
             steps, purposes = state.steps, {id(row): why for row, why in state.asides}
             groups["RESC"].append(key | {"RESC_TESN": str(stage)} | _consolidation(run, (state.points or steps)[0]))
             for step in steps:
                 purpose = _purpose(step, purposes.get(id(step), ""), settings.get(step.stage, {}))
+                condition = valves.get(step.stage, "").upper()
                 measured = _measurement(run, step, kinds[step.kind], purpose)
-                groups["RESD"].append(key | {"RESD_TESN": str(stage)} | measured)
+                groups["RESD"].append(key | {"RESD_TESN": str(stage), "RESD_CNDS": condition} | measured)
     rows = [row for run in runs for row in run.results]
     placed = location or all(run.specimen and run.specimen.borehole for run in runs)
     if missing := [flag for flag, given in (("--project", project), ("--location", placed)) if not given]:
@@ -138,24 +146,24 @@ def _sample(run: Run, location: str, depth: float | None) -> Row:
 
 
 def _general(run: Run) -> Row:
-    drainage = {facts.drainage(settings) for settings in stage_settings(run).values()} - {""}
     remarks = [SIMULATED] if run.simulated else []
+    remarks += [f"The test is incomplete ({run.state})"] if run.state != "finished" else []
     row: Row = {
-        "RESG_DRAG": ", ".join(sorted(drainage)).capitalize(),
         "RESG_DAMP": "Torque and rotation at resonance; loop area in torsion" if run.protocol else "",
         "RESG_DEV": " ".join(facts.departures(run)),
-        "RESG_METH": run.protocol.name if run.protocol else "Imported from another rig",
-        "TEST_STAT": run.state,
+        "RESG_METH": facts.method(run),
+        "TEST_STAT": "Checked" if run.specimen and run.specimen.checker else "Draft",
     }
     if made := run.specimen:
         water = made.water_content
         if made.inner_diameter > 0:
             remarks.append(f"Hollow, with a bore of {1e3 * made.inner_diameter:g} mm")
-        remarks += [f"Specimen {made.id}"] if made.sample else []
         remarks += [made.notes] if made.notes else []
         row |= {"RESG_LAB": made.laboratory, "RESG_OPER": made.operator, "RESG_CHKR": made.checker}
         row |= {"SPEC_DESC": made.soil_class, "RESG_SDIA": 1e3 * made.diameter, "RESG_HIGT": 1e3 * made.height}
-        row |= {"RESG_BDEN": made.density / 1e3, "RESG_IVR": made.void_ratio, "RESG_PDEN": made.specific_gravity}
+        row |= {"RESG_BDEN": made.density / 1e3, "RESG_IVR": made.void_ratio}
+        if made.specific_gravity:
+            row["RESG_PDEN"] = f"{'#' * made.specific_gravity_assumed}{made.specific_gravity:g}"
         if water is not None:
             row |= {"RESG_MCI": f"{100 * water:.1f}", "RESG_DDEN": made.density / 1e3 / (1 + water)}
     return row | {"RESG_REM": "; ".join(remarks)}

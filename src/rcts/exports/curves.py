@@ -9,7 +9,7 @@ import tomlkit
 
 from ..curves import Ranking, fit
 from ..curves.fits import cautions, misfit_of
-from ..curves.models.equations import Table
+from ..curves.models.equations import Table, with_rising_stress
 from ..curves.models.misfit import Misfit
 from ..curves.models.regression import Array
 from ..errors import InputError
@@ -27,6 +27,7 @@ class DesignCurve:
     name: str
     simulated: bool
     origin: str
+    measured: tuple[float, float]  # the least and the greatest strain
     strain: Array
     g_ratio: Array
     damping: Array
@@ -42,8 +43,8 @@ def design_curves(rankings: Sequence[Ranking], notes: list[str]) -> list[DesignC
         if best is None:
             notes.append(f"{state.label}: no curve ({next(iter(ranking.not_fitted.values()))}).")
             continue
-        measured = state.column("strain")
-        strain = np.geomspace(1e-6, _last_strain(measured.max()), _POINTS)
+        least, most = best.measured_strains
+        strain = np.geomspace(1e-6, _last_strain(most), _POINTS)
         # The programs' complex modulus has no meaning beyond this damping.
         usable = strain[np.cumprod(best.damping(strain) < MOST_DAMPING).astype(bool)]
         if len(usable) < 2 or not np.isfinite(best.damping_residuals).any():
@@ -52,18 +53,22 @@ def design_curves(rankings: Sequence[Ranking], notes: list[str]) -> list[DesignC
         if len(usable) < _POINTS:
             strain = np.geomspace(usable[0], usable[-1], _POINTS)
             notes.append(f"{state.label}: the curve ends at {usable[-1]:.1e}, before h passes {MOST_DAMPING:.0%}.")
-        table = Table(strain, best.g_ratio(strain), best.damping(strain))
+        table = Table(strain, with_rising_stress(strain, best.g_ratio(strain)), best.damping(strain))
+        if len(raised := strain[table.g_ratios > 1.001 * best.g_ratio(strain)]):
+            notes.append(f"{state.label}: from {raised[0]:.1e} on, G/G0 is raised so that the stress does not fall.")
         misfit = misfit_of(best, table)
         origin = (
-            f"{best.model} fit with G0 = {best.g0_mpa:.4g} MPa, to points from strain {measured.min():.1e} "
-            f"to {measured.max():.1e}; any more is extrapolated"
+            f"{best.model} fit with G0 = {best.g0_mpa:.4g} MPa, to points from strain {least:.1e} "
+            f"to {most:.1e}; any more is extrapolated"
         )
         notes.append(f"{state.label}: curve {len(found) + 1} is the {origin}.")
-        if best.material:
-            notes.append(f"{state.label}: It is the material's curve, whose section average is set beside the points.")
         notes += [f"{state.label}: {note}" for note in (misfit.sentence, *cautions(ranking))]
         name = f"{len(found) + 1}. {state.label}"
-        found.append(DesignCurve(name, state.run.simulated, origin, strain, table.g_ratios, table.dampings, misfit))
+        found.append(
+            DesignCurve(
+                name, state.run.simulated, origin, (least, most), strain, table.g_ratios, table.dampings, misfit
+            )
+        )
     return found
 
 
@@ -73,7 +78,7 @@ def _last_strain(measured: float) -> float:
     return 1e-2 if measured < 1.02e-2 else unit * math.ceil(measured / unit - 1e-6)
 
 
-def render(runs: Sequence[Run], notes: list[str], model: str | None, material: bool, form: str) -> bytes:
+def render(runs: Sequence[Run], notes: list[str], model: str | None, material: bool | None, form: str) -> bytes:
     curves = design_curves(fit(runs, model, material=material), notes)
     if not curves:
         lead = f"{runs[0].path}: gives no curve of G and h; export its points as xlsx, or try another --model"
@@ -104,7 +109,8 @@ def _pystrata(curves: Sequence[DesignCurve], remarks: list[str]) -> bytes:
         return {key: [float(f"{x:.6g}") for x in xs] for key, xs in (("strains", curve.strain), ("values", values))}
 
     models = [
-        {"name": c.name, "origin": c.origin, "mod_reduc": table(c, c.g_ratio), "damping": table(c, c.damping)}
+        {"name": c.name, "origin": c.origin, "measured_strains": [float(f"{x:.3g}") for x in c.measured]}
+        | {"mod_reduc": table(c, c.g_ratio), "damping": table(c, c.damping)}
         for c in curves
     ]
     document = tomlkit.document()
@@ -113,11 +119,22 @@ def _pystrata(curves: Sequence[DesignCurve], remarks: list[str]) -> bytes:
     return _text([tomlkit.dumps(document)])
 
 
+def _range(curve: DesignCurve) -> str:
+    least, most = curve.measured
+    return f"Measured from {100 * least:.3g} % to {100 * most:.3g} % of strain, and extrapolated beyond"
+
+
 def _strata(curves: Sequence[DesignCurve]) -> Iterator[str]:
     """Blocks to paste into its tables of two columns."""
     for curve in curves:
         for head, values in (("G/Gmax", curve.g_ratio), ("Damping (%)", 100 * curve.damping)):
-            yield from ("", f"# {curve.name}", f"# Strain (%)\t{head}", *_tabbed(100 * curve.strain, values))
+            yield from (
+                "",
+                f"# {_range(curve)}",
+                f"# {curve.name}",
+                f"# Strain (%)\t{head}",
+                *_tabbed(100 * curve.strain, values),
+            )
 
 
 def _pyseismosoil(curves: Sequence[DesignCurve]) -> Iterator[str]:
@@ -136,7 +153,8 @@ def _shake(curves: Sequence[DesignCurve], notes: list[str]) -> Iterator[str]:
     yield from (heading, f"{1:5d}", f"{len(curves):5d}")
     for curve in curves:
         for head, values in (("G/Gmax", curve.g_ratio), ("Damping", 100 * curve.damping)):
-            title = f" {'SIMULATED ' if curve.simulated else ''}{head} {plain(curve.name, notes)}"
+            mark, end = "SIMULATED " if curve.simulated else "", f"extrapolated >{100 * curve.measured[1]:.2g}%"
+            title = f" {mark}{head} {end} {plain(curve.name, notes)}"
             if len(title) > _SHAKE_TITLE:
                 notes.append(f"SHAKE's titles hold {_SHAKE_TITLE} characters, so that of {curve.name} is cut short.")
             yield f"{len(values):5d}{title[:_SHAKE_TITLE]}"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ..curves.options import choice, quantity
+from ..curves.section import choose
 from ..curves.states import Runs, opened
 from ..errors import InputError
 from ..inputs.files import File
@@ -23,7 +24,8 @@ def export(
     out: File,
     *,
     model: str | None = None,
-    material: bool = False,
+    material: bool | None = None,
+    section: bool = False,
     project: str | None = None,
     location: str | None = None,
     depth: str | None = None,
@@ -31,14 +33,16 @@ def export(
 ) -> Written:
     """Write a run or several as ags4, xlsx, csv (raw records), pystrata, strata, pyseismosoil or shake.
 
-    `model` chooses the curves' model, by default the best. `material` gives the material's curves, and not the
-    section's average. `project`, `location` and `depth` are AGS's keys, in place of the specimen's.
+    `model` chooses the curves' model, by default the best. `material` and `section` are as for
+    `fit`. `project`, `location` and `depth` are AGS's keys, in place of the specimen's.
     """
     form, tests, path = choice("format", format, FORMATS), opened(runs), Path(out)
     if form != "ags4" and (project, location, depth) != (None, None, None):
         raise InputError(f"--project, --location and --depth are for ags4; leave them out for {form}")
-    if (model is not None or material) and form in ("ags4", "csv"):
-        raise InputError(f"{'--material' if material else '--model'}: {form} holds no fitted curve; leave it out")
+    if (model is not None or material or section) and form in ("ags4", "csv"):
+        option = "--material" if material else "--section" if section else "--model"
+        raise InputError(f"{option}: {form} holds no fitted curve; leave it out")
+    material = choose(material, section)
     if len(tests) > 1 and form == "csv":
         raise InputError("csv: takes one run; export them one at a time")
     if len(tests) > 1 and depth is not None:

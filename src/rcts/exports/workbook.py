@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
 from ..curves import Ranking, fit
+from ..curves.models.points import spans
 from ..drawing.font_files import code_point
 from ..errors import InputError
 from ..report import facts
@@ -30,12 +32,12 @@ _SPECIMEN |= dict.fromkeys(("project", "client", "borehole", "sample"), "") | {"
 _SPECIMEN |= dict.fromkeys(("operator", "checker", "laboratory", "plasticity_index"), "")
 _WIDE = {"specimen", "curve", "flags", "step_flags", "remarks", "excluded", "note", "model", "constant"}
 _WIDE |= {"project", "client", "operator", "checker", "laboratory"}
-_OF_FIT = ("g_ratio_misfit", "damping_misfit", "follows", "material")
+_OF_FIT = ("g_ratio_misfit", "damping_misfit", "follows", "material", "frequency_hz")
 _REPORTED = [field.name for field in fields(CycleResult) if field.name != "reported"]
 _OF_STEP = {name: name for name in ("pressure_kpa", "frequency_hz", "excluded")} | {"step_flags": "flags"}
 
 
-def render(runs: Sequence[Run], notes: list[str], model: str | None, material: bool) -> bytes:
+def render(runs: Sequence[Run], notes: list[str], model: str | None, material: bool | None) -> bytes:
     if sum(len(run.cycles) for run in runs) > _MOST_ROWS:
         raise InputError(f"{runs[0].path}: has more cycles than a sheet has rows; use its cycles.csv")
     book, rankings = Workbook(write_only=True), fit(runs, model, material=material)
@@ -77,8 +79,12 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
     heads = ["specimen", "pressure_kpa", "stress_ratio", "rank", "model", "constant", "value", "low_95", "high_95"]
     add("Fits", [*heads, *_OF_FIT], (row for ranking in rankings for row in _constants(ranking)))
     curves = design_curves(rankings, notes)
-    points = ([c.name, *row] for c in curves for row in zip(c.strain, c.g_ratio, c.damping, strict=True))
-    add("Curves", ["curve", "strain", "g_ratio", "damping"], points)
+    points = (
+        [c.name, strain, *row, not spans(np.array(c.measured), strain)]
+        for c in curves
+        for strain, *row in zip(c.strain, c.g_ratio, c.damping, strict=True)
+    )
+    add("Curves", ["curve", "strain", "g_ratio", "damping", "extrapolated"], points)
     remarks = [*notes, *(f"{run.label}: {text}" for run in runs for text in facts.departures(run))]
     add("Notes", ["note"], ([remark] for remark in remarks))
     out = io.BytesIO()
@@ -88,10 +94,14 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
 
 def _constants(ranking: Ranking) -> Iterator[list[Any]]:
     state = ranking.state
+    rate = state.rate_effect
+    shared = {"rate_factor": rate.factor, "rise_per_decade": rate.rise_per_decade} if rate else {}
     for found in ranking.fits:
         lead = state.run.label, state.pressure_kpa, state.stress_ratio, found.rank, found.model
         standing = [getattr(found, name) for name in _OF_FIT]
-        yield from ([*lead, name, *vars(constant).values(), *standing] for name, constant in found.constants.items())
+        yield from (
+            [*lead, name, *vars(constant).values(), *standing] for name, constant in (found.constants | shared).items()
+        )
 
 
 def _reported_cycles(run: Run) -> Iterator[list[Any]]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from ..inputs.provenance import why_uncalibrated
 from ..runs.results import Reading, convert
+from ..runs.status import span
 from .console import Console
 from .shared import theme
-from .shared.words import counted, duration, plain, sentence, title
+from .shared.words import counted, plain, sentence, title
 
 _UNDER_PRESSURE = 2.0  # kPa; a controller's own zero is no better
 _ALARM, _CAUTION, _QUIET = (theme.ALARM, "white"), (theme.CAUTION, "black"), ("#5F6B7A", "white")
@@ -132,4 +133,4 @@ def _ago(then: float) -> str:
     if math.isnan(then):
         return "earlier"
     seconds = time.time() - then
-    return "just now" if seconds < 3 else f"{' '.join(duration(seconds).split()[:2])} ago"
+    return "just now" if seconds < 3 else f"{' '.join(span(seconds).split()[:2])} ago"

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from ..reduction.column import Column
 from ..runs.folder import ImportInputs, RunFolder
 from ..runs.ratios import with_ratios
 from ..runs.results import Reduced, StepResult
 from ..runs.run import Run, row_key
-from .reduction.common import Measured, Panel
-from .rows import import_setup, imported_rows, reduce_import
+from .reduction.common import Line, Measured, Panel
+from .rows import imported_rows, reduce_import
 
 
 class ImportedRun(Run):
@@ -22,17 +21,15 @@ class ImportedRun(Run):
         super().__init__(folder, inputs)
         self._facts, self._found = folder.imported or {}, found
 
-    @property
-    def column(self) -> Column | None:
-        """The specimen and apparatus, if it was given both."""
-        return import_setup(self._facts, self._inputs).column
-
     def panels(self, row: StepResult) -> list[Panel]:
         """Plots of the raw numbers behind a row. A point from a list has none."""
-        for known, measured in zip(self.results, self._measured(), strict=True):
-            if row_key(known) == row_key(row) and measured.panels:
-                return measured.panels()
-        return []
+        return panels() if (panels := self._behind(row).panels) else []
+
+    def _loop(self, row: StepResult) -> Line | None:
+        return loop() if (loop := self._behind(row).loop) else None
+
+    def _behind(self, row: StepResult) -> Measured:
+        return self._measured()[list(map(row_key, self.results)).index(row_key(row))]
 
     def _measured(self) -> list[Measured]:
         if self._found is None:

@@ -41,6 +41,7 @@ class Specimen(Section):
     effective_stress: Annotated[float, Quantity("Pa", "100 kPa", 1e3, 1e7)] | None = None
     water_content: Annotated[float, Quantity("", "30 %", 0, 15)] | None = None
     specific_gravity: Annotated[float, Quantity("", "2.65", 1, 6)] | None = None
+    specific_gravity_assumed: bool = False
     plasticity_index: Annotated[float, PLASTICITY_INDEX] | None = None
     notes: Text | None = None
     project: Text | None = None

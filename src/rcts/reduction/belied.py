@@ -1,6 +1,7 @@
 """Where a run's own bursts show the rig to be worse than its file admits, the run is believed."""
 
 from ..inputs.rig import Rig
+from ..inputs.sensors import Proximitors
 from .flags import Findings, damping_tolerance
 from .intervals import Budget, Term, total
 
@@ -14,7 +15,10 @@ def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)
     stated, worse = rig.uncertainty, {}
     if range_error > stated.oscilloscope_gain:
         worse["oscilloscope_gain"] = _UNSEEN * range_error
-    if play[0] - play[1] > stated.lost_motion:
+    if isinstance(rig.signals.rotation, Proximitors):  # they touch nothing
+        if "lost_motion" not in stated.model_fields_set:
+            worse["lost_motion"] = 0.0
+    elif play[0] - play[1] > stated.lost_motion:
         worse["lost_motion"] = play[0] + play[1]
     return rig.model_copy(update={"uncertainty": stated.model_copy(update=worse)}) if worse else rig
 

@@ -42,7 +42,7 @@ def fit_damped_sine(periods: Array, values: Array, decrement: float) -> DampedSi
         dying = np.exp((2j * math.pi * unknown[1] - unknown[0]) * periods)
         basis = np.column_stack([dying.real, dying.imag, np.ones(len(periods)), periods])
         shares = np.linalg.lstsq(basis, values)[0]
-        return basis @ shares, shares
+        return basis @ shares, np.asarray(shares, dtype=float)
 
     bounds = tuple(zip(_RATES, _TURNS, strict=True))
     best = least_squares(lambda unknown: model(unknown)[0] - values, [decrement, 1], bounds=bounds, ftol=1e-6)

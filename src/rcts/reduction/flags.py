@@ -31,6 +31,7 @@ _AT_STAKE, _RULED_OUT = 1.25, 3.0  # times it too: an allowance that calls for a
 _DISAGREES = 1.5  # times the tolerance on h
 _CHECKED = 0.1  # the doubt within which a check rules out a gain that is far off
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
+METHODS_DISAGREE = "damping methods disagree"
 DECAY_DISAGREES = "G from the free decay disagrees"
 BASE_DISAGREES = "the torques at the base and on the head disagree"
 TESTS_DISAGREE = "G in torsion and at resonance differ"
@@ -38,27 +39,26 @@ _DROOPING = "the magnets may have left their coils"
 FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
 _UNCHECKED = "h rests on a gain that could not be checked"
 _NOT_LINEAR = "half-power damping unreliable: the response is not linear"
-OF_DAMPING_ALONE = (_UNCHECKED, _NOT_LINEAR)  # flags that cast no doubt on G
-# Flags that say how a point was come by, and leave its G and h sound. Any other flag keeps a point off the curves.
-KEPT_ON_CURVES = (
+SECOND_MODE = "the specimen is too heavy for the drive at this strain: h reads high"
+NOISY = ("poor signal", "largest noise term")
+# Flags that say how a point was come by, or that bear on h alone. Any other puts its G in doubt.
+NOT_OF_G = (
     "above target strain",
     "below target strain",
     "close to failure",
-    "damping methods disagree",
-    "G from the free decay disagrees",
-    "h rests on a gain",
+    METHODS_DISAGREE,
+    SECOND_MODE,
+    _UNCHECKED,
     TESTS_DISAGREE,  # the shape of each test's curve is still right
     "half-power damping unreliable",
-    "heavily damped",
     "held at",
     "not saturated",
-    "off resonance",
     "pore pressure had not dissipated",
     "not in the journal",
     "record lost",
     "still changing",
     "still settling",
-    "strongly softened",
+    "strongly softened",  # the material's curve allows for it
     "the apparatus's share of damping is left in",
     "the peak jumps",
 )
@@ -191,7 +191,7 @@ def chain_findings(
     best = min(checks, key=lambda check: check.gain_error, default=None)
     unexplained = abs(best.gain / chain.gain - 1) - best.gain_error / 2 if best else 0.0
     if abs(point.damping) * unexplained > _DISAGREES * damping_tolerance(point.damping):
-        found.flags.append("damping methods disagree")
+        found.flags.append(METHODS_DISAGREE)
     rest = total(term for term in budget if term.kind == "noise" or term.name in ("sensor constants", "recorder gain"))
     droop, tolerance = total(term for term in budget if term.name == "magnet droop"), damping_tolerance(point.damping)
     # With no check, nothing rules out a gain that is far from the rig file's.
@@ -205,7 +205,7 @@ def chain_findings(
     if (exposed or beyond) and noise_part(budget).damping <= tolerance:
         found.flags.append(_UNCHECKED)
     if abs(chain.factor - 1) > _NOTABLE_GAIN:
-        found.flags.append("damping methods disagree")
+        found.flags.append(METHODS_DISAGREE)
         found.flags.append(FAR_FROM_FILE)
     return found
 
@@ -238,7 +238,7 @@ def damping_findings(point: ResonantPoint, decay: Decay | None, width: HalfPower
     if width is not None and width.linear:
         apart |= abs(width.damping - point.damping) > slack
     flags = {
-        "damping methods disagree": apart,
+        METHODS_DISAGREE: apart,
         _NOT_LINEAR: width is not None and not width.linear,
     }
     return Findings(_raised(flags))

@@ -56,7 +56,8 @@ class Loops:
     phase: Array  # by which motion lagged load, in radians
     centre: Array  # the motion midway between the tips
     tips: Index  # the samples nearest to the upper and the lower
-    carried: Array  # the load less the apparatus's spring, dashpot and inertia, at every sample
+    outline: tuple[Array, Array]  # the motion and the specimen's own load at every sample, smoothed
+    peak_load: Array  # half the range of that load, which a creeping loop reaches before its tips
     peak_inertia: Array  # the most load that the inertia took
 
 
@@ -231,7 +232,8 @@ def reduce_loops(load: Signal, turn: Signal, frequency: Array, column: Column | 
         phase=phase,
         centre=secant.centre,
         tips=tips,
-        carried=smoothest.carried,
+        outline=(angle, shape.carried - friction * np.sign(travel)),
+        peak_load=np.ptp(smoothest.carried, axis=1) / 2 - friction,
         peak_inertia=peak_inertia,
     )
 

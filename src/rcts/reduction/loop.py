@@ -1,7 +1,7 @@
 """One cycle of a torsion step: its G and h, and the signs of a fault in it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class Loop:
     drive_distortion: float  # the controlled signal's harmonics over its fundamental
     flatness: float  # the share of the cycle for which rotation sat at an extreme while the torque moved on
     retreat: float  # the share of its amplitude by which rotation fell back while the torque sat at an extreme
+    outline: tuple[Array, Array] = field(repr=False, compare=False)  # strain, and the specimen's own stress
 
     @property
     def noise(self) -> float:
@@ -94,7 +95,7 @@ def reduce_loop(
         frequency=frequency,
         strain=geometry.strain(amplitude),
         stress=geometry.stress(resistance),
-        peak_stress=geometry.stress(float(np.ptp(found.carried)) / 2 - column.apparatus.friction),
+        peak_stress=geometry.stress(found.peak_load.item()),
         g=geometry.stress(resistance) / geometry.strain(amplitude),
         damping=found.damping.item(),
         white_noise=Scatter(of_g[0], of_damping[0]),
@@ -117,6 +118,7 @@ def reduce_loop(
         drive_distortion=float(max(spur, 0) / max(abs(driven.spectrum[0, 1]), 1e-30)),
         flatness=max(_time_at_tips(turn, _blur(turn)) - _time_at_tips(load, max(_blur(turn), _blur(load))), 0.0),
         retreat=_retreat(load, turn) / amplitude,
+        outline=(geometry.strain(1) * found.outline[0][0], geometry.stress(1) * found.outline[1][0]),
     )
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..inputs.rig import Rig
 from .column import Column
@@ -17,6 +18,7 @@ _LATEST = 1.0  # s by which a burst may trail the moment at which it was ordered
 _EARLY = 0.12  # of a cycle: the most by which a loop is begun before the drive's zero crossing
 _ALL_BUT = 0.01  # of a cycle: one that lacks no more than this is whole
 _FEWEST_SAMPLES = 8  # that a cycle is drawn with
+_SPEED_SPAN = 0.05  # of a cycle, over which the speed is averaged
 _NOT_YET = 3  # times fainter than the rest: a cycle in which the drive had not yet begun
 
 
@@ -42,6 +44,15 @@ def as_measured(column: Column, rig: Rig) -> Column:
     # It carries a sixth of the specimen's inertia more than its spring does, where the top carries a third less.
     bare = {"inertia": -column.geometry.inertia / 2, "spring": 0.0, "damping": (), "friction": 0.0}
     return replace(column, apparatus=column.apparatus.model_copy(update=bare))
+
+
+def specimen_torque(torque: Array, rotation: Array, column: Column, frequency: float, interval: float) -> Array:
+    """For plots of a whole record. The apparatus's share is small, so the motion is taken as a sine for its inertia."""
+    top, span = column.apparatus, max(round(_SPEED_SPAN / (frequency * interval)), 1) if frequency > 0 else 1
+    speed = np.gradient(uniform_filter1d(rotation, span), interval)
+    inertial = column.moving_inertia * (2 * math.pi * frequency) ** 2 * (rotation - rotation.mean())
+    drag = top.dashpot(frequency) * speed + top.friction * np.sign(speed)
+    return np.asarray(torque - top.spring * (rotation - rotation[0]) + inertial - drag)
 
 
 def sensor_noise(record: Record, quiet: Record | None, rig: Rig, name: str) -> SensorNoise:

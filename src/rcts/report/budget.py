@@ -3,10 +3,12 @@
 import math
 import statistics
 from collections.abc import Iterator
+from dataclasses import replace
 from operator import attrgetter
 
 from ..curves.sheets import Sheet
 from ..drawing.picture import GREY
+from ..reduction.intervals import total
 from ..runs.results import StepResult
 from ..runs.run import Run, budget_of
 from .document import Block, Heading, Paragraph
@@ -23,6 +25,7 @@ _MEANINGS = {
     "low-frequency noise": "the floor's vibration, or the sensors' slow wander",
     "loop tips": "their rounding by smoothing",
     "first harmonic": "a bias: a resonant G is not quite the secant",
+    "second mode": "a bias: the third harmonic resonates in a heavy specimen",
     "sensor constants": "their calibration",
     "recorder gain": "of its channels and ranges",
     "torque constant": "of the coils",
@@ -69,7 +72,9 @@ def _sheet(run: Run, test: str, rows: list[StepResult], units: Units) -> Sheet:
     heads = [f"{name} at {units.strain(row.strain, 1)}" for row in rows for name in ("G (%)", "h (points)")]
     whole = (percent(value, 3) for row in rows for value in (row.g_interval_mpa / abs(row.g_mpa), row.damping_interval))
     lines = [("Whole interval", *whole)]
-    across = zip(*(budget_of(run, row) for row in rows), strict=True)
+    budgets = [budget_of(run, row) for row in rows]
+    names = dict.fromkeys(term.name for budget in budgets for term in budget)
+    across = ([replace(total(t for t in own if t.name == name), name=name) for own in budgets] for name in names)
     for terms in sorted(across, key=lambda terms: -max(max(term.g, 2 * term.damping) for term in terms)):
         values, name = [value for term in terms for value in (term.g, term.damping)], terms[0].name
         meaning = f" ({_MEANINGS[name]})" if name in _MEANINGS else ""

@@ -22,7 +22,15 @@ def against_frequency(run: Run, settings: Settings, units: Units) -> Iterator[Bl
         for style, steps in enumerate(_by_size(rows, len(settings[stage]["frequencies"]))):
             steps.sort(key=lambda row: row.frequency_hz)
             frequencies, flagged = [row.frequency_hz for row in steps], [bool(row.flags) for row in steps]
-            lines.append(Family(_size(steps[0], units), style, frequencies, steps, flagged))
+            lines.append(
+                Family(
+                    _size(sorted(steps, key=lambda row: row.strain)[len(steps) // 2], units),
+                    style,
+                    frequencies,
+                    steps,
+                    flagged,
+                )
+            )
         if any(len(line.rows) > 1 for line in lines):
             ordinates = families.modulus(units), families.damping()
             blocks.append(families.figures(_caption(rows, units), "Frequency (Hz)", ordinates, lines))
@@ -62,8 +70,9 @@ def _by_size(rows: Sequence[StepResult], frequencies: int) -> Iterator[list[Step
 
 
 def _size(row: StepResult, units: Units) -> str:
+    """As it was reached, which may be far from what was ordered."""
     if row.target_strain > 0:
-        return f"γ {units.strain(row.target_strain, 1)}"
+        return f"γ {units.strain(row.strain, 1)}"
     return f"τ {digits(row.stress_kpa * units.per_kpa, 3)} {units.stress}"
 
 

@@ -3,9 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping
 
 from ..curves.sheets import Sheet
+from ..curves.states import stage_settings
 from ..inputs.files import load_stored
 from ..inputs.sensors import Proximitors
 from ..inputs.specimen import Specimen
@@ -27,9 +27,7 @@ def date(run: Run) -> str:
 
 
 def introduction(run: Run) -> str:
-    text = (
-        f"{run.protocol.name}. Begun on {date(run)}." if run.protocol else f"Another rig's data, read on {date(run)}."
-    )
+    text = f"{method(run)}. Begun on {date(run)}." if run.protocol else f"Another rig's data, read on {date(run)}."
     if made := run.specimen:
         bore = f"/{1e3 * made.inner_diameter:g}" if made.inner_diameter > 0 else ""
         soil = f"{made.soil_class}, " if made.soil_class else ""
@@ -45,10 +43,24 @@ def shape_at(run: Run, row: StepResult) -> Geometry | None:
     return column_at(reading, Inputs(run.protocol, run.specimen, run.rig))[0].geometry
 
 
-def drainage(settings: Mapping[str, object]) -> str:
-    """From a stage's journalled settings, which leave out its defaults."""
-    valve = settings.get("drainage", "closed" if settings["kind"] == "cyclic-strength" else "")
-    return {"open": "drained", "closed": "undrained"}.get(str(valve), "")
+def method(run: Run) -> str:
+    """The protocol's name. A series joins its protocols under its own name, so theirs are taken from its manifest."""
+    if not run.protocol:
+        return "Imported from another rig"
+    series = run.path.resolve().parent
+    facts = manifest.read(series, manifest.SERIES) if (series / manifest.SERIES).is_file() else {}
+    blocks = facts["blocks"] if run.path.resolve().name in facts.get("runs", ()) else []
+    return "; ".join(dict.fromkeys(block["protocol"] for block in blocks)) or run.protocol.name
+
+
+def drainage(run: Run) -> dict[int, str]:
+    """By stage: "drained", "undrained", or nothing if it is not known. The valve stays as it was left."""
+    valves, valve = {}, ""
+    for stage, settings in stage_settings(run).items():
+        usual = {"consolidate": "open", "saturate": "open", "cyclic-strength": "closed"}.get(str(settings["kind"]), "")
+        valve = {"open": "drained", "closed": "undrained"}.get(str(settings.get("drainage", usual)), valve)
+        valves[stage] = valve
+    return valves
 
 
 def specimen(run: Run, units: Units = UNITS["si"]) -> Sheet:
@@ -78,7 +90,7 @@ def specimen(run: Run, units: Units = UNITS["si"]) -> Sheet:
         "In-situ effective stress": made.effective_stress
         and f"{units.pressure(made.effective_stress / 1e3)} {units.stress}",
         "Water content": made.water_content is not None and f"{percent(made.water_content, 1)} %",
-        "Specific gravity": made.specific_gravity,
+        "Specific gravity, assumed" if made.specific_gravity_assumed else "Specific gravity": made.specific_gravity,
         "Plasticity index": made.plasticity_index is not None and f"{made.plasticity_index:g}",
         "Notes": made.notes,
     }
@@ -139,14 +151,15 @@ def apparatus(run: Run) -> Sheet:
 
 
 def procedure(run: Run, units: Units) -> Sheet:
-    events, rows, valve = run.events(), [], ""
+    events, rows, valves = run.events(), [], drainage(run)
     ends = {event["stage"]: event.time for event in events if event.kind == "stage_finished"}
+    held = {event["stage"]: event["duration"] for event in events if event.kind == "consolidation_changed"}
     for stage, event in {event["stage"]: event for event in events if event.kind == "stage_started"}.items():
         title = _title(event["title"], units) if run.protocol else event["title"]
+        if stage in held:
+            title = f"Consolidation was changed on request to {span(held[stage])}. The plan was: {title}"
         took = span(ends[stage] - event.time) if stage in ends else "not finished"
-        opens = event["settings"]["kind"] in ("consolidate", "saturate")
-        valve = "drained" if opens else drainage(event["settings"]) or valve  # it stays as it was left
-        rows.append((str(stage), title, valve, took if run.protocol else "-"))
+        rows.append((str(stage), title, valves[stage], took if run.protocol else "-"))
     planned = run.protocol.stages if run.protocol else ()
     rows += [(str(n), stage.kind.capitalize(), "", "not begun") for n, stage in enumerate(planned, 1) if n > len(rows)]
     notes = [units.restate(str(describe(event)).strip()) for event in events if event.kind == "b_check"][-1:]

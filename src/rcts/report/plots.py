@@ -15,21 +15,20 @@ from ..runs.results import CycleResult, StepResult
 from ..runs.run import Run, waveforms_of
 from .document import Block, Figures
 from .traces import TorsionTraces, traces_of
-from .wording import Units, cycles_by_step, digits, doubts, kinds, percent, step_name
+from .wording import Units, cycles_by_step, decay_damping, digits, doubts, kinds, percent, step_name
 
 _SMALL = WIDTH / 3, 104.0
 _CURVES_HEIGHT = 190.0
 
 
 def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> list[Block]:
-    """G, G/G0 and h."""
+    """G as it was measured; and G/G0 and h, with the points corrected to the design curve."""
     plots: tuple[list[Dataset], ...] = [], [], []
     entries, marks = [], {}
     for ranking, name, colour in zip(rankings, names, itertools.cycle(COLOURS), strict=False):
         state, best = ranking.state, ranking.best
         rows = [*state.points, *state.rejected]
-        g0 = best.g0_mpa if best else math.nan if state.only_g0 else state.g0_mpa
-        scales = units.per_mpa, 1 / g0, 100
+        g0, scales = math.nan if state.only_g0 else state.g0_mpa, (units.per_mpa, 1, 100)
         entries.append((name, colour, ""))
         for meaning, ink, mark, chosen in (
             ("Resonant column", colour, "circle", [row for row in rows if row.kind == "resonant"]),
@@ -42,19 +41,26 @@ def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> l
                 marks[meaning] = (meaning, INK, mark)
                 table = [(r.strain, r.g_mpa, r.g_interval_mpa, r.damping, r.damping_interval) for r in chosen]
                 x, g, dg, h, dh = np.array(table).T
+                ratio, h = best.corrected(chosen) if best else (g / g0, h)
                 # Most of the doubt in G is common to G0, so G/G0 has no bars.
-                for plot, scale, y, half in zip(plots, scales, (g, g, h), (dg, None, dh), strict=True):
+                for plot, scale, y, half in zip(plots, scales, (g, ratio, h), (dg, None, dh), strict=True):
                     bars = None if ink == INK or half is None else scale * half
                     plot.append(Dataset(units.per_strain * x, scale * y, ink, mark, bars))
         if best:
-            strains = state.column("strain")
-            inside, beyond = np.geomspace(strains.min(), strains.max(), 60), np.geomspace(1e-7, 1e-1, 150)
+            plots[0].extend(
+                Dataset(units.per_strain * x, units.per_mpa * g, colour, width=1) for x, g in best.expected()
+            )
+            inside, beyond = np.geomspace(*best.measured_strains, 60), np.geomspace(1e-7, 1e-1, 150)
             for along, dashed in ((beyond, True), (inside, False)):
-                x, g, width = units.per_strain * along, best.g_mpa(along), 0.5 if dashed else 1
-                for plot, scale, y in zip(plots, scales, (g, g, best.damping(along)), strict=True):
-                    plot.append(Dataset(x, scale * y, colour, width=width, dashed=dashed, scaled=not dashed))
+                x, width = units.per_strain * along, 0.5 if dashed else 1
+                for plot, y in zip(plots[1:], (best.g_ratio(along), 100 * best.damping(along)), strict=True):
+                    plot.append(Dataset(x, y, colour, width=width, dashed=dashed, scaled=not dashed))
     axis = "Shear strain γ (%)" if units.percent else "Shear strain γ"
-    titles = ("Shear modulus", f"G ({units.modulus})"), ("Modulus reduction", "G/G0"), ("Damping ratio", "h (%)")
+    titles = (
+        ("Shear modulus, as measured", f"G ({units.modulus})"),
+        ("Modulus reduction", "G/G0"),
+        ("Damping ratio", "h (%)"),
+    )
     shown = list(zip(titles, plots, strict=True))
     if not any(np.isfinite(dataset.y).any() for dataset in plots[1]):  # no G0 is known
         del shown[1]
@@ -94,7 +100,7 @@ def _panels(run: Run, row: StepResult, cycles: list[CycleResult], units: Units) 
     traces = waveforms_of(run, row) or traces_of(run, row)
     if isinstance(traces, Waveforms):
         speed = "Velocity (mm/s)"
-        decay = f": h {percent(row.damping_decay)} %" if math.isfinite(row.damping_decay) else ""
+        decay = f": h {decay_damping(row, units, ' %')}" if math.isfinite(row.damping_decay) else ""
         return [
             ("Lissajous figure", Panel("Torque (mN·m)", speed, traces.lissajous, NOTHING)),
             (f"Free decay{decay}", Panel("Time from cut-off (ms)", speed, traces.decay, traces.envelope)),

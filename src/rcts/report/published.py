@@ -62,11 +62,12 @@ def _figures(best: Fit, index: float | None, units: Units) -> Figures:
     along, strains = units.per_strain * _ALONG, units.per_strain * state.column("strain")
     ratio = [Dataset(along, curve.g_ratio(_ALONG), colour, width=0.9) for _, colour, curve in curves]
     damping = [Dataset(along, 100 * curve.damping(_ALONG), colour, width=0.9) for _, colour, curve in curves]
-    ratio.append(Dataset(strains, state.column("g_mpa") / best.g0_mpa, INK, "circle"))
-    damping.append(Dataset(strains, 100 * state.column("damping"), INK, "circle"))
+    ratios, dampings = best.corrected(state.points)
+    ratio.append(Dataset(strains, ratios, INK, "circle"))
+    damping.append(Dataset(strains, 100 * dampings, INK, "circle"))
     pictures = [
         chart("", (units.strain_axis, label), datasets, _SIZE, log=True, plain=units.percent)
         for label, datasets in (("G/G0", ratio), ("h (%)", damping))
     ]
-    entries = [("This test's points", INK, "circle"), *((name, colour, "") for name, colour, _ in curves)]
+    entries = [("This test's points, corrected", INK, "circle"), *((name, colour, "") for name, colour, _ in curves)]
     return Figures(pictures, units.state(state), legend=legend(entries))

@@ -73,14 +73,15 @@ def _table(held: Sequence[Consolidation], law: PressureLaw | None, units: Units)
         f"G0 ({units.modulus})": [
             within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)) for row in rows
         ],
+        "f (Hz)": [digits(row.frequency_hz, 3) for row in rows],
         "Least h (%)": [within(percent(row.damping), percent(row.damping_interval)) for row in rows],
         "Void ratio": [figure(row.void_ratio, ".3f") for row in rows],
         "Rise of G0 (% a decade)": [figure(100 * one.rise, "z.1f") for one in held],
     }
     known = {head: cells for head, cells in columns.items() if set(cells) != {"-"}}
     notes = [
-        f"G0 and the least damping are the resonant column's, before any strain above {units.strain(1e-5, 0)} at that "
-        "pressure: the last sound reading during consolidation, or else the first step after it. "
+        f"G0 and the least damping are those of the first sound step after consolidation, at a strain of up to "
+        f"{units.strain(1e-5, 0)}; or else of the last sound reading during it. "
         "Bars and ± are 95 % intervals."
     ]
     if any(math.isfinite(one.rise) for one in held):

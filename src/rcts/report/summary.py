@@ -6,10 +6,10 @@ from dataclasses import replace
 from textwrap import shorten
 
 from ..curves import Fit, Ranking
-from ..curves.fits import lost_floor, misfit_of, rival, understatement
+from ..curves.fits import lost_floor, misfit_of, rate_notes, rival
 from ..curves.models.equations import SMOOTH, half_strain
 from ..curves.models.points import spans
-from ..curves.models.published import G0_STRAIN
+from ..curves.section import is_averaged
 from ..curves.sheets import Sheet
 from ..drawing.picture import GREY
 from ..runs.narration import figure
@@ -20,7 +20,6 @@ from .wording import Units, cycle_doubts, percent, step_name
 
 TITLE = "Shear modulus and damping"
 _MOST_REMARKS = 5
-_NOTABLE_GAP = 0.05  # of G: well beyond what two clean points may differ by
 _STRAINS = (1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 
 
@@ -75,7 +74,14 @@ def overview(runs: Sequence[Run], rankings: Sequence[Ranking], units: Units) -> 
 
 
 def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> Iterator[Block]:
-    heads: tuple[str, ...] = ("Consolidation", "Curve", "Points", f"G0 measured ({units.modulus})", "Vs (m/s)")
+    heads: tuple[str, ...] = (
+        "Consolidation",
+        "Curve",
+        "Points",
+        f"G0 measured ({units.modulus})",
+        "Vs (m/s)",
+        "At (Hz)",
+    )
     heads += (f"G0 fitted ({units.modulus})", "Its scatter, 95 %", "γ at half G0")
     named = list(zip(names, rankings, strict=True))
     yield Sheet("", heads, [(name, *_headline(ranking, units)) for name, ranking in named], text=2)
@@ -89,25 +95,11 @@ def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -
             yield Paragraph(f"{name}: {units.restate_strains(' '.join(doubts))}", ALERT)
     for name, ranking in named:
         yield from (Paragraph(f"{name}: {units.restate_strains(note)}", GREY) for note in rival(ranking))
-        if gap := _gap(ranking, units):
-            yield Paragraph(f"{name}: {gap}", GREY)
+        if ranking.best and ranking.best.rate_effect:
+            yield Paragraph(f"{name}: {' '.join(rate_notes(ranking.best.rate_effect))}", GREY)
         if not (ranking.best or ranking.state.only_g0):
             why = units.restate_strains(next(iter(ranking.not_fitted.values())))
             yield Paragraph(f"{name}: no curve is fitted ({why}).", GREY)
-
-
-def _gap(ranking: Ranking, units: Units) -> str:
-    """Empty unless the two tests meet at a step, which a smooth curve would hide."""
-    overlap = ranking.state.overlap
-    if overlap is None or abs(overlap.g_mismatch) < _NOTABLE_GAP:
-        return ""
-    way, why = "above", "That is unusual: check the calibration."
-    if overlap.g_mismatch < 0:
-        way, why = "below", "Soil is softer when it is loaded slowly, by up to about 5 % a decade of frequency."
-    return (
-        f"at a strain of {units.strain(overlap.strain)}, G in torsion is {abs(overlap.g_mismatch):.0%} {way} the "
-        f"resonant column's, and the curve joins the two. {why}"
-    )
 
 
 def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
@@ -122,20 +114,22 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
     ]
     included = ", calibration included" if all(best.state.run.protocol for best in fits) else ""
     notes = [
-        f"G0 is measured at a strain of {units.strain(G0_STRAIN, 0)}. The fitted G0 is the curve's at zero strain, and "
-        "its interval is from the scatter alone. Vs is √(G0/ρ), from the measured G0 if there is one. G/G0 is over the "
+        f"Design values are given only where strains were measured. G0 is measured at a strain of "
+        f"{units.strain(1e-5, 0)} or less. "
+        "The fitted G0 is the curve's at zero strain, and its interval is from the scatter alone. Vs is "
+        "√(G0/ρ), from the measured G0 if there is one. G0 and Vs hold at the frequency beside them. G/G0 is over the "
         f"fitted G0 if there is one. Bars are 95 % intervals{included}. Misfit is the furthest that any "
-        "point lies from the curve. * and dashes: extrapolated beyond the points."
+        "point lies from the curve. * and dashed lines: extrapolated beyond the points."
     ]
     if any(best.model == SMOOTH for best in fits):
         notes.append("A smooth curve is drawn through the points, with no model behind it.")
     if any(best.material for best in fits):
         notes.append(
-            "The curves are the material's own. The points are averages over the section, so they lie below the curve "
-            "of G; the misfit is from the curve's own average."
+            "The curves are the material's own. A measured G is an average over the section, where strain grows with "
+            "radius; in the plots of G/G0 and h the points are corrected for that."
         )
-    if shortfalls := [found for best in fits if (found := understatement(best))]:
-        notes.append(units.restate_strains(max(shortfalls).sentence))
+    elif any(is_averaged(best.state.run) for best in fits):
+        notes.append("The curves are averages over the section, as was asked for, and not the material's own.")
     heads = ("At strain", *(units.strain(strain, 0) for strain in _STRAINS), "Misfit")
     return Sheet("Design values: G/G0 (and h in %)", heads, rows, notes)
 
@@ -151,7 +145,8 @@ def _standing(run: Run) -> str:
 
 def _headline(ranking: Ranking, units: Units) -> tuple[str, ...]:
     state, best = ranking.state, ranking.best
-    measured = units.g(state.g0_mpa), figure(_velocity(ranking), ".1f")
+    hertz = step.frequency_hz if (step := state.g0_step) else state.frequency_hz
+    measured = units.g(state.g0_mpa), figure(_velocity(ranking), ".1f"), figure(hertz, ".3g")
     if state.only_g0:
         return "G0 only", "-", *measured, "-", "-", "-"
     count = f"{len(state.points)} of {len(state.points) + len(state.rejected)}"
@@ -170,7 +165,9 @@ def _velocity(ranking: Ranking) -> float:
 
 
 def _design_value(best: Fit, strain: float) -> str:
-    return f"{float(best.g_ratio(strain)):.2f} ({percent(float(best.damping(strain)), 1)}){_beyond(best, strain)}"
+    if _beyond(best, strain):
+        return "-"
+    return f"{float(best.g_ratio(strain)):.2f} ({percent(float(best.damping(strain)), 1)})"
 
 
 def _beyond(best: Fit, strain: float) -> str:

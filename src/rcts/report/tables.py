@@ -7,7 +7,18 @@ from ..curves import Constant, Ranking, sheets
 from ..curves.sheets import Sheet
 from ..runs.narration import figure
 from ..runs.run import Run
-from .wording import Units, cycle_doubts, cycles_by_step, digits, doubts, kinds, percent, step_name, within
+from .wording import (
+    Units,
+    cycle_doubts,
+    cycles_by_step,
+    decay_damping,
+    digits,
+    doubts,
+    kinds,
+    percent,
+    step_name,
+    within,
+)
 
 _MOST_STEPS = 12
 _POOR_SIGNAL = (
@@ -29,7 +40,7 @@ def results(run: Run, units: Units) -> Sheet:
         "Vs (m/s)",
         "h (%)",
     )
-    heads += ("Decay h (%)", f"u ({units.stress})", "Cycles", "Flags")
+    heads += ("Decay h (%), at γ", f"u ({units.stress})", "Cycles", "Flags")
     rows = [
         (
             step_name(row),
@@ -40,7 +51,7 @@ def results(run: Run, units: Units) -> Sheet:
             within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)),
             figure(row.vs_m_s, ".1f"),
             within(percent(row.damping), percent(row.damping_interval)),
-            percent(row.damping_decay),
+            decay_damping(row, units),
             figure(row.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
             figure(row.cycles, ".0f"),
             ", ".join(numbers[doubt] for doubt in doubts(row)),
@@ -49,7 +60,8 @@ def results(run: Run, units: Units) -> Sheet:
     ]
     note = (
         "Steps are stage.series.step. σ′c is the effective consolidation pressure and u the pore pressure. "
-        "Vs is √(G/ρ). ± is the 95 % interval, and a dash was not measured. "
+        "Vs is √(G/ρ), at the step's frequency. ± is the 95 % interval, and a dash was not measured. "
+        "A free decay has a lower strain than its step, and so may have less damping. "
         "Cycles include a step's search, probes and checks."
     )
     return Sheet("", heads, rows, [note], 2)

@@ -9,11 +9,11 @@ from ..imports.reduction.common import Panel
 from ..imports.run import ImportedRun
 from ..inputs.rig import Rig
 from ..reduction.column import Column
-from ..reduction.damping import free_decay
+from ..reduction.damping import Decay, free_decay
 from ..reduction.motion import SHORT_BURST, motion
 from ..reduction.record import Record
 from ..reduction.resonant import ResonantPoint, reduce_resonant
-from ..reduction.torsion import twist
+from ..reduction.torsion import as_measured, specimen_torque, twist
 from ..reduction.waveforms import MOST_POINTS, NOTHING, Line, Waveforms, thinned, waveforms
 from ..runs.folder import Inputs
 from ..runs.results import Reading, StepResult, column_at
@@ -23,7 +23,7 @@ from ..runs.run import Run
 @dataclass(frozen=True)
 class ResonantTraces(Waveforms):
     point: ResonantPoint
-    decay_damping: float
+    free_decay: Decay | None
     response: Line  # rad/(N·m) against Hz, as its G and h imply
     lag: Line  # degrees
 
@@ -54,7 +54,7 @@ def traces_of(run: Run, point: StepResult) -> Traces:
     column = column_at(reading, Inputs(run.protocol, run.specimen, run.rig))[0]
     if record.drive == "resonant":
         return resonant_traces(record, run.rig, column)
-    return torsion_traces(record, run.rig, column, point.cycle)
+    return torsion_traces(record, run.rig, column, point.chain_gain, point.cycle)
 
 
 def resonant_traces(record: Record, rig: Rig, column: Column) -> ResonantTraces:
@@ -70,18 +70,20 @@ def resonant_traces(record: Record, rig: Rig, column: Column) -> ResonantTraces:
     return ResonantTraces(
         **vars(waveforms(record, rig, moved, decay)),
         point=point,
-        decay_damping=decay.damping if decay else math.nan,
+        free_decay=decay,
         response=response,
         lag=lag,
     )
 
 
-def torsion_traces(record: Record, rig: Rig, column: Column, chosen: int | None = None) -> TorsionTraces:
-    """`chosen` is the cycle that stands for the step, if that is known and may not be the last."""
+def torsion_traces(record: Record, rig: Rig, column: Column, gain: float, chosen: int | None = None) -> TorsionTraces:
+    """`gain` is the coils' as they were weighed, or NaN. `chosen` is the cycle that stands for the step, if known."""
     if len(record.time) < 4:
         return TorsionTraces(NOTHING, NOTHING, NOTHING, NOTHING, 0, record.cycles)
-    torque, rotation = twist(record, rig)
-    stress = column.geometry.stress(1e-3) * (torque - rig.apparatus.spring * (rotation - rotation[0]))
+    torque, rotation = twist(record, rig, gain if math.isfinite(gain) else 1.0)
+    frequency = 0.0 if record.control == "irregular" else record.frequency
+    own = specimen_torque(torque, rotation, as_measured(column, rig), frequency, record.interval)
+    stress = column.geometry.stress(1e-3) * own
     strain, since = column.geometry.strain(100) * rotation, record.time - record.start
     cycle = since * record.frequency
     chosen = chosen or record.cycles

@@ -83,6 +83,16 @@ def within(value: str, interval: str) -> str:
     return value if "-" in (value, interval) else f"{value} ± {interval}"
 
 
+def decay_damping(row: StepResult, units: Units, sign: str = "") -> str:
+    """With its own strain, which is lower than the step's."""
+    if math.isnan(row.damping_decay):
+        return "-"
+    if row.damping_decay_interval > row.damping_decay:
+        return "too noisy"
+    strain = f" at {units.strain(row.decay_strain, 1)}" if row.decay_strain > 0 else ""
+    return within(percent(row.damping_decay), percent(row.damping_decay_interval)) + sign + strain
+
+
 def kinds(run: Run) -> dict[str, str]:
     return {kind: _KINDS.get(word, word) for kind, word in loadings(run).items()}
 

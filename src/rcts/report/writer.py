@@ -22,14 +22,16 @@ def write_report(
     percent: bool = False,
     short: bool = False,
     model: str | None = None,
-    material: bool = False,
+    material: bool | None = None,
+    section: bool = False,
     overwrite: bool = False,
 ) -> Written:
     """Report on a run or several, in "si" or "kgf" units.
 
     `out` ending in .html or .pdf makes that file, and any other name makes both. Without it, one run's own report
     is made afresh in its folder, and a report on several goes to report.html and report.pdf here.
-    `percent` gives strain in per cent, and `short` leaves the raw records out. `model` and `material` are as for `fit`.
+    `percent` gives strain in per cent, and `short` leaves the raw records out.
+    `model`, `material` and `section` are as for `fit`.
     """
     from . import content, html_page, pdf_pages, summary  # slow to import
 
@@ -47,7 +49,9 @@ def write_report(
     refuse_to_replace(paths, overwrite)
     if out is None and any(path.exists() for path in paths):
         notes.append("The earlier report was replaced.")
-    chapters = list(content.chapters(tests, fit(tests, model, material=material), system, notes, short=short))
+    chapters = list(
+        content.chapters(tests, fit(tests, model, material=material, section=section), system, notes, short=short)
+    )
     title = f"{summary.TITLE}: {', '.join(run.label for run in tests)}"
     footer, files = f"Reduced and reported by {software()} on {date.today()}", {}
     for path in paths:

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.flags import FREE_STRAIN, KEPT_ON_CURVES, TESTS_DISAGREE
+from ..reduction.flags import FREE_STRAIN, TESTS_DISAGREE
 from .results import StepResult
+from .soundness import is_sound
 
 _FURTHEST = 1.3  # times the greatest strain at resonance
 _FAR_APART = 10  # times, that the two frequencies must be
 _MOST_CREEP = 0.1 / math.log(10)  # of G, for each factor of e in frequency: 10 % a decade
-_SECANT = 0.25  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
-_CARRIED = 0.02  # of G, for comparing between two steps
+_SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
+_CARRIED = 0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
 _BEYOND = 1.5  # times the half-width of their difference, which is three standard errors
 _LEAST_DOUBTS = ("above target strain", "below target strain", TESTS_DISAGREE)
 
@@ -43,7 +44,7 @@ def _unexplained(rows: Sequence[StepResult]) -> float | None:
     loop = loops[0]
     earlier = [row for row in rows[: rows.index(loop)] if row.kind == "resonant" and row.g_mpa > 0]
     series = [row for row in earlier if (row.stage, row.series) == (earlier[-1].stage, earlier[-1].series)]
-    curve = sorted((row for row in series if _flagged_only(row, KEPT_ON_CURVES)), key=lambda row: row.strain)
+    curve = sorted((row for row in series if is_sound(row)), key=lambda row: row.strain)
     if not curve or curve[0].strain > FREE_STRAIN or loop.strain > _FURTHEST * curve[-1].strain:
         return None
     if loop.prior_strain > _FURTHEST * max(curve[-1].strain, loop.strain):  # a larger strain may have changed it
@@ -53,7 +54,8 @@ def _unexplained(rows: Sequence[StepResult]) -> float | None:
         return None
     # 1/G is straight in strain for a hyperbola.
     g = 1 / float(np.interp(loop.strain, [row.strain for row in curve], [1 / row.g_mpa for row in curve]))
-    doubt = _BEYOND * math.hypot(nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, _CARRIED)
+    carried = _CARRIED * min(abs(math.log2(loop.strain / nearest.strain)), 1)
+    doubt = _BEYOND * math.hypot(nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, carried)
     doubt += _SECANT * max(1 - g / curve[0].g_mpa, 0)
     # By Kramers and Kronig, creep c adds π·c/4 to h.
     creep = min(4 / math.pi * (curve[0].damping + curve[0].damping_interval), _MOST_CREEP)

@@ -10,14 +10,16 @@ from ..inputs.rig import Rig
 from ..reduction import base_torque, belied, chain, first_harmonic, flags
 from ..reduction.base_motion import SensorRatio, base_motion
 from ..reduction.column import Column
-from ..reduction.damping import free_decay, half_power
+from ..reduction.damping import Decay, free_decay, half_power
 from ..reduction.flags import Findings
 from ..reduction.intervals import Budget, noise_part, resonant_budget, torsion_budget, total, unsteadiness
 from ..reduction.irregular import widest_swing
 from ..reduction.loop import Loop
 from ..reduction.motion import Motion, motion
+from ..reduction.noise import COVERAGE
 from ..reduction.record import Record
 from ..reduction.resonant import ResonantPoint, modulus_and_damping, reduce_resonant
+from ..reduction.second_mode import second_mode
 from ..reduction.torsion import reduce_torsion
 from ..reduction.unmeasured import unmeasured
 from ..reduction.waveforms import Waveforms, waveforms
@@ -64,12 +66,7 @@ def _measure(
     if record is not None and record.drive == "resonant":
         return _resonant(step, record, moved or motion(record, inputs.rig), records, column, inputs)
     quiet = records.load(step["quiet"]) if step.get("quiet") else None
-    rig, coils = inputs.rig, None
-    if rig.signals.torque is None:
-        base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if "sensor_ratio" in step else []
-        # Near the mount's resonance, its loss says better than its stiffness how far G is out.
-        doubt = sum(term.g + 2 * term.damping for term in base)
-        coils = torque_gain([Weighing(**each) for each in _weighings(step)], column, rig, doubt)
+    rig, coils = inputs.rig, coils_gain(step, column, inputs.rig)
     gain = coils.gain if coils else 1.0
     if record is not None and (loops := reduce_torsion(record, rig, column, quiet, gain=gain)):
         return _torsion(step, record, loops, column, inputs, coils)
@@ -78,6 +75,16 @@ def _measure(
         values["rotation_rad"] = swing.rotation
         return Measurement(values, Findings(["irregular: G is the secant of the widest swing"]))
     return Measurement({}, Findings(["partial: no whole cycle was recorded"]))
+
+
+def coils_gain(step: Mapping[str, Any], column: Column, rig: Rig) -> TorqueGain | None:
+    """By the weighings that a step has. None if a torque cell measures the torque."""
+    if rig.signals.torque is not None:
+        return None
+    base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if step.get("sensor_ratio") else []
+    # Near the mount's resonance, its loss says better than its stiffness how far G is out.
+    doubt = sum(term.g + 2 * term.damping for term in base)
+    return torque_gain([Weighing(**each) for each in _weighings(step)], column, rig, doubt)
 
 
 def _weighings(step: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -143,8 +150,11 @@ def _resonant(
         budget, findings = budget + terms, findings + found
     terms, found = unmeasured(point.g, point.damping, point.frequency, column, rig)
     budget, findings = budget + terms, findings + found
+    terms, found = second_mode(g0, point.g, point.damping, added_damping, point.frequency, column)
+    budget, findings = budget + terms, findings + found
     values |= _values(point, budget) | {
         "damping_decay": decay.damping if decay else math.nan,
+        "damping_decay_interval": decay_interval(decay, budget) if decay else math.nan,
         "decay_strain": decay.strain if decay else math.nan,
         "damping_half_power": width.damping if width else math.nan,
         "chain_gain": used.gain,
@@ -153,6 +163,12 @@ def _resonant(
         "chain_phase_interval_deg": math.degrees(used.phase_error),
     }
     return Measurement(values, findings, budget, waveforms=waveforms(record, rig, moved, decay))
+
+
+def decay_interval(decay: Decay, budget: Budget) -> float:
+    """A decay does not rest on the sensors' gain or phase, but the apparatus's own damping is in it."""
+    apparatus = total(term for term in budget if term.name in ("drive damping", "drive stiffness", "base motion"))
+    return math.hypot(COVERAGE * decay.scatter, apparatus.damping)
 
 
 def _torsion(

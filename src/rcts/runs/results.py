@@ -16,8 +16,8 @@ from ..reduction.geometry import Geometry
 from ..reduction.intervals import Budget
 from ..reduction.loop import Loop
 from ..reduction.motion import Motion
-from ..reduction.record import Record
-from ..reduction.waveforms import Waveforms
+from ..reduction.record import Array, Record
+from ..reduction.waveforms import Line, Waveforms
 from .folder import Inputs
 from .measurements import measure
 from .records import Records
@@ -92,6 +92,7 @@ class StepResult:
     g_base_mpa: float = NAN  # in resonance, from a torque transducer under the specimen alone
     damping_base: float = NAN
     prior_strain: float = NAN  # the largest that the specimen had borne before this step
+    damping_decay_interval: float = NAN
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +118,15 @@ class Reduced(NamedTuple):
     cycles: list[CycleResult]
     budget: Budget
     waveforms: Waveforms | None = None
+    loop: Line | None = None  # strain, and stress in Pa, of the cycle that stands for a torsion step
+
+
+@dataclass(frozen=True)
+class StressStrainLoop:
+    """One cycle, with the apparatus's share taken out and its noise smoothed. It is centred on the origin."""
+
+    strain: Array
+    stress_kpa: Array
 
 
 def convert(raw: Mapping[str, float], zero: Mapping[str, float], rig: Rig) -> Reading:
@@ -195,7 +205,8 @@ def reduce_step(
         for loop in measured.loops
         if record is not None
     ]
-    return Reduced(result, cycles, measured.budget, measured.waveforms)
+    loop = next((each.outline for each in measured.loops if each.cycle == result.cycle), None)
+    return Reduced(result, cycles, measured.budget, measured.waveforms, loop)
 
 
 def _pore_pressure(record: Record, loop: Loop, rig: Rig) -> float:

@@ -13,7 +13,7 @@ from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from ..reduction.intervals import Budget
 from ..reduction.record import Record
-from ..reduction.waveforms import Waveforms
+from ..reduction.waveforms import Line, Waveforms
 from . import recovery, tables
 from .agreement import with_agreement
 from .disk import write_whole
@@ -23,7 +23,7 @@ from .gap import Gap
 from .history import History
 from .journal import Event
 from .ratios import with_ratios
-from .results import CycleResult, Reading, Reduced, StepResult, convert, reduce_step
+from .results import CycleResult, Reading, Reduced, StepResult, StressStrainLoop, convert, reduce_step
 from .status import status_of
 from .strain_history import StrainHistory, prior_strains
 from .tables import BUDGET, CYCLES, READINGS, RESULTS
@@ -82,6 +82,16 @@ class Run:
     def record(self, number: int) -> Record:
         """The raw record that a result's `record` names."""
         return self._folder.records.load(number)
+
+    def loop(self, row: StepResult) -> StressStrainLoop:
+        """The loop from which a torsion row has its G and damping."""
+        if (line := self._loop(row)) is None:
+            raise InputError(f"{self.path}: step {row.stage}.{row.series}.{row.step} has no loop; name a torsion step")
+        strain, stress = (values - (values.max() + values.min()) / 2 for values in line)
+        return StressStrainLoop(strain, stress / 1e3)
+
+    def _loop(self, row: StepResult) -> Line | None:
+        return self._reduced[2][row_key(row)].loop
 
     def _steps(self) -> Iterator[Reduced]:
         assert isinstance(self._inputs, Inputs)

@@ -90,8 +90,13 @@ def history_of(folder: Path) -> History:
 
 
 def span(seconds: float) -> str:
-    """A length of time, in the unit that suits it."""
-    for unit, size, least in (("days", 86400, 3), ("h", 3600, 1), ("min", 60, 1.5)):
-        if seconds >= least * size:
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds:.0f} s"
+    """A length of time, in the two units that suit it."""
+    if seconds < 59.5:
+        return f"{max(seconds, 0):.0f} s"
+    if seconds < 599.5:
+        counts, names = divmod(round(seconds), 60), ("min", "s")
+    elif seconds < 3 * 86400:
+        counts, names = divmod(round(seconds / 60), 60), ("h", "min")
+    else:
+        counts, names = divmod(round(seconds / 3600), 24), ("days", "h")
+    return " ".join(f"{count} {name}" for count, name in zip(counts, names, strict=True) if count)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.flags import KEPT_ON_CURVES, RESONANT_G, TORSION_G
+from ..reduction.flags import NOISY, RESONANT_G, TORSION_G
 from .history import History
 from .journal import Event
-from .ratios import SMALL_STRAIN
 from .results import StepResult
+from .soundness import SMALL_STRAIN, doubts_of_g
 
 DAMAGING_STRAIN = 1e-3
 AFTER_DAMAGE = "after a strain of over 1e-3"
@@ -19,7 +19,6 @@ OWN_FLAGS = (AFTER_DAMAGE, G0_DROPPED, G_DROPPED)
 
 _LARGER = 1.3  # times: two steps that are aimed at one strain may land this far apart
 _SOFTEST = 5e-5  # the least reference strain of any soil
-_NOISY = ("poor signal", "largest noise term")
 _BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
 _A_DECADE_SLOWER = 0.1  # of G, that a tenth of the frequency may take off
 
@@ -126,8 +125,9 @@ class StrainHistory:
 
 
 def _is_evidence(row: StepResult) -> bool:
-    harmless = (*KEPT_ON_CURVES, *_NOISY, *OWN_FLAGS)
-    return row.kind in ("resonant", "torsion") and row.g_mpa > 0 and all(f.startswith(harmless) for f in row.flags)
+    """Noise is allowed for in the comparison."""
+    doubted = any(not flag.startswith(NOISY + OWN_FLAGS) for flag in doubts_of_g(row))
+    return row.kind in ("resonant", "torsion") and row.g_mpa > 0 and not doubted
 
 
 def _same_test(one: StepResult, other: StepResult) -> bool:
@@ -145,7 +145,7 @@ def _tolerance(row: StepResult) -> float:
 
 def _doubt(row: StepResult) -> float:
     """In MPa. Errors that the whole run shares cancel between two of its rows, but a flag may stand for others."""
-    doubted = any(not flag.startswith((*_NOISY, *OWN_FLAGS)) for flag in row.flags)
+    doubted = any(not flag.startswith(NOISY + OWN_FLAGS) for flag in row.flags)
     return float(np.nan_to_num(row.g_interval_mpa if doubted else 2 * row.g_noise_mpa))
 
 

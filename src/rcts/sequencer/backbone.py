@@ -95,6 +95,12 @@ class Backbone:
         doubt = math.hypot(np.linalg.norm(there @ inverse) * max(misfit, 1), gain_error * expected)
         return expected - COVERAGE * doubt
 
+    def lasting_damping(self, strain: float) -> float:
+        """The most that softening explains. Any more is from stress that a larger strain locked in, and shakes out."""
+        least = min(p.damping + _AGREES * p.scatter for p in self.points)
+        softening = math.log(max(p.g for p in self.points) / self.modulus(strain))
+        return _DAMPING_CREEP * least + _DAMPING_RISE * max(softening, 0)
+
     def scatter(self, strain: float) -> float:
         """Of the h that it predicts."""
         trend = self._trend(strain)

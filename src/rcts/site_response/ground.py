@@ -9,7 +9,7 @@ from scipy.constants import g as GRAVITY
 
 from ..curves.fits import Fit, fit
 from ..curves.models import published
-from ..curves.models.equations import Curve
+from ..curves.models.equations import Curve, with_rising_stress
 from ..curves.models.regression import Array
 from ..errors import InputError
 from .profile import MOST_DAMPING, MOST_SUBLAYERS, Layer, Profile
@@ -77,7 +77,7 @@ def _stress(profile: Profile, layer: Layer, top: float, weight: float, share: fl
 def _tested(layer: Layer, folder: Path, stress: float | None, name: str, ground: Ground) -> Fit:
     """The best fit at the tested pressure that is nearest to the layer's."""
     try:
-        rankings = fit(folder / (layer.run or ""), layer.model, material=layer.material)
+        rankings = fit(folder / (layer.run or ""), layer.model, material=layer.material, section=layer.section)
     except InputError as error:
         raise InputError(f"run: {error}") from None
     fitted = [(ranking.best, ranking.notes) for ranking in rankings if ranking.best]
@@ -129,7 +129,8 @@ def _sublayer(layer: Layer, name: str, thickness: float, tested: Fit | None, str
     if layer.curves != "linear":
         curve = tested or _published(layer.curves or "", stress)
         ratio, damping = curve.g_ratio(STRAINS), curve.damping(STRAINS)
-        known_to = float(tested.state.column("strain").max()) if tested else published.YOKOTA_STRAINS[1]
+        ratio = with_rising_stress(STRAINS, ratio) if tested else ratio
+        known_to = tested.measured_strains[1] if tested else published.YOKOTA_STRAINS[1]
     if layer.damping is not None:
         damping = np.full_like(STRAINS, layer.damping)
     usable = np.cumprod(damping < MOST_DAMPING).astype(bool)

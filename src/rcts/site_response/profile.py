@@ -25,7 +25,8 @@ class Layer(Section):
     curves: Annotated[Text, AfterValidator(lambda word: match(word, CURVES))] | None = None
     run: Text | None = None
     model: Annotated[Text, AfterValidator(lambda word: match(word, _MODELS))] | None = None
-    material: bool = False
+    material: bool | None = None
+    section: bool = False
     vs: Annotated[float, VELOCITY] | None = None
     g0: Annotated[float, MODULUS] | None = None
     spt_n: Annotated[float, BLOW_COUNT] | None = None
@@ -46,8 +47,10 @@ class Layer(Section):
             raise KeyProblem("spt_n", f"{NO_BLOW_COUNT}; give vs or g0")
         if self.curves == "linear" and self.damping is None:
             raise KeyProblem("damping", 'is missing; a linear layer needs it, such as "2 %"')
-        if self.curves and (self.model or self.material):
-            raise KeyProblem("model" if self.model else "material", "is for a layer that names a run; remove it")
+        if self.curves and (given := [key for key in ("model", "material", "section") if getattr(self, key)]):
+            raise KeyProblem(given[0], "is for a layer that names a run; remove it")
+        if self.material and self.section:
+            raise KeyProblem("section", "cannot go with material; keep one of them")
         return self
 
 

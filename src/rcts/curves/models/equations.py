@@ -16,6 +16,8 @@ from .regression import Array
 
 KGF_CM2 = 98066.5  # Pa
 
+_LEAST_HARDENING = 0.002  # the power of strain with which stress rises, at the least
+
 _nodes, _weights = np.polynomial.legendre.leggauss(16)
 SHARES, WEIGHTS = (_nodes + 1) / 2, _weights / 2  # Gauss's rule from 0 to 1
 
@@ -47,6 +49,12 @@ def half_strain(curve: Shape) -> float:
     """At which G/G0 is a half; NaN if that is not between 1e-7 and 1."""
     along = np.geomspace(1e-7, 1, 1401)
     return float(np.interp(-0.5, -curve.g_ratio(along), along, math.nan, math.nan))
+
+
+def with_rising_stress(strain: Array, g_ratio: Array) -> Array:
+    """G/G0, raised wherever the stress would fall as the strain rises. Ground response programs cannot follow that."""
+    growth = (strain / strain[0]) ** _LEAST_HARDENING  # so that rounding in a file cannot undo it
+    return np.asarray(np.maximum.accumulate(strain * g_ratio / growth) * growth / strain)
 
 
 def hyperbola(x: Array, exponent: float) -> Array:

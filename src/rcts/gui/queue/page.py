@@ -17,6 +17,7 @@ from ...inputs.series import Series
 from ...inputs.specimen import Specimen
 from ...runs.folder import Inputs
 from ...runs.library import listings
+from ...runs.status import span
 from ...series import planned_runs, series_seconds
 from ..shared.document import TOML
 from ..shared.forms import Form
@@ -24,7 +25,7 @@ from ..shared.question import ask
 from ..shared.station import Station
 from ..shared.table import Table
 from ..shared.widgets import Card, Label, Line, button, choose_path, column, holding, row, scrolling, split
-from ..shared.words import counted, duration, plain, sentence
+from ..shared.words import counted, plain, sentence
 
 
 class QueuePage(QWidget):
@@ -154,9 +155,9 @@ class QueuePage(QWidget):
                 seconds = 0
             total += seconds
             words = "waiting for you" if stored == "waiting" else stored
-            rows.append((str(number), specimen.id, sentence(words), duration(seconds) if seconds else ""))
+            rows.append((str(number), specimen.id, sentence(words), span(seconds) if seconds else ""))
         self.running.fill(rows)
-        left = f"About {duration(total)} left for the whole series" if total else "Nothing is left to do"
+        left = f"About {span(total)} left for the whole series" if total else "Nothing is left to do"
         self.left.setText(left if rows else "None")
 
     def _show(self) -> None:
@@ -174,7 +175,7 @@ class QueuePage(QWidget):
                 one.id,
                 one.soil_class or "",
                 f"{1e3 * one.diameter:g} × {1e3 * one.height:g}",
-                plan if isinstance(plan, str) else duration(plan),
+                plan if isinstance(plan, str) else span(plan),
             )
             for n, (one, plan) in enumerate(zip(self.specimens, plans, strict=True), 1)
         ]
@@ -184,9 +185,7 @@ class QueuePage(QWidget):
             f"Protocol, from the Specimen page: {inputs.protocol.name if inputs else 'mend it first'}."
         )
         seconds = sum(plan for plan in plans if not isinstance(plan, str))
-        total = (
-            f"{counted(len(rows), 'specimen')}: about {duration(seconds)} on a real rig, and the time to change them"
-        )
+        total = f"{counted(len(rows), 'specimen')}: about {span(seconds)} on a real rig, and the time to change them"
         self.total.say(
             "Mend what is marked in red first." if wrong else total if rows else "The queue is empty.",
             error=bool(wrong),

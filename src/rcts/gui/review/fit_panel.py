@@ -39,8 +39,8 @@ class FitPanel(QWidget):
         self._background = Background(self)
         self.topic, self.page = Choice((CURVES, LOOPS, TRENDS, PUBLISHED)), Choice()
         self.topic.setMinimumContentsLength(10)
-        self.material, self.flagged = QCheckBox("Material"), QCheckBox("Flagged points too")
-        self.material.setToolTip("Fit through the section integral, for the material's own curve")
+        self.section, self.flagged = QCheckBox("Section's average"), QCheckBox("Flagged points too")
+        self.section.setToolTip("Fit the points as they were measured, and not the material's own curve")
         self.vs = QLineEdit(placeholderText="Field Vs, with unit", maxLength=40)
         self.notice, self._sheet = Line(), SheetView()
         self.table, self.notes = self._sheet.table, self._sheet.notes
@@ -55,9 +55,9 @@ class FitPanel(QWidget):
         self.plots = holding(column((self.modulus, 6), (self.damping, 5)))
         halves = split("fits", (self._sheet, 5), (self.plots, 4))
         self.setLayout(
-            column(row(self.topic, (self.page, 1), self.material, self.vs, self.flagged), (halves, 1), self.notice)
+            column(row(self.topic, (self.page, 1), self.section, self.vs, self.flagged), (halves, 1), self.notice)
         )
-        for changed in (self.topic.currentIndexChanged, self.material.toggled, self.flagged.toggled):
+        for changed in (self.topic.currentIndexChanged, self.section.toggled, self.flagged.toggled):
             changed.connect(lambda _: self._refresh())
         self.vs.editingFinished.connect(self._refresh)
         self.page.currentIndexChanged.connect(self._show_page)
@@ -79,8 +79,8 @@ class FitPanel(QWidget):
         if self._stale:
             return
         request, runs, topic = self._request, self._runs, self.topic.currentText()
-        settings = self.material.isChecked(), self.flagged.isChecked(), self.vs.text().strip() or None
-        self.material.setEnabled(topic == CURVES)
+        settings = self.section.isChecked(), self.flagged.isChecked(), self.vs.text().strip() or None
+        self.section.setEnabled(topic == CURVES)
         self.vs.setEnabled(topic == PUBLISHED)
 
         def done(pages: list[Page], problem: str = "") -> None:
@@ -120,21 +120,25 @@ class FitPanel(QWidget):
         left_out = [point for point, _ in state.left_out if point.strain > 0]
         strains = state.column("strain")
         along = np.geomspace(strains.min(), strains.max(), 100) if found else np.empty(0)
-        self.modulus.retitle(found.model if found else "Not fitted")
-        for plot, items, name, scale in zip(
-            (self.modulus, self.damping), self.items, ("g_mpa", "damping"), (1, 100), strict=True
-        ):
-            plot.draw(items["curve"], (STRAIN.scale * along, scale * getattr(found, name)(along) if found else along))
-            for key, points in (("points", state.points), ("out", left_out)):
-                x, y = np.array([(point.strain, scale * getattr(point, name)) for point in points]).reshape(-1, 2).T
-                plot.draw(items[key], (STRAIN.scale * x[np.isfinite(y)], y[np.isfinite(y)]))
+        self.modulus.retitle(f"{found.model}, with the points corrected to it" if found else "Not fitted")
+        shown = {"curve": (along, found.g_mpa(along), found.damping(along)) if found else (along,) * 3}
+        for key, rows in (("points", state.points), ("out", left_out)):
+            x, g, h = np.array([(row.strain, row.g_mpa, row.damping) for row in rows]).reshape(-1, 3).T
+            if found:
+                ratio, h = found.corrected(rows)
+                g = found.g0_mpa * ratio
+            shown[key] = x, g, h
+        for index, (plot, scale) in enumerate(((self.modulus, 1), (self.damping, 100))):
+            for key, (x, *values) in shown.items():
+                known = np.isfinite(values[index])
+                plot.draw(self.items[index][key], (STRAIN.scale * x[known], scale * values[index][known]))
             plot.fit()
 
 
-def _pages(runs: list[Run], topic: str, material: bool, flagged: bool, vs: str | None) -> list[Page]:
+def _pages(runs: list[Run], topic: str, section: bool, flagged: bool, vs: str | None) -> list[Page]:
     if topic == CURVES:
         names, pages = run_names(runs), []
-        for one in curves.fit(runs, material=material, flagged=flagged):
+        for one in curves.fit(runs, section=section, flagged=flagged):
             sheet, run = sheets.of_ranking(one), one.state.run
             pages.append(Page(replace(sheet, title=names[run] + sheet.title.removeprefix(run.label)), one))
         return pages

@@ -45,9 +45,9 @@ class OutputPanel(QWidget):
         )
         self.export_button = button("Export…", self._choose_export, "Write the runs for another program")
         self.taken, self.notice, self.notes = Line(bold=True), Line(), QPlainTextEdit(readOnly=True)
-        self.short, self.material = QCheckBox("Short"), QCheckBox("Material's curve")
+        self.short, self.section = QCheckBox("Short"), QCheckBox("Section's average")
         self.short.setToolTip("Leave the raw records out")
-        self.material.setToolTip("Report and export the material's own curve, and not the section's average")
+        self.section.setToolTip("Report and export the section's average, and not the material's own curve")
         self.notes.setMinimumHeight(30)
         self.preview, self._stale = PagesView(), True
         ags = holding(row(*self.keys.values()))
@@ -55,14 +55,14 @@ class OutputPanel(QWidget):
             "",
             self.taken,
             row((self.kind, 1), (self.units, 1)),
-            row(self.short, self.material, None),
+            row(self.short, self.section, None),
             self.report_button,
         )
         exports = Card("", row((self.form, 1), self.export_button), ags)
         side = holding(column(report, exports, self.notice, (self.notes, 1)))
         self.setLayout(column(split("report", (Card("", self.preview), 2), (side, 1))))
         self.form.currentTextChanged.connect(lambda name: ags.setEnabled(_EXPORTS[name] == "ags4"))
-        for changed in (self.units.currentIndexChanged, self.short.toggled, self.material.toggled, STRAIN.changed):
+        for changed in (self.units.currentIndexChanged, self.short.toggled, self.section.toggled, STRAIN.changed):
             changed.connect(self._preview)
         self.show_runs([])
 
@@ -86,7 +86,7 @@ class OutputPanel(QWidget):
             "units": _UNITS[self.units.currentText()],
             "percent": STRAIN.per_cent,
             "short": self.short.isChecked(),
-            "material": self.material.isChecked(),
+            "section": self.section.isChecked(),
         }
 
     def _preview(self) -> None:
@@ -108,7 +108,7 @@ class OutputPanel(QWidget):
     def _choose_export(self) -> None:
         runs, form = self._runs, _EXPORTS[self.form.currentText()]
         keys: dict[str, Any] = {key: field.text().strip() or None for key, field in self.keys.items() if form == "ags4"}
-        keys["material"] = self.material.isChecked() and form not in ("ags4", "csv")  # those hold no curve
+        keys["section"] = self.section.isChecked() and form not in ("ags4", "csv")  # those hold no curve
         name = self._named("records" if form == "csv" else f"{form}{FORMATS[form]}")
         self._choose("Export", name, lambda path: export(runs, form, path, overwrite=True, **keys))
 

@@ -15,11 +15,13 @@ from ...runs.folder import RunFolder
 from ...runs.history import History
 from ...runs.journal import Event
 from ...runs.mailbox import Mailbox
+from ...runs.measurements import coils_gain
 from ...runs.narration import describe
 from ...runs.ratios import with_ratios
 from ...runs.recovery import journalled_row
 from ...runs.results import Reading, StepResult, column_at, convert
 from ...runs.run import step_key
+from ...sequencer.knowledge import Knowledge
 from ...sequencer.plan import plan_stage
 from ...sequencer.steps import leaves_a_mark
 
@@ -73,7 +75,7 @@ class Follower(threading.Thread):
         self.done = threading.Event()
         self._lock = threading.Lock()
         self._news: dict[str, Any] = {}
-        self._history = History()
+        self._history, self._knowledge = History(), Knowledge()
         self._results: dict[tuple[int, int, int], StepResult] = {}
         self._readings: list[dict[str, Any]] = []
         self._response: list[tuple[float, float, float]] = []
@@ -142,6 +144,7 @@ class Follower(threading.Thread):
 
     def _apply(self, event: Event) -> None:
         self._history.apply(event)
+        self._knowledge.apply(event)
         if line := describe(event):
             self._post("log", [f"{timedelta(seconds=round(event.time))}  {line.strip()}"])
         if event.kind.startswith(("burst_", "run_")):
@@ -176,7 +179,7 @@ class Follower(threading.Thread):
                 self._post("instruments", event["instruments"])
 
     def _draw(self, drive: str, number: int) -> None:
-        records, history, rig = self._folder.records, self._history, self._inputs.rig
+        records, history, rig, known = self._folder.records, self._history, self._inputs.rig, self._knowledge
         record = records.load_if_sound(number) or records.spooled(number)
         if record is None or self._shown.get(drive) == (mark := (number, len(record.time))):
             return
@@ -185,7 +188,8 @@ class Follower(threading.Thread):
         if drive == "resonant":
             self._post(drive, (resonant_traces(record, rig, column), list(self._response)))
         else:
-            self._post(drive, torsion_traces(record, rig, column))
+            coils = coils_gain({"weighings": known.weighings, "sensor_ratio": known.sensor_ratio}, column, rig)
+            self._post(drive, torsion_traces(record, rig, column, coils.gain if coils else math.nan))
 
     def _conditions(self) -> Conditions:
         history, zero = self._history, self._history.zero or {}

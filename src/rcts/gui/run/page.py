@@ -9,12 +9,13 @@ from PySide6.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
 
 from ...inputs import files
 from ...runs.folder import Inputs
+from ...runs.status import span
 from ..shared.curves_view import CurvesView, by_stage
 from ..shared.lazy import WhenShown
 from ..shared.record_views import ConditionsView, ResonantView, TorsionView
 from ..shared.strains import STRAIN
 from ..shared.widgets import Card, Label, Line, button, column, holding, row, split, tabs
-from ..shared.words import duration, plain
+from ..shared.words import plain
 from .follower import Progress
 from .manual_panel import ManualPanel
 from .stages import StageList
@@ -125,7 +126,7 @@ class RunPage(QWidget):
             self._bring_forward(self.conditions)
         self._show_dials(dials)
         seconds = sum(stage.seconds_left for stage in progress.stages)
-        self.left.setText(f"About {duration(seconds)} left" if seconds else "")
+        self.left.setText(f"About {span(seconds)} left" if seconds else "")
         self.spent.setText(f"{progress.cycles:.0f} cycles spent")
 
     def _show_dials(self, dials: bool) -> None:

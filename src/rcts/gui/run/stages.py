@@ -6,8 +6,9 @@ from PySide6.QtCore import QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
+from ...runs.status import span
 from ..shared import theme
-from ..shared.words import duration, plain, unbroken
+from ..shared.words import plain, unbroken
 from .follower import StageLine
 
 _BAR, _GAP = 5, 10  # px
@@ -44,7 +45,7 @@ class StageList(QWidget):
                 painter.setPen((colours.text() if index == self._current else colours.placeholderText()).color())
                 painter.drawText(QRect(0, top, width, height), _WRAPPED, title)
                 top += height
-                left = "done" if stage.fraction == 1 else duration(stage.seconds_left) if stage.seconds_left else ""
+                left = "done" if stage.fraction == 1 else span(stage.seconds_left) if stage.seconds_left else ""
                 painter.drawText(QRect(0, top, width, line), Qt.AlignmentFlag.AlignRight, left)
                 length = width - metrics.horizontalAdvance("10 h 00 min ")
                 done = QColor(theme.GREEN if stage.fraction == 1 else theme.BLUE)

@@ -12,12 +12,13 @@ from ...inputs import files
 from ...inputs.protocol import STAGES, Protocol
 from ...inputs.specimen import Specimen
 from ...runs.folder import Inputs
+from ...runs.status import span
 from ...sequencer.advice import class_choice, slips
 from ...sequencer.plan import plan_stage
 from ..shared.document import Document
 from ..shared.forms import Form
 from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip
-from ..shared.words import duration, plain, title, unbroken
+from ..shared.words import plain, title, unbroken
 
 _NEW_STAGES: dict[str, dict[str, Any]] = {
     "consolidate": {"pressure": "100 kPa", "duration": "1 h"},
@@ -129,9 +130,7 @@ class ProtocolDocument(Document):
                     self.specimen_problem = key, why
             self._label(number, f"{number}. {heading}", problem)
             sound &= not problem
-        self.total.setText(
-            f"About {duration(seconds)} on a real rig" if sound else "" if self._stages else "Add a stage."
-        )
+        self.total.setText(f"About {span(seconds)} on a real rig" if sound else "" if self._stages else "Add a stage.")
         self.remarks.say("")
         if not sound or inputs is None:
             return None

@@ -9,6 +9,7 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from ...imports.reduction.common import Panel
+from ...reduction.noise import COVERAGE
 from ...report.traces import ResonantTraces, TorsionTraces
 from .lazy import WhenShown
 from .plots import Plot
@@ -109,8 +110,11 @@ class ResonantView(View):
         self.lissajous.retitle(
             f"{point.frequency:.2f} Hz, " + ("weak signal" if weak else f"lag {math.degrees(point.phase):.1f}°")
         )
-        known = math.isfinite(traces.decay_damping) and not weak
-        self.decay.retitle(f"Free decay, h = {100 * traces.decay_damping:.2f} %" if known else "Free decay")
+        title = "Free decay"
+        if (decay := traces.free_decay) and not weak and decay.damping > COVERAGE * decay.scatter:
+            damping = f"h = {100 * decay.damping:.2f} ± {100 * COVERAGE * decay.scatter:.2f} %"
+            title = STRAIN.within(f"Decay: {damping} at strain {decay.strain:.1e}")
+        self.decay.retitle(title)
         self.rescale()
 
     def show_response(self, points: Sequence[tuple[float, float, float]], traces: ResonantTraces) -> None:

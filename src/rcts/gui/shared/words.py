@@ -42,26 +42,12 @@ def plain(message: str) -> str:
     """One of the engine's sentences, as the window shows it."""
     for command, words in _COMMANDS.items():
         message = re.sub(command, words, message)
-    units = {"min": 60, "h": 3600, "days": 86400}
-    message = re.sub(r"\b(\d+\.\d+) (min|h|days)\b", lambda m: duration(float(m[1]) * units[m[2]]), message)
     return STRAIN.within(message)
 
 
 def unbroken(text: str) -> str:
     """For where lines wrap: a number stays with its per cent sign."""
     return text.replace(" %", "\xa0%")
-
-
-def duration(seconds: float) -> str:
-    if seconds < 59.5:
-        return f"{max(seconds, 0):.0f} s"
-    if seconds < 599.5:
-        counts, names = divmod(round(seconds), 60), ("min", "s")
-    elif seconds < 2 * 86400:
-        counts, names = divmod(round(seconds / 60), 60), ("h", "min")
-    else:
-        counts, names = divmod(round(seconds / 3600), 24), ("days", "h")
-    return " ".join(f"{count} {name}" for count, name in zip(counts, names, strict=True) if count)
 
 
 def counted(count: int, noun: str) -> str:

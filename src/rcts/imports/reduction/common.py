@@ -46,6 +46,7 @@ class Measured:
     panels: Callable[[], list[Panel]] | None = None
     cycles: Sequence[tuple[dict[str, float], tuple[str, ...]]] = ()
     notes: Sequence[str] = ()  # what was assumed
+    loop: Callable[[], Line] | None = None  # strain, and stress in Pa, of the cycle that stands for it
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,9 @@ def reduce_decay(signals: Signals, setup: Setup) -> list[Measured]:
     damping = specimen_share(column, total, natural) if column and math.isfinite(natural) else total
     row = setup.at_resonance(motion, fit.amplitude, natural)
     row |= {"damping": damping, "damping_decay": damping, "decay_strain": row["strain"], "cycles": round(fit.cycles)}
-    row["damping_interval"] = spread = fit.decrement_interval * (1 - total**2) ** 1.5 / (2 * math.pi)
+    row["damping_interval"] = row["damping_decay_interval"] = spread = (
+        fit.decrement_interval * (1 - total**2) ** 1.5 / (2 * math.pi)
+    )
     # G goes as the square of the natural frequency, which rests on the damping too.
     row["g_interval_mpa"] = 2 * row["g_mpa"] * math.hypot(fit.frequency_interval, total * spread)
     left_in = setup.apparatus and (setup.apparatus.damping or setup.apparatus.spring) and math.isnan(row["g_mpa"])

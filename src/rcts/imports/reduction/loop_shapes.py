@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...reduction.column import Column
-from ...reduction.hysteresis import SensorNoise, Signal, reduce_loops
+from ...reduction.hysteresis import Loops, SensorNoise, Signal, reduce_loops
 from ...reduction.record import Array
+from .common import Line
 from .reversals import Cycles, Index, Sampled, resample
 
-ENOUGH_SAMPLES = 15.5  # in a cycle; with fewer, curves are drawn between them
+ENOUGH_SAMPLES = 15.5  # in a cycle
+_DRAWN = 32  # points on a cycle that has fewer
 _BLOCK = 200_000  # samples at a time
 
 
@@ -35,17 +37,10 @@ def shapes(load: Sampled, motion: Sampled, cycles: Cycles, frequency: Array, col
     found = {name: np.zeros(len(frequency)) for name in names}
     sizes, creeps, gaps = zip(*(_drift(trace, cycles) for trace in (load, motion)), strict=True)
     noise = np.maximum(load.noise / sizes[0], motion.noise / sizes[1])
-    for rows, size in _blocks(cycles.length, sizes):
-        start, length = cycles.start[rows], cycles.length[rows]
-        sparse, signals = length[0] < ENOUGH_SAMPLES, []
-        for trace, creep, amplitude in zip((load, motion), creeps, sizes, strict=True):
-            if sparse:
-                grid = resample(trace.values, start, length, size)[:, :-1]
-            else:
-                grid = _own_samples(trace.values, start, length, size, creep[rows])
-            signals.append(Signal(grid, creep[rows], creep[rows], SensorNoise(trace.noise), 1.0))
-            found["spike"][rows] = np.maximum(found["spike"][rows], _spike(grid, trace.noise) / amplitude[rows])
-        loops = reduce_loops(signals[0], signals[1], frequency[rows] * (1 if sparse else length / size), column)
+    for rows in _blocks(cycles.length, sizes):
+        loops, grids = _reduced(load, motion, cycles, rows, creeps, frequency, column)
+        traces = zip(grids, (load, motion), sizes, strict=True)
+        found["spike"][rows] = np.maximum(*(_spike(grid, trace.noise) / size[rows] for grid, trace, size in traces))
         for name in ("load", "motion", "damping", "centre", "phase"):
             found[name][rows] = getattr(loops, name)
         found["g_error"][rows] = np.sqrt(loops.secant_variance[0] + loops.rounding**2)
@@ -54,6 +49,41 @@ def shapes(load: Sampled, motion: Sampled, cycles: Cycles, frequency: Array, col
     # Something is missed between samples, and more where a fat loop turns sharply.
     bias = (1 + (2 * math.pi) ** 2 * np.abs(found["damping"])) / cycles.length**2
     return found | {"gap": np.maximum(*gaps), "bias": bias}
+
+
+def outline(
+    load: Sampled, motion: Sampled, cycles: Cycles, frequency: Array, column: Column | None, cycle: int
+) -> Line:
+    """One cycle's motion, and the specimen's own load."""
+    creeps = tuple(_drift(trace, cycles)[1] for trace in (load, motion))
+    motions, loads = _reduced(load, motion, cycles, np.array([cycle]), creeps, frequency, column)[0].outline
+    return motions[0], loads[0]
+
+
+def _reduced(
+    load: Sampled,
+    motion: Sampled,
+    cycles: Cycles,
+    rows: Index,
+    creeps: tuple[Array, ...],
+    frequency: Array,
+    column: Column | None,
+) -> tuple[Loops, list[Array]]:
+    """Cycles of one size; and the samples of each signal."""
+    start, length = cycles.start[rows], cycles.length[rows]
+    size, grids, signals = int(_sizes(length)[0]), [], []
+    for trace, creep in zip((load, motion), creeps, strict=True):
+        if size:
+            grids.append(_own_samples(trace.values, start, length, size, creep[rows]))
+        else:
+            grids.append(resample(trace.values, start, length, _DRAWN)[:, :-1])
+        signals.append(Signal(grids[-1], creep[rows], creep[rows], SensorNoise(trace.noise), 1.0))
+    return reduce_loops(signals[0], signals[1], frequency[rows] * (length / size if size else 1), column), grids
+
+
+def _sizes(lengths: Array) -> Array:
+    """How many samples each cycle is given; or 0, if it has so few that curves are drawn between them."""
+    return np.where(lengths < ENOUGH_SAMPLES, 0, np.floor(lengths + 0.6))
 
 
 def _own_samples(values: Array, start: Array, length: Array, size: int, creep: Array) -> Array:
@@ -84,15 +114,13 @@ def _drift(trace: Sampled, cycles: Cycles) -> tuple[Array, Array, Array]:
     return amplitude, creep, (np.abs(gap) - 4 * trace.noise) / (2 * amplitude)
 
 
-def _blocks(lengths: Array, amplitudes: tuple[Array, ...]) -> Iterator[tuple[Index, int]]:
-    """Cycles that are alike enough to be reduced together, and how many samples each is given."""
-    sizes = np.where(lengths < ENOUGH_SAMPLES, -32, np.floor(lengths + 0.6))
+def _blocks(lengths: Array, amplitudes: tuple[Array, ...]) -> Iterator[Index]:
+    """Cycles that are alike enough to be reduced together."""
     octaves = (np.rint(np.log2(amplitude / np.median(amplitude))) for amplitude in amplitudes)
-    kinds, which = np.unique([sizes, *octaves], axis=1, return_inverse=True)
-    for number, size in enumerate(np.abs(kinds[0]).astype(int).tolist()):
+    kinds, which = np.unique([_sizes(lengths), *octaves], axis=1, return_inverse=True)
+    for number, size in enumerate(kinds[0].astype(int).tolist()):
         rows = np.flatnonzero(which.ravel() == number)
-        for part in np.array_split(rows, min(len(rows) * size // _BLOCK + 1, len(rows))):
-            yield part, size
+        yield from np.array_split(rows, min(len(rows) * (size or _DRAWN) // _BLOCK + 1, len(rows)))
 
 
 def _shifts(centres: Array, cycles: Cycles) -> Array:

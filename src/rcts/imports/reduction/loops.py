@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...reduction.noise import COVERAGE
 from ...reduction.record import Array
-from .common import IMPOSSIBLE, REVERSED, Measured, Panel, Setup, Signals, coverage, impossible
-from .loop_shapes import ENOUGH_SAMPLES, over_cycles, purity, shapes
+from ...reduction.torsion import specimen_torque
+from .common import IMPOSSIBLE, REVERSED, Line, Measured, Panel, Setup, Signals, coverage, impossible
+from .loop_shapes import ENOUGH_SAMPLES, outline, over_cycles, purity, shapes
 from .reversals import FEWEST_SAMPLES, Cycles, Sampled, find_cycles, resample
 from .steps import find_steps, periods_of
 
@@ -43,7 +44,8 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
     together = _likeness(load.values, motion.values, cycles)[0]
     sign = -1.0 if np.sign(together[~stuck]).sum() < 0 else 1.0
     twist = sign * motion.values - (column.apparatus.compliance * load.values if column else 0)
-    shape = shapes(load, Sampled(twist, motion.quantum, motion.noise), cycles, frequency, column)
+    twisted = Sampled(twist, motion.quantum, motion.noise)
+    shape = shapes(load, twisted, cycles, frequency, column)
     # A specimen that collapses draws no loop, but its strain is still known.
     shape["load"][stuck | (shape["motion"] <= 0) | (shape["load"] <= 0)] = np.nan
     shape["motion"][stuck | (shape["motion"] <= 0)] = shape["phase"][stuck] = np.nan
@@ -64,16 +66,20 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
     names = [name.replace("_", " ") for name in checks]
     flags = [tuple(itertools.compress(names, up)) for up in np.column_stack(list(checks.values())).tolist()]
 
+    def loop(cycle: int) -> Line:
+        motions, loads = outline(load, twisted, cycles, frequency, column, cycle)
+        return to_strain * motions, to_stress * loads
+
     def panels(first: int, last: int, end: int) -> list[Panel]:
-        step, tail = (
-            slice(math.ceil(cycles.start[a]), math.ceil(cycles.start[b] + cycles.length[b]))
-            for a, b in ((first, end - 1), (last, last))
-        )
+        step = slice(math.ceil(cycles.start[first]), math.ceil(cycles.start[end - 1] + cycles.length[end - 1]))
+        tail = slice(*(math.ceil(cycles.start[last] + n * cycles.length[last]) - step.start for n in (0, 1)))
+        own = load.values[step]
+        if column and frequency[last] > 0:
+            own = specimen_torque(own, twist[step], column, frequency[last], 1 / (frequency * cycles.length)[last])
         seconds, kpa, percent = "Time (s)", "Shear stress (kPa)", "Shear strain (%)"
-        axes = {seconds: (time, 1), kpa: (load.values, to_stress / 1e3), percent: (twist, 100 * to_strain)}
-        whole, used = ({label: v[part] * k for label, (v, k) in axes.items()} for part in (step, tail))
+        axes = {seconds: time[step], kpa: own * to_stress / 1e3, percent: twist[step] * 100 * to_strain}
         plots = ((percent, kpa), (seconds, kpa), (seconds, percent))
-        return [Panel(x, y, (whole[x], whole[y]), (used[x], used[y])) for x, y in plots]
+        return [Panel(x, y, (axes[x], axes[y]), (axes[x][tail], axes[y][tail])) for x, y in plots]
 
     steps = []
     g_error, damping_error, bias = shape["g_error"], shape["damping_error"], shape["bias"]
@@ -96,7 +102,8 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
         if changing:
             notes.append("still changing from cycle to cycle")
         each = list(zip(rows[first:end], flags[first:end], strict=True))
-        steps.append(Measured("torsion", values, [*flags[last], *notes], partial(panels, first, last, end), each))
+        plots = partial(panels, first, last, end)
+        steps.append(Measured("torsion", values, [*flags[last], *notes], plots, each, loop=partial(loop, last)))
     return steps
 
 

@@ -228,6 +228,8 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
     gain_error = belied.as_seen(test.rig, test.knowledge.range_error).recorder_gain / COVERAGE
     there = min(there, curve.least_damping(strain, gain_error))
     least_damping = min(max(there, so_far, _LEAST_DAMPING), damping)
+    if test.history.largest_strain > STRIDE * max(strain, FREE_STRAIN):
+        least_damping = min(least_damping, max(curve.lasting_damping(strain), _LEAST_DAMPING))
     least, expected = (column.impedance(g, h, plan.frequency).imag for h in (least_damping, damping))
     braking = column.coils.back_emf(plan.frequency).imag
     beyond = (expected + braking) / (least + braking)
