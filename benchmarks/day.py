@@ -177,7 +177,7 @@ class Day:
         new = {event.kind for event in run.events()[before:]}
         if "zeroed" in new or (not self._has(folder, "zeroed") and self._claimed_by(folder)):
             self.mounted, self.last_user, self.opened = folder, folder, False
-        if "loads_reached" in new:
+        if "loads_ordered" in new:  # `resume` has seen to it that the question came first
             self.opened = False
         if is_there and not how and run.state != "finished":
             self.problems.append(f"{folder.name} {run.state}: {run.reason}")

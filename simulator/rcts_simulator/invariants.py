@@ -19,7 +19,7 @@ class Invariants:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self.violations: dict[str, str] = {}  # the first of each invariant
-        self.by_hand = False  # a person has turned a regulator since the target was set
+        self.by_hand = False  # a person has turned a regulator for this specimen
         self.pressure_fault = self.strain_fault = False  # one has been injected, and no program could prevent the harm
         self._least, self._greatest = 0.0, math.inf
         self._ceiling, self._bursts_before = math.inf, 0
@@ -29,14 +29,14 @@ class Invariants:
         chamber = self._cell.chamber
         drained = max(chamber.total_stress - chamber.regulators["back_pressure"].pressure, 0.0)
         ends = chamber.effective_stress, drained, target
-        self._least, self._greatest, self.by_hand = min(ends), max(ends), False
+        self._least, self._greatest = min(ends), max(ends)
 
     def expect_strain(self, ceiling: float) -> None:
         """On the specimen's surface, for the bursts to come."""
         self._ceiling, self._bursts_before = ceiling, len(self._cell.excitations)
 
     def new_specimen(self) -> None:
-        self._least, self._greatest, self.strain_fault = 0.0, math.inf, False
+        self._least, self._greatest, self.strain_fault, self.by_hand = 0.0, math.inf, False, False
         self.expect_strain(math.inf)
 
     def check(self) -> None:
