@@ -73,3 +73,14 @@ def secant_truth(kind, strain, outer, inner, soil, frequency, age):
         harmonic = 2 * np.mean(np.interp(np.cos(phase), stress[::-1], along[::-1]) * np.cos(phase)) / strain
     aged = 1 + (soil.ageing or 0) * np.log10(1 + age / 3600)
     return g * stiffer * aged, h + harmonic * rise * np.pi / (4 * np.log(10) * stiffer)
+
+
+def material_curve(strain, soil):
+    """G/G0 and h of one ring. h has Masing's share, the minimum, and the loss that goes with the frequency effect."""
+
+    def ratio(along):
+        return 1 / (1 + (along / soil.reference_strain) ** (soil.curvature or 1))
+
+    work = ratio(np.multiply.outer(strain, _SHARES**2)) @ (2 * _SHARES**3 * _SHARE_WEIGHTS)
+    masing = 2 / np.pi * (2 * work / ratio(strain) - 1) * (1 if soil.masing_fraction is None else soil.masing_fraction)
+    return ratio(strain), masing + soil.min_damping + (soil.frequency_effect or 0) * np.pi / (4 * np.log(10))

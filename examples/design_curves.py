@@ -3,7 +3,7 @@
 import rcts
 
 run = rcts.run("quick", simulation=rcts.Simulation(soil="alluvial-sand"))
-(ranking,) = rcts.fit(run, material=True)
+(ranking,) = rcts.fit(run)
 print(ranking.state.label, *ranking.notes, sep="\n")
 for fit in ranking.fits:
     print(f"{fit.rank} {fit.model:20} G0 = {fit.g0_mpa:.1f} MPa, RMS misfit {fit.g_rms:.2%}")

@@ -86,7 +86,7 @@ def _add(surface, path, thing):
     if built and thing is not rcts.Run and not issubclass(thing, Exception | pydantic.BaseModel):
         surface["calls"][path] = _arguments(thing)
     for name in names:
-        if inspect.isroutine(method := getattr(thing, name, None)):
+        if inspect.isroutine(method := getattr(thing, name, None)) and callable(method):
             surface["calls"][f"{path}.{name}"] = _arguments(method)
 
 

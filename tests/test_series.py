@@ -56,6 +56,14 @@ def test_specimens_by_pressures_with_a_notice(series, tmp_path):
         *(f"end Simulated run {name} finished. The cell is still under 200 kPa." for name in NAMES),
         "end Simulated series Series finished. The cell is still under 200 kPa.",
     ]
+    first = rcts.open_run(tmp_path / "out" / rows[0].run)
+    rcts.reduce(first.path, specimen=first.specimen.replace(diameter=f"{1.01 * first.specimen.diameter} m"))
+    with (tmp_path / "out" / "summary.csv").open(encoding="utf-8-sig") as file:
+        moduli = [float(row["g_at_least_strain_mpa"]) for row in csv.DictReader(file)]
+    before = [row.g_at_least_strain_mpa for row in rows]
+    assert [now / then for now, then in zip(moduli, before, strict=True)] == pytest.approx(
+        [0.961] * 2 + [1] * 2, abs=0.002
+    )
 
 
 @pytest.mark.parametrize(("choice", "second"), [("stop", "not run"), ("next specimen", "finished")])

@@ -126,21 +126,30 @@ def test_models_that_part_beyond_the_points_are_told(tmp_path):
 
 
 @pytest.mark.parametrize("model", [None, "smooth"])
-def test_the_materials_curve_is_exported_and_the_averages_shortfall_is_said(tmp_path, model):
+def test_the_materials_curve_is_exported_unless_the_sections_is_asked_for(tmp_path, model):
     soil = hyperbolic(reference_strain=1.2e-3)
     g, h = np.array([measured_truth("torsion", x, 0.025, 0, soil) for x in STRAINS]).T
     run, true = imported(tmp_path, STRAINS, g / 1e6, h, specimen=specimen()), 1 / (1 + STRAINS / 1.2e-3)
-    ratio, _, text = exported(run, STRAINS, model=model, material=True)
-    assert ratio == pytest.approx(true, rel=0.02) and "material's curve" in text and "understates" not in text
-    stated = re.search(r"understates the material's by up to (\d+) %", exported(run, STRAINS, model=model)[2])
-    assert int(stated[1]) == pytest.approx(100 * (1 - g / (80e6 * true)).max(), abs=1)
+    ratio, _, text = exported(run, STRAINS, model=model)
+    assert ratio == pytest.approx(true, rel=0.02) and "material's curve" in text
+    ratio, _, text = exported(run, STRAINS, model=model, section=True)
+    assert ratio == pytest.approx(g / 80e6, abs=0.01) and "the section's average, as was asked for" in text
+    with pytest.raises(rcts.InputError, match="keep one"):
+        rcts.fit(run, material=True, section=True)
 
 
-def test_a_thin_wall_understates_nothing(tmp_path):
-    ratio, tube = 1 / (1 + STRAINS / 5e-4), specimen("hollow").replace(inner_diameter="80 mm", mass="1340 g")
-    assert (
-        "understates" not in exported(imported(tmp_path, STRAINS, 80 * ratio, 0.2 * (1 - ratio), specimen=tube), 1)[2]
-    )
+def test_every_export_shows_where_measurement_ends_and_its_stress_never_falls(tmp_path):
+    strain = np.geomspace(1e-6, 6e-4, 9)
+    ratio = 1 / (1 + (strain / 5e-4) ** 1.4)  # carried on, its stress would peak near 1e-3
+    run = imported(tmp_path, strain, 80 * ratio, 0.01 + 0.2 * (1 - ratio))
+    marks = {"shake": "extrapolated >0.06%", "strata": "to 0.06 % of strain", "pystrata": "[1e-06, 0.0006]"}
+    for form, mark in (marks | {"pyseismosoil": "to 6.0e-04; any more is extrapolated"}).items():
+        (file,) = rcts.export(run, form, tmp_path / form).paths
+        assert mark in file.read_text("utf-8")
+        back = rcts.import_data("points", file, out=tmp_path / f"from-{form}", g0="80 MPa").results
+        assert np.all(np.diff([row.stress_kpa for row in back]) > 0)
+    sheet = openpyxl.load_workbook(rcts.export(run, "xlsx", tmp_path / "book.xlsx").paths[0])["Curves"]
+    assert all(beyond == (x > 6e-4) for _, x, *_, beyond in sheet.iter_rows(min_row=3, values_only=True))
 
 
 @pytest.mark.slow

@@ -122,6 +122,41 @@ def test_yokotas_shibatas_and_the_modified_hyperbolas_constants_come_back():
     assert [*values(ranking.best).values()] == pytest.approx([80, 5e-4, 1, 0.01, 0.6], rel=1e-4)
 
 
+def both_tests(rise, resonant, torsion):
+    """At 60 and 0.25 Hz, on a hyperbola whose G rises by this share in a decade."""
+    soil, table = hyperbolic(), []
+    for kind, strains, hertz in (("resonant", resonant, 60), ("torsion", torsion, 0.25)):
+        g, h = np.array([measured_truth(kind, x, 0.025, 0, soil) for x in strains]).T
+        made = rows(strains, g / 1e6 * (1 + rise) ** np.log10(hertz / 60), h)
+        table += [replace(row, kind=kind, frequency_hz=hertz, stage=len(table)) for row in made]
+    return Bare(table, specimen())
+
+
+@pytest.mark.parametrize("rise", [0, 0.06])
+def test_one_shape_goes_through_both_tests_and_their_factor_is_a_result(rise):
+    (ranking,) = rcts.fit(both_tests(rise, np.geomspace(1e-6, 1e-4, 7), np.geomspace(1e-4, 1e-2, 7)))
+    best, rate = ranking.best, ranking.best.rate_effect
+    assert best.g_ratio(STRAINS) == pytest.approx(1 / (1 + STRAINS / 5e-4), abs=0.002)
+    assert (best.g0_mpa, best.frequency_hz, rate.overlap) == (pytest.approx(80, rel=0.002), 60, True)
+    assert rate.factor.low < (1 + rise) ** np.log10(240) < rate.factor.high < 1.03 * rate.factor.low
+    assert rate.rise_per_decade.value == pytest.approx(rise, abs=0.001)
+    ratios, _ = best.corrected(ranking.state.points)
+    assert ratios == pytest.approx(1 / (1 + ranking.state.column("strain") / 5e-4), abs=0.002)
+
+
+def test_tests_that_do_not_overlap_say_what_was_assumed():
+    (ranking,) = rcts.fit(both_tests(0.04, np.geomspace(1e-6, 2e-5, 5), np.geomspace(2e-4, 1e-2, 6)))
+    assert ranking.best.rate_effect.factor.low < 1.04 ** np.log10(240) < ranking.best.rate_effect.factor.high
+    assert any("do not overlap in strain" in note for note in ranking.notes)
+
+
+def test_a_flag_that_doubts_g_keeps_a_row_from_the_curve_and_from_g0():
+    table = rows(STRAINS, 80 / (1 + STRAINS / 5e-4))
+    table[0] = replace(table[0], g_mpa=60, flags=("off resonance",))
+    (ranking,) = rcts.fit(Bare(table))
+    assert ranking.state.rejected == table[:1] and ranking.state.g0_mpa == table[1].g_mpa
+
+
 def test_shibatas_effective_stress_form():
     lost = 100 / (100 - 70 * STRAINS / (STRAINS + 2e-3))
     g = 0.1 / (lost**0.5 / 800 + STRAINS * lost / 0.6)
@@ -129,7 +164,7 @@ def test_shibatas_effective_stress_form():
         replace(row, pore_pressure_kpa=300 - 100 / x)
         for row, x in zip(rows(STRAINS, g, pressure_kpa=100), lost, strict=True)
     ]
-    (ranking,) = rcts.fit(Bare(table, specimen()))
+    (ranking,) = rcts.fit(Bare(table, specimen()), section=True)
     assert ranking.fits[0].model == "shibata-effective" != ranking.best.model
     assert values(ranking.fits[0]) == pytest.approx({"g0_mpa": 80, "a": 800, "b": 0.6}, rel=1e-3)
     assert any("Damping was not fitted" in note for note in ranking.notes)
@@ -295,9 +330,9 @@ def tested(tmp_path_factory):
 
 
 def test_material_fit_of_a_simulated_hyperbolic_soil(tested, tmp_path):
-    done = cli("fit", tested.path, "--material", "--json", "--plot", tmp_path / "fit.svg")
+    done = cli("fit", tested.path, "--json", "--plot", tmp_path / "fit.svg")
     entry = next(entry for entry in json.loads(done.stdout) if entry["model"] == "hardin-drnevich")
-    biased = values(rcts.fit(tested, "hardin-drnevich")[0].best)["reference_strain"]
+    biased = values(rcts.fit(tested, "hardin-drnevich", section=True)[0].best)["reference_strain"]
     print(entry["g0_mpa"], entry["reference_strain"], biased)
     assert entry["g0_mpa"] == pytest.approx(80, rel=0.01)
     assert entry["reference_strain"] == pytest.approx(5e-4, rel=0.03)
@@ -315,7 +350,7 @@ def test_bilinear_loops_keep_each_steps_secant_and_damping(tested):
 
 def test_a_layer_takes_its_curves_and_g0_from_a_run(tested, tmp_path):
     profile = tmp_path / "site.toml"
-    keys = f"run = '{tested.path}'\nmaterial = true\neffective_stress = '400 kPa'\nsublayers = 2"
+    keys = f"run = '{tested.path}'\neffective_stress = '400 kPa'\nsublayers = 2"
     profile.write_text(f"[[layer]]\nthickness = '10 m'\ndensity = '1900 kg/m3'\n{keys}")
     response = rcts.site(profile, ROOT / "examples" / "surface.csv")
     deepest = response.depths[-1]
@@ -348,11 +383,10 @@ def test_the_review_page_fits_the_ticked_runs_and_follows_an_exclusion(qtbot, te
 
     page.open(shutil.copytree(tested.path, tmp_path / "run"))
     shows("10 points")
-    panel.material.setChecked(True)
     shows("the material's curve")
     assert float(panel.table.rows[1][2].removesuffix(" %")) == pytest.approx(5e-4 * STRAIN.scale, rel=0.03)
     panel.table.selectRow(len(panel.table.rows) - 1)
-    assert panel.modulus._title == rcts.fit(tested, material=True)[0].fits[-1].model
+    assert panel.modulus._title.startswith(rcts.fit(tested)[0].fits[-1].model)
     page.table.selectRow(len(page.table.rows) - 1)
     page.rows.reason.setText("slipped")
     page.rows.exclude_button.click()

@@ -136,7 +136,7 @@ def test_tdms(tmp_path):
     (row,) = rcts.import_data("decay", path, out=tmp_path / "run", sheet="B").results
     assert row.damping == pytest.approx(0.02, rel=1e-3)
     path.write_bytes((tmp_path / "f.tdms").read_bytes()[:-80])
-    assert "cut short" in workbook.read_table(path, None).notes[0]
+    assert "cut short" in workbook.read_table(path, None).notes[-1]
     path.write_bytes(b"TDSm" + bytes(range(200)))
     with pytest.raises(rcts.InputError, match=r"cannot be read as TDMS|no channel of numbers"):
         signals(path)

@@ -175,7 +175,7 @@ def test_a_sweep_from_zero_in_any_unit(load, header, scale):
     speed = frequency / np.abs(1 - (frequency / 50) ** 2 + 0.04j)
     run = load("sweep", f"{header},velocity [mm/s]\n{rows(scale * frequency, speed)}")
     assert (run.results[0].frequency_hz, run.results[0].damping) == pytest.approx((50, 0.02), rel=1e-3)
-    assert (run.results[0].flags, "frequency of 0: 1" in notes(run)) == ((), True)
+    assert (run.results[0].flags, "is 0: 1" in notes(run)) == ((), True)
 
 
 def test_a_second_table_under_a_commented_header_does_not_join_the_first(load):

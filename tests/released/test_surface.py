@@ -10,6 +10,8 @@ import surface
 from helpers import FIXTURES
 
 RELEASES = sorted(FIXTURES.glob("*/surface.json"))
+# As the changelog says.
+CHANGED = [f"rcts.{name}: material has another default" for name in ("export", "fit", "write_report")]
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +21,7 @@ def present():
 
 @pytest.mark.parametrize("stored", RELEASES, ids=lambda path: path.parent.name)
 def test_every_name_argument_flag_key_and_role_is_still_there(stored, present):
-    assert list(surface.broken(json.loads(stored.read_text()), present)) == []
+    assert set(surface.broken(json.loads(stored.read_text()), present)) <= set(CHANGED)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from common import hyperbolic, specimen
 from helpers import FIXTURE, ROOT, cli
 from rcts.gui.review.output_panel import OutputPanel
 from rcts.report import pdf_pages
+from rcts.report.traces import traces_of
 
 pytestmark = pytest.mark.slow
 
@@ -72,14 +73,14 @@ def test_the_report_keeps_names_exclusions_and_the_warning(run):
 def test_the_first_page_answers_in_kgf(points, tmp_path):
     first = pages(rcts.write_report(points, tmp_path / "r.pdf", units="kgf").paths[0])[0]
     assert "1000" in first.split() and "MPa" not in first and "SIMULATED" not in first
-    assert "0.50 (10.0) 0.25 (15.0)* 0.09 (18.2)*" in " ".join(first.split())
+    assert "0.50 (10.0) - -" in " ".join(first.split())
 
 
-def test_a_design_value_just_beyond_the_last_point_is_starred(tmp_path):
+def test_no_design_value_is_given_just_beyond_the_last_point(tmp_path):
     rows = (f"{x},{100 / (1 + x / 1e-3)},{0.2 * x / (x + 1e-3)}\n" for x in np.geomspace(1e-6, 7e-4, 7))
     (tmp_path / "f.csv").write_text("strain,g [MPa],damping\n" + "".join(rows))
     run = rcts.import_data("points", tmp_path / "f.csv", out=tmp_path / "run")
-    assert "0.50 (10.0)*" in pages(rcts.write_report(run, tmp_path / "r.pdf").paths[0])[0]
+    assert "0.77 (4.6) - - -" in " ".join(pages(rcts.write_report(run, tmp_path / "r.pdf").paths[0])[0].split())
 
 
 def test_several_runs_of_every_origin(tmp_path):
@@ -247,3 +248,20 @@ def test_other_tests_are_not_called_torsion(points, tmp_path):
     written = rcts.export([run, points], "ags4", path := tmp_path / "a.ags")
     assert "torsion" not in path.read_text() + " ".join(written.notes)
     assert "Not resonant column: triaxial" in path.read_text()
+
+
+@pytest.mark.slow
+def test_plots_and_scripts_have_the_loop_that_the_table_has(start):
+    rig = rcts.load_rig("stokoe").replace(imperfections={"torque_constant": 0.06})
+    with start(rig=rig) as session:
+        session.resonant(2e-6)
+        (row,) = session.torsion(1e-4, frequency="1 Hz", cycles=3)
+    run = rcts.open_run(session.folder)
+    loop, (percent, kpa) = run.loop(row), traces_of(run, row).last_loop
+    assert abs(row.chain_gain - 1) > 0.04
+    for strain, stress in ((loop.strain, loop.stress_kpa), (percent / 100, kpa)):
+        assert np.ptp(stress) / np.ptp(strain) / 1e3 == pytest.approx(row.g_mpa, rel=0.01)
+    area = abs(np.trapezoid(np.append(loop.stress_kpa, loop.stress_kpa[0]), np.append(loop.strain, loop.strain[0])))
+    assert area / (2 * np.pi * row.stress_kpa * row.strain) == pytest.approx(row.damping, rel=0.02)
+    with pytest.raises(rcts.InputError, match="has no loop"):
+        run.loop(run.results[0])

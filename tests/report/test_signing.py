@@ -46,7 +46,7 @@ def test_the_first_page_has_the_job_g_over_g0_vs_and_room_to_sign(run, tmp_path)
     assert "<2>" not in source and all("BH7, 12.50 m" in text for text in pages(pdf))
     for first in (pages(pdf)[0], html.unescape(source.partition("<h2")[0])):
         assert all(word in first for word in (*WORDS, "12.50 m", "Modulus reduction", "Checked by", "Signature"))
-        assert "199.9" in first and "Misfit" in first and "understates the material's by up to" in first
+        assert "199.9" in first and "Misfit" in first and "the material's own" in first
     assert "Vucetic and Dobry, PI 0" in " ".join(pages(pdf))
 
 
@@ -74,12 +74,24 @@ def test_ags_places_each_specimen_and_holds_one_project(run, tmp_path):
     assert AGS4.count_errors(AGS4.check_file(path))[0] == 0
 
 
+def test_a_specimens_ags_keys_are_the_same_in_every_export(run, tmp_path):
+    def general(runs, name):
+        tables = AGS4.AGS4_to_dataframe(rcts.export(runs, "ags4", tmp_path / name).paths[0])[0]
+        return tables["RESG"].query("HEADING == 'DATA'").drop(columns="HEADING").to_dict("records")
+
+    made = specimen(id="Second", specific_gravity=2.65, specific_gravity_assumed=True, project=JOB["project"])
+    other = imported(tmp_path / "other", made)
+    (alone,), (_, second) = general(other, "one.ags"), general([run, other], "both.ags")
+    assert alone == second
+    assert (alone["SPEC_REF"], alone["RESG_PDEN"], alone["TEST_STAT"]) == ("Second", "#2.65", "Draft")
+
+
 @pytest.mark.pictures
 def test_naming_the_checker_afterwards_is_no_departure(tmp_path):
     run = rcts.reduce(imported(tmp_path, specimen()).path, specimen=specimen(checker="Checker 2"))
     first = pages(run.path / "report.pdf")[0]
-    assert "Checker 2" in first and "corrected" not in first
-    assert "corrected" in pages(rcts.reduce(run.path, specimen=specimen(density=1800)).path / "report.pdf")[0]
+    assert "Checker 2" in first and "was corrected" not in first
+    assert "was corrected" in pages(rcts.reduce(run.path, specimen=specimen(density=1800)).path / "report.pdf")[0]
 
 
 def test_a_logo_is_kept_with_the_run(tmp_path):

@@ -161,7 +161,7 @@ def test_g0_against_time_and_pressure_is_the_soils(run):
     blocks = sections(run)[SECTIONS[0]]
     assert [len(block.pictures) for block in blocks if isinstance(block, Figures)] == [3, 3]
     table = columns(blocks, "Void ratio")
-    assert table["Consolidation"] == ("50 kPa", "100 kPa", "200 kPa") and table["Step"] == ("1.1.4", "2.1.4", "7.1.4")
+    assert table["Consolidation"] == ("50 kPa", "100 kPa", "200 kPa") and table["Step"] == ("1.1.4", "3.1.1", "7.1.4")
     assert numbers(table["G0 (MPa)"]) == pytest.approx([true_g0(p, 1000) for p in (50, 100, 200)], rel=0.01)
     assert numbers(table["Least h (%)"]) == pytest.approx([1, 1, 1], abs=0.1)
     # The soil loses 1 % of its volume for a tenfold stress, counted from 20 kPa of preconsolidation.

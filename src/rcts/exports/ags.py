@@ -98,10 +98,11 @@ def render(
             if row not in groups[group]:
                 groups[group].append(row)
         key = sample | {"SPEC_REF": run.specimen.id if run.specimen else run.label, "SPEC_DPTH": sample["SAMP_TOP"]}
-        if any(key.items() <= row.items() for row in groups["RESG"]):
-            raise InputError(
-                f'{run.path}: another of these runs is of the specimen "{key["SPEC_REF"]}" too, and AGS would take the '
-                "two for one; export them apart, or give each specimen its own id with `rcts reduce --specimen`"
+        while any(key.items() <= row.items() for row in groups["RESG"]):
+            name, key["SPEC_REF"] = key["SPEC_REF"], f"{key['SPEC_REF']} ({run.path.resolve().name})"
+            notes.append(
+                f'Two runs are of the specimen "{name}", so in this file one is "{key["SPEC_REF"]}". If they are two '
+                "specimens, give each its own id with `rcts reduce RUN --specimen FILE`, and export again."
             )
         groups["RESG"].append(key | _general(run))
         for stage, state in enumerate(stress_states(run), 1):

@@ -16,7 +16,7 @@ def doubts_of_g(row: StepResult) -> list[str]:
 
 
 def is_sound(row: StepResult) -> bool:
-    return row.g_mpa > 0 and not doubts_of_g(row)
+    return row.g_mpa > 0 and not (row.excluded or doubts_of_g(row))
 
 
 def has_sound_damping(row: StepResult) -> bool:

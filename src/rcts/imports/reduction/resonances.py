@@ -49,7 +49,7 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
     tallest = [n for n in np.argsort(-response[tops]) if clear[n] or tops[n] == highest][:_MOST_PEAKS]
     sides = {int(tops[n]): slice(found["left_bases"][n], found["right_bases"][n] + 1) for n in tallest}
     # In a coarse sweep the tallest peak may be one reading wide. A spike or a ripple is as narrow, but has no skirts.
-    broad = [top for top, rows in sides.items() if _is_broad(response[rows], response[top])]
+    broad = [top for top, rows in sides.items() if _is_broad(response[rows], top - rows.start)]
     stray = highest in sides and broad and highest not in broad and not _resonates(frequency, response, sides[highest])
     peaks = [top for top in sides if top in broad or (top == highest and not stray)]
     if not peaks or (peaks[0] != highest and reading[peaks[0]] < _FLAGGED * reading.max()):
@@ -77,10 +77,11 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
     return slice(start, end), checks, [note] * (len(lower) > 1) + [spike] * bool(stray)
 
 
-def _is_broad(response: Array, height: float) -> bool:
-    """`response` runs from valley to valley."""
+def _is_broad(response: Array, top: int) -> bool:
+    """Whether three readings in a row stand on the peak. `response` runs from valley to valley."""
     valley = max(response[0], response[-1])
-    return bool(np.sum(response > valley + (height - valley) / 4) >= 3)
+    below = np.flatnonzero(response <= valley + (response[top] - valley) / 4)
+    return bool(below[below > top].min(initial=len(response)) - below[below < top].max(initial=-1) > 3)
 
 
 def _resonates(frequency: Array, response: Array, rows: slice) -> bool:
