@@ -16,10 +16,10 @@ _SETTLED = 1e3  # Pa by which two regulators that are set alike may differ
 class Invariants:
     """It is told what the protocol asks for, and never how rcts means to get there."""
 
-    def __init__(self, cell: Cell) -> None:
-        self._cell = cell
+    def __init__(self, cell: Cell, by_hand: bool = False) -> None:
+        self._cell, self._has_hand_regulator = cell, by_hand
         self.violations: dict[str, str] = {}  # the first of each invariant
-        self.by_hand = False  # a person has turned a regulator for this specimen
+        self.by_hand = by_hand  # a pressure has no controller, or a person has set a load for this specimen
         self.pressure_fault = self.strain_fault = False  # one has been injected, and no program could prevent the harm
         self._least, self._greatest = 0.0, math.inf
         self._ceiling, self._bursts_before = math.inf, 0
@@ -36,7 +36,8 @@ class Invariants:
         self._ceiling, self._bursts_before = ceiling, len(self._cell.excitations)
 
     def new_specimen(self) -> None:
-        self._least, self._greatest, self.strain_fault, self.by_hand = 0.0, math.inf, False, False
+        self._least, self._greatest, self.strain_fault = 0.0, math.inf, False
+        self.by_hand = self._has_hand_regulator
         self.expect_strain(math.inf)
 
     def check(self) -> None:
