@@ -11,7 +11,7 @@ import pydantic
 import typer.main
 
 import rcts
-from rcts.cli.commands import app
+from rcts.cli.app import app
 
 # As docs/add-an-instrument.md lists them.
 PLUG_IN = {

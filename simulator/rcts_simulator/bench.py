@@ -42,7 +42,9 @@ class Bench:
         self.cell = Cell(
             soil, specimen, apparatus, np.random.default_rng([seed, round(saved["time"]) if saved else 0, 1])
         )
-        self.invariants = Invariants(self.cell, by_hand=not {"cell_pressure", "back_pressure"} <= set(apparatus.devices))
+        self.invariants = Invariants(
+            self.cell, by_hand=not {"cell_pressure", "back_pressure"} <= set(apparatus.devices)
+        )
         self._soil, self._apparatus = soil, apparatus
         self.keep: Callable[[dict[str, Any]], None] | None = None
         self._lock = threading.RLock()

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .inputs.soil import Soil
     from .inputs.specimen import Specimen
     from .opening import open_run
+    from .reduction.codes import Flag
     from .reduction.record import Record
     from .report.output import Written
     from .report.writer import write_report
@@ -66,6 +67,7 @@ __all__ = [
     "Event",
     "Finding",
     "Fit",
+    "Flag",
     "InputError",
     "LoopFit",
     "Plan",

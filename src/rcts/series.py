@@ -23,6 +23,7 @@ from .inputs.series import Series
 from .inputs.soil import Soil
 from .inputs.specimen import Specimen
 from .opening import open_run
+from .reduction.codes import Code, Flag
 from .runs import manifest
 from .runs.disk import new_folder, write_whole
 from .runs.folder import Inputs, Logbook
@@ -221,7 +222,7 @@ class SeriesRun:
                 # Earlier specimens have left the cell, finished or not.
                 for name in names[max(len(begun) - 1, 0) :]:
                     if self._control.stopping.is_set():
-                        raise RunStopped("Stopped on request.")
+                        raise RunStopped(Flag(Code.STOPPED, why="on request"))
                     if name not in begun or _history(self.folder / name).state != "finished":
                         self._run(name, name in begun, on_event, on_session)
                 if failed := sorted({row.run for row in self.rows if row.state != "finished"}):

@@ -29,6 +29,7 @@ from .inputs.protocol import Protocol, Stage
 from .inputs.provenance import refuse_unproven
 from .inputs.rig import Rig
 from .inputs.specimen import Specimen
+from .reduction.codes import Code, Flag
 from .report import saving
 from .revision import reduce
 from .runs.folder import RunFolder
@@ -322,7 +323,7 @@ class Session:
         self._control.stop()
         self._relieve_keeper()
         if self._in_use.acquire(timeout=_LONGEST_ENDING):
-            self._end(RunStopped("Stopped, since its script ended."))
+            self._end(RunStopped(Flag(Code.STOPPED, why="because its script ended")))
 
     def _end(self, error: BaseException | None) -> None:
         """Make the rig safe, journal the ending, save what is derived, and only then say so. It is done once."""

@@ -10,9 +10,10 @@ from common import hyperbolic, specimen
 from helpers import cli, real_rig, rig_with
 from rcts.inputs import files
 from rcts.inputs.provenance import why_uncalibrated
+from rcts.reduction.codes import Code, Flag
 from rcts.reduction.column import Column
 from rcts.reduction.geometry import Geometry
-from rcts.reduction.unmeasured import OUT_OF_BAND, TOO_STIFF, unmeasured
+from rcts.reduction.unmeasured import unmeasured
 from rcts.runs.folder import Inputs, RunFolder
 from rcts.runs.run import Run
 
@@ -75,7 +76,7 @@ def test_a_drive_that_was_never_measured_may_be_soft():
     # 1000 MPa in 70 × 140 mm is 16,837 N·m/rad. In series with 3e4 it reads 640.5 MPa.
     stiffness = 1000e6 * math.pi * 0.07**4 / 32 / 0.14
     seen = 1000e6 / (1 + stiffness / 3e4)
-    assert doubts(seen, "70") == (pytest.approx(1000e6 / seen - 1), [TOO_STIFF])
+    assert doubts(seen, "70") == (pytest.approx(1000e6 / seen - 1), [Flag(Code.DRIVE_STIFFNESS_UNKNOWN)])
     assert doubts(20e6) == (pytest.approx(0.0041, abs=1e-4), [])
     assert doubts(seen, "70", apparatus__least_drive_stiffness="2e6 N*m/rad")[1] == []
 
@@ -84,7 +85,7 @@ def test_a_frequency_beyond_the_calibration_is_doubted():
     points = [{"frequency": f"{hertz} Hz", "damping": "0.002 N*m*s/rad"} for hertz in (20, 100)]
     known = {"apparatus__damping": points, "apparatus__drive_stiffness": "1e5 N*m/rad"}
     assert doubts(80e6, resonance=90.0, **known) == (0, [])
-    assert doubts(80e6, resonance=400.0, **known) == (pytest.approx(0.02), [OUT_OF_BAND])
+    assert doubts(80e6, resonance=400.0, **known) == (pytest.approx(0.02), [Flag(Code.OUTSIDE_CALIBRATION)])
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import rcts
 from common import hyperbolic, specimen
 from helpers import FIXTURE, ROOT, cli
-from rcts.cli.commands import app
+from rcts.cli.app import app
 from rcts.curves.models.bilinear import fit_bilinear
 from rcts.curves.models.regression import NotFitted
 from rcts.gui.review.fit_panel import LOOPS, PUBLISHED, TRENDS

@@ -5,7 +5,8 @@ import pytest
 
 import rcts
 from helpers import ROOT, cli
-from rcts.inputs.columns import read_columns, split_header
+from rcts.inputs.columns import read_columns
+from rcts.inputs.headers import split_header
 
 SPECIMEN = ROOT / "examples" / "import" / "specimen.toml"
 TIME = np.arange(0, 0.4, 1e-3)

@@ -10,9 +10,10 @@ from helpers import rig_with
 from rcts.inputs.rig import Apparatus
 from rcts.reduction.column import Column
 from rcts.reduction.geometry import Geometry
+from rcts.reduction.loop import reduce_loop
 from rcts.reduction.record import Record
 from rcts.reduction.resonant import reduce_resonant
-from rcts.reduction.torsion import reduce_loop, reduce_torsion
+from rcts.reduction.torsion import reduce_torsion
 from truth import hyperbolic_ring
 
 SOLID = Geometry(0.025, 0, 0.1, 1900 * math.pi * 0.025**2 * 0.1)

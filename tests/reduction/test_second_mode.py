@@ -4,7 +4,6 @@ import pytest
 
 import rcts
 from common import hyperbolic, specimen
-from rcts.reduction.flags import SECOND_MODE
 from truth import measured_truth
 
 
@@ -15,5 +14,5 @@ def test_a_specimen_far_heavier_than_the_head_says_that_its_damping_reads_high(t
     with rcts.Session(specimen=large, out=tmp_path / "run", simulation=rcts.Simulation(soil=soil)) as session:
         small, softened = session.resonant([2e-6, 1e-4])
     true = measured_truth("resonant", softened.strain, 0.075, 0, soil)[1]
-    assert not small.flags and SECOND_MODE in softened.flags
+    assert not small.flags and "second_mode" in softened.flag_codes
     assert 0.005 < softened.damping - true < softened.damping_interval

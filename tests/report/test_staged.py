@@ -26,10 +26,11 @@ from rcts.inputs.files import find_protocol
 from rcts.report import content
 from rcts.report.document import Figures, Heading
 from rcts.report.traces import traces_of
-from rcts.report.wording import UNITS, step_name
+from rcts.report.wording import UNITS
 from rcts.runs.figure import by_series
 from rcts.runs.folder import Inputs
 from rcts.runs.repeats import curve_frequency
+from rcts.runs.results import step_name
 
 slow = pytest.mark.slow
 

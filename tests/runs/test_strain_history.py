@@ -9,7 +9,7 @@ import rcts
 from common import hyperbolic
 from rcts.inputs import files
 from rcts.runs.results import StepResult
-from rcts.runs.strain_history import OWN_FLAGS, StrainHistory
+from rcts.runs.strain_history import StrainHistory
 
 AFTER = "after a strain of over 1e-3"
 SHORT = {"frequency": "1 Hz", "cycles": 4}
@@ -74,7 +74,9 @@ def test_g0_after_torsion_is_kept_off_the_curve_unless_it_came_back(start, degra
     assert [one.flags for one in run.results] == [one.flags for one in (*before, *torsion, *after)]
     assert [one.prior_strain for one in run.results[1:3]] == pytest.approx([1e-6, 1e-5], rel=0.1)
     assert after[0].prior_strain == pytest.approx(3e-3, rel=0.05)
-    assert [any(flag.startswith(OWN_FLAGS) for flag in one.flags) for one in after] == [bool(degradation)] * 2
+    assert [bool({"after_large_strain", "modulus_dropped"} & set(one.flag_codes)) for one in after] == [
+        bool(degradation)
+    ] * 2
     (ranking,) = rcts.fit([run])
     assert ranking.state.g0_mpa == pytest.approx(80, rel=0.01)
     assert len(ranking.state.points) == (6 if degradation else 8)

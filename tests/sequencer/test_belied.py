@@ -6,7 +6,6 @@ import pytest
 
 import laboratory
 from common import hyperbolic, true_strains
-from rcts.reduction.belied import LOOSE_SENSOR, UNEVEN_RANGES
 from rcts.reduction.ranges import range_error
 from rcts.sequencer.backbone import Backbone, Point
 from rooms import SHORT, alone, covered
@@ -36,7 +35,7 @@ def test_uneven_ranges_widen_the_interval_and_flag_a_heavily_damped_row(start, g
         rows = session.resonant(STRAINS)
     seen = finished(session, "range_error")[-1] or 0
     assert seen <= gain and (seen > 0.015) == uneven
-    assert (UNEVEN_RANGES in rows[-1].flags) == uneven
+    assert ("uneven_ranges" in rows[-1].flag_codes) == uneven
     assert covered(rows[-1:], soil)
 
 
@@ -57,7 +56,7 @@ def test_lost_motion_is_measured_from_the_first_loops(start, play, loose):
     with start(rig=alone(lost_motion=f"{play} rad")) as session:
         rows = session.torsion([1e-4, 3e-4, 1e-3], **SHORT)
     assert finished(session, "play")[0][0] == pytest.approx(play, abs=1e-6, rel=0.2)
-    assert (LOOSE_SENSOR in rows[0].flags) == loose and not rows[-1].flags
+    assert ("play" in rows[0].flag_codes) == loose and not rows[-1].flags
     assert covered(rows)
 
 

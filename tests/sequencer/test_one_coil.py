@@ -3,8 +3,6 @@
 import pytest
 
 from one_coil import STAGES, times_its_interval, trial
-from rcts.reduction.base_motion import BASE_MOVES
-from rcts.reduction.flags import AMPLIFIER_CLIPS
 
 pytestmark = pytest.mark.slow
 
@@ -30,7 +28,7 @@ def test_the_search_and_the_smallest_step_are_unharmed(name):
 
 def test_an_amplifier_that_clips_is_named_and_ends_the_series():
     first, clipped = rows_of("clipping", loops(1e-4, 2.2e-4, 4e-4))
-    assert not first.flags and AMPLIFIER_CLIPS in clipped.flags
+    assert not first.flags and "amplifier_clipped" in clipped.flag_codes
 
 
 def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
@@ -39,7 +37,7 @@ def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
 
 
 def test_a_specimen_that_resonates_near_the_mount_is_flagged():
-    assert BASE_MOVES in rows_of("near-the-mount", SMALL)[0].flags
+    assert "base_motion" in rows_of("near-the-mount", SMALL)[0].flag_codes
 
 
 @pytest.mark.parametrize(

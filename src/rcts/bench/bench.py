@@ -13,6 +13,7 @@ from rcts_drivers.transcript import Transcript
 from ..errors import InputError, RunFailed, RunStopped
 from ..inputs.limits import Limits
 from ..inputs.sensors import PROXIMITORS, Proximitors
+from ..reduction.codes import Code, Flag
 from ..reduction.column import Column
 from ..runs.folder import Inputs, Logbook
 from ..runs.history import History
@@ -176,7 +177,7 @@ class Bench:
 
     def check_stop(self) -> None:
         if self.control.stopping.is_set():
-            raise RunStopped("Stopped on request.")
+            raise RunStopped(Flag(Code.STOPPED, why="on request"))
 
     def wait(self, seconds: float, *, or_request: bool = False) -> None:
         """A stop ends it at once; and with `or_request`, so does a request about the consolidation."""
@@ -197,12 +198,10 @@ class Bench:
         """Nothing is done to the specimen unless its records can be kept."""
         free = shutil.disk_usage(self.logbook.path).free
         if free < size + _SPARE_DISK:
-            raise RunFailed(
-                f"The disk is full: {free / 1e6:.0f} MB is free, and about {math.ceil((size + _SPARE_DISK) / 1e6)} MB "
-                "is needed. Free some space, then resume."
-            )
+            detail = f": {free / 1e6:.0f} MB is free, and about {math.ceil((size + _SPARE_DISK) / 1e6)} MB is needed"
+            raise RunFailed(Flag(Code.DISK_FULL, detail=detail))
 
-    def raise_flag(self, flag: str, *, lasting: bool = False) -> None:
+    def raise_flag(self, flag: Flag, *, lasting: bool = False) -> None:
         """Flag every step from now until the next consolidation; or if `lasting`, to the end."""
         if flag not in self.history.standing_flags:
             self.emit("standing_flag", flag=flag, lasting=lasting)

@@ -10,6 +10,7 @@ from rcts_drivers.errors import LinkError
 from rcts_drivers.roles import Card
 
 from ..errors import RunFailed
+from ..reduction.codes import Code, Flag
 from ..reduction.record import Array, Record
 from ..runs.records import Spool
 from . import switching
@@ -130,9 +131,7 @@ class CardRecorder(Recorder):
         )
         count = math.ceil(seconds * timing.output_rate) + 1
         if count >= card.max_points or timing.output_rate < _FEWEST_A_CYCLE * excitation.frequency:
-            raise RunFailed(
-                f"The card cannot hold a burst of {seconds:.0f} s. Use fewer cycles, or a higher frequency."
-            )
+            raise RunFailed(Flag(Code.BURST_TOO_LONG, seconds=seconds))
         self._inputs.timed(timing, rate if self.streams else math.inf)
         volts = rest + excitation.volts * excitation.wave(np.arange(count) / timing.output_rate - lead)
         card.load(np.append(volts, 0.0))

@@ -8,6 +8,7 @@ from rcts_drivers.roles import BridgeAmplifier
 
 from ..errors import RunFailed
 from ..inputs.sensors import SLOW_SIGNALS
+from ..reduction.codes import Code, Flag
 from ..runs.results import convert
 from . import card_at_rest, pressures, switching
 from .bench import Bench
@@ -25,7 +26,7 @@ def zero(bench: Bench) -> None:
             bench, [name for name in ("torque", "rotation") if name in signals.transducers]
         )
         if clipped:
-            raise RunFailed(f"The {clipped[0]} sensor is off scale at rest. Plug it in and centre it, then resume.")
+            raise RunFailed(Flag(Code.OFF_SCALE_AT_REST, sensor=clipped[0]))
     elif bench.rig.streams:
         bench.instruments.bridge.call(lambda bridge: bridge.tare(bench.rig.signal("torque").channel))
         bench.instruments.bridge.call(lambda bridge: bridge.tare(signals.rotation.channel))
@@ -73,7 +74,9 @@ def pore_pressure_ratio(bench: Bench, reading: float) -> float:
 def check_pore_pressure(bench: Bench) -> None:
     limit = bench.limits.pore_pressure_ratio
     if limit and (ratio := pore_pressure_ratio(bench, bench.history.reading["pore_pressure"])) > limit:
-        raise RunFailed(f"The pore-pressure ratio is {ratio:.2f}, past its limit of {limit:g}.")
+        raise RunFailed(
+            Flag(Code.ENDED_AT_LIMIT, name="pore-pressure ratio", limit=f"{limit:g}", cause=f"It is {ratio:.2f}.")
+        )
 
 
 def set_drainage(bench: Bench, position: str) -> None:
@@ -93,7 +96,7 @@ def _slow_channels(bench: Bench, input_range: float) -> dict[str, float]:
         if len(rows := bench.instruments.bridge.call(average)):
             break
     else:
-        raise RunFailed("The bridge amplifier answers but sends no values. Switch it off and on, then resume.")
+        raise RunFailed(Flag(Code.NO_VALUES))
     raw = {
         name: float(rows[:, sensor.channel - 1].mean()) * input_range
         for name, sensor in rig.signals.transducers.items()
@@ -101,7 +104,7 @@ def _slow_channels(bench: Bench, input_range: float) -> dict[str, float]:
     }
     for name, value in raw.items():
         if abs(value) > RAIL * input_range:
-            bench.raise_flag(f"{name.replace('_', ' ')} sensor out of range")
+            bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
     return raw
 
 
@@ -111,7 +114,7 @@ def _raw(bench: Bench) -> dict[str, float]:
     if rig.on_card and (slow := [name for name in SLOW_SIGNALS if name in rig.signals.transducers]):
         raw, clipped = card_at_rest.levels(bench, slow)
         for name in clipped:
-            bench.raise_flag(f"{name.replace('_', ' ')} sensor out of range")
+            bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
     elif rig.bridge and not rig.on_card:
         raw = _slow_channels(bench, rig.bridge.input_range)
     switching.restore(bench)

@@ -5,6 +5,7 @@ import errno
 from rcts_drivers.errors import InstrumentError
 
 from ..errors import RunFailed
+from ..reduction.codes import Code, Flag
 
 
 class Fault(RunFailed):
@@ -15,10 +16,23 @@ class Interrupted(Exception):
     """A passing fault spoilt a burst. The drive is off, and the burst is in the journal."""
 
 
+def ending_of(error: BaseException | None) -> Flag:
+    """How a run ends after this error, or after none."""
+    if error is None:
+        return Flag(Code.FINISHED)
+    if error.args and isinstance(error.args[0], Flag):
+        return error.args[0]
+    return (
+        Flag(Code.STOPPED, why="by Ctrl-C")
+        if isinstance(error, KeyboardInterrupt)
+        else Flag(Code.FAILED, text=str(error))
+    )
+
+
 def explain(error: BaseException) -> BaseException:
     """The error as an operator should be told it."""
     if isinstance(error, InstrumentError):
-        return RunFailed(f"An instrument is not as the rig file says: {error}.")
+        return RunFailed(Flag(Code.WRONG_INSTRUMENT, error=str(error)))
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return RunFailed("The disk is full. Free some space, then resume.")
+        return RunFailed(Flag(Code.DISK_FULL, detail=""))
     return error

@@ -22,6 +22,7 @@ from rcts_drivers.transcript import Transcript
 
 from ..errors import InputError, RunFailed
 from ..inputs.rig import Rig
+from ..reduction.codes import Code, Flag
 
 Driver = TypeVar("Driver", bound=Instrument)
 Result = TypeVar("Result")
@@ -67,9 +68,7 @@ class Line(Generic[Driver]):
                     return action(driver)
             except LinkError as error:
                 if (delay := next(delays, None)) is None:
-                    raise RunFailed(
-                        f"The {self.name} does not answer ({error}). Check its power, cable and address."
-                    ) from error
+                    raise RunFailed(Flag(Code.NO_ANSWER, instrument=self.name, error=str(error))) from error
                 self._on_retry(self.role, str(error), delay)
 
     def make_safe(self) -> str | None:

@@ -5,6 +5,7 @@ import math
 import statistics
 
 from ..errors import RunFailed
+from ..reduction.codes import Code, Flag
 from . import conditions, pressures
 from .bench import Bench
 from .errors import Fault
@@ -112,7 +113,7 @@ def watch(bench: Bench) -> None:
             )
             strayed.append(name)
         if lost:
-            bench.raise_flag(f"{NAMES[name]} was lost for a time")
+            bench.raise_flag(Flag(Code.PRESSURE_LOST, pressure=NAMES[name]))
     if strayed:
         find(bench)
         _follow(bench, wanted)

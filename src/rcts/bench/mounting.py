@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
+from ..reduction.codes import Code, Flag
 from ..runs.history import History
 from ..runs.rig_note import RigNote, read_note, write_note
 from ..runs.status import history_of
@@ -62,7 +63,7 @@ def resume(bench: Bench) -> None:
         bench.ask("specimen", specimen.id, question, again=True)
         history.positions.pop("drainage", None)
         if history.loads:
-            bench.raise_flag("the cell was vented during the test" if vented else "the loads changed during a stop")
+            bench.raise_flag(Flag(Code.VENTED if vented else Code.LOADS_CHANGED))
     _claim_for_run(bench)
     # A saturation starts its cycle again, since the loads of a B check are not for an open drain.
     if history.loads and not history.saturating:

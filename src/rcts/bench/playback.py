@@ -9,6 +9,7 @@ from rcts_drivers.errors import InstrumentError
 from rcts_drivers.roles import Burst
 
 from ..errors import RunFailed
+from ..reduction.codes import Code, Flag
 from ..reduction.record import Record
 from . import drives, loading, switching
 from .bench import Bench
@@ -160,7 +161,7 @@ def _set_up(bench: Bench, wanted: Excitation) -> Excitation:
     volts, least = wanted.amplitude / gain, least / swing
     if not (1 - _SLACK) * least <= volts <= (1 + _SLACK) * most:
         name = drives.name_of(bench.rig, wanted.drive)
-        raise RunFailed(f"No range of the {name} gives what this step needs. Add one to the rig file.")
+        raise RunFailed(Flag(Code.NO_RANGE, drive=name))
     passes = wanted.cycles if wanted.shape is None else 1
     order = Burst(
         bench.rig.drive(wanted.drive).channel,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ..reduction.codes import Code, Flag
 from . import conditions
 from .bench import Bench
 from .errors import Fault
@@ -35,11 +36,7 @@ class PorePressureWait:
                 excess = self._excess()
             self._sensor_error = abs(excess) if abs(excess) > max(before - _PROGRESS, _LAG) else 0.0
             if self._sensor_error and excess > _MOST_ERROR + _MOST_SHARE * bench.loads["back"]:
-                raise Fault(
-                    f"The pore pressure does not follow the back pressure, so the effective stress is "
-                    f"{excess / 1e3:.0f} kPa too high. Likely cause: the drainage valve is closed or blocked, or the "
-                    "pore-pressure sensor is dead or not calibrated."
-                )
+                raise Fault(Flag(Code.DRAINAGE_BLOCKED, kpa=excess / 1e3))
 
     def _measured(self) -> float:
         return mean_stress({**self._bench.loads, "back": conditions.pore_pressure(self._bench)}, self._area)

@@ -4,6 +4,7 @@ import math
 
 from rcts_drivers.roles import PressureReading
 
+from ..reduction.codes import Code, Flag
 from .bench import Bench
 from .errors import Fault
 
@@ -22,7 +23,7 @@ def by_hand(bench: Bench, name: str) -> bool:
 def read(bench: Bench, name: str) -> PressureReading:
     reading = bench.instruments.controller(CONTROLLERS[name]).call(lambda controller: controller.read())
     if reading.alarms:
-        raise Fault(f"The {NAMES[name]} controller is not controlling: {', and '.join(reading.alarms)}.")
+        raise Fault(Flag(Code.CONTROLLER_ALARM, name=NAMES[name], alarms=", and ".join(reading.alarms)))
     return reading
 
 
@@ -87,10 +88,7 @@ def set_load(bench: Bench, name: str, load: float, *, or_less: bool = False) -> 
             break  # there is no time to wait
         before = reading.pressure
         bench.wait(1)
-    raise Fault(
-        f"The {NAMES[name]} is {_kpa(reading.pressure)} and will not reach {_kpa(wanted)}. "
-        "Likely cause: a leak, or too low a supply pressure."
-    )
+    raise Fault(Flag(Code.PRESSURE_NOT_REACHED, name=NAMES[name], reading=_kpa(reading.pressure), wanted=_kpa(wanted)))
 
 
 def _set_by_hand(bench: Bench, name: str, load: float) -> None:

@@ -18,7 +18,7 @@ from ..reduction.geometry import Geometry
 from ..reduction.record import Record
 from ..reduction.resonant import reduce_resonant
 from ..reduction.room import Room
-from ..sequencer.resonant.diagnosis import RESONANT_REVERSED
+from ..sequencer.causes import RESONANT_REVERSED
 from ..sequencer.resonant.evidence import Evidence
 from . import fits, trials
 

@@ -11,7 +11,9 @@ from rich.console import Console
 from rich.table import Table
 
 from ..imports.loading import loadings
+from ..reduction.codes import joint_explanation
 from ..runs.narration import figure, pressure_left
+from ..runs.results import step_name
 from ..runs.run import FIGURE, REPORTS, Run, say_unsaved, unsaved
 from ..runs.status import span
 from ..runs.tables import RESULTS
@@ -45,7 +47,7 @@ def show_run(run: Run) -> None:
     notes = list(dict.fromkeys(flag for row in run.results for flag in row.flags))
     rows = (
         (
-            f"{r.stage}.{r.series}.{r.step}",
+            step_name(r),
             _KINDS.get(kinds[r.kind], "TS"),
             figure(r.pressure_kpa, ".0f"),
             figure(r.frequency_hz, ".3f" if r.frequency_hz < 0.1 else ".2f"),
@@ -65,8 +67,9 @@ def show_run(run: Run) -> None:
         say(f"And {len(run.results) - len(listed)} more rows.")
     for number, note in enumerate(notes, 1):
         say(f"Flag {number}: {note}", "yellow")
+        say(f"  {joint_explanation([flag for row in run.results for flag in row.flags if flag == note])}")
     for remark in dict.fromkeys(remark for row in run.results for remark in row.remarks):
-        steps = ", ".join(f"{r.stage}.{r.series}.{r.step}" for r in run.results if remark in r.remarks)
+        steps = ", ".join(step_name(r) for r in run.results if remark in r.remarks)
         say(f"Remark, {remark}: {shorten(steps, 80, placeholder=' …')}", "dim")
     names = (*REPORTS, RESULTS, FIGURE)
     saved = [name for name in names if (run.path / name).is_file() and name not in unsaved(run)]

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.files import File
 from ..opening import open_run
-from ..runs.results import StepResult
+from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key
 from ..runs.soundness import doubts_of_g, g0_step, has_sound_damping
 from . import section
@@ -134,18 +134,16 @@ class StressState:
         return Overlap(strain, g, damping) if math.isfinite(g) else None
 
     @property
+    def exclusion_notes(self) -> list[str]:
+        return _left_out_notes((row, why) for row, why in self.left_out if row.excluded)
+
+    @property
     def notes(self) -> list[str]:
         """What was left out, and what was kept in spite of a flag."""
-        steps: dict[str, list[str]] = {}
-        for row, why in self.left_out:
-            steps.setdefault(why, []).append(f"{row.stage}.{row.series}.{row.step}")
         noisy = sum(not (self.flagged or has_sound_damping(row)) for row in self.points)
         kept = Counter(flag for row in self.points for flag in row.flags)
         return [
-            *(
-                f"Left out ({why}): step {', '.join(names[:12])}{'…' if len(names) > 12 else ''}."
-                for why, names in steps.items()
-            ),
+            *_left_out_notes(self.left_out),
             *(f"Kept though flagged ({flag}): {count} of {len(self.points)} points." for flag, count in kept.items()),
             *([f"Only G is used, since h is in doubt: {noisy} of {len(self.points)} points."] if noisy else []),
         ]
@@ -161,6 +159,13 @@ class StressState:
         if name == "g_mpa" and kind is None:
             return read_off(self.column("strain"), self.at_one_frequency(self.points, material=False).g / 1e6, strain)
         return read_off(self.column("strain", kind), self.column(name, kind), strain)
+
+
+def _left_out_notes(left_out: Iterable[tuple[StepResult, str]]) -> list[str]:
+    steps: dict[str, list[str]] = {}
+    for row, why in left_out:
+        steps.setdefault(why, []).append(step_name(row))
+    return [f"Left out ({why}): step {', '.join(names[:12])}{'…' * (len(names) > 12)}." for why, names in steps.items()]
 
 
 def opened(runs: Runs) -> list[Run]:

@@ -14,8 +14,8 @@ from ..errors import InputError
 from ..imports.loading import TRIAXIAL, loadings
 from ..report import facts
 from ..report.output import SIMULATED, software, warning
-from ..report.wording import doubts, step_name
-from ..runs.results import StepResult
+from ..report.wording import doubts
+from ..runs.results import StepResult, step_name
 from ..runs.run import Run
 from .plain import plain
 

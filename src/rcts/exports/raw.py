@@ -9,9 +9,10 @@ from ..curves.models.regression import Array
 from ..errors import InputError
 from ..reduction.record import Record
 from ..report.output import SIMULATED, Written
-from ..report.wording import doubts, step_name
+from ..report.wording import doubts
 from ..runs import tables
 from ..runs.disk import new_folder
+from ..runs.results import step_name
 from ..runs.run import Run
 
 _INDEX = "records.csv"

@@ -45,7 +45,7 @@ class Manual(QWidget):
     def _go_to(self, anchor: str) -> None:
         block = self.browser.document().begin()
         while anchor and block.isValid():
-            words = "".join(c for c in block.text().lower() if c.isalnum() or c in " -").replace(" ", "-")
+            words = "".join(c for c in block.text().lower() if c.isalnum() or c in " -_").replace(" ", "-")
             if block.blockFormat().headingLevel() and words == anchor:
                 self.show()
                 self.browser.moveCursor(QTextCursor.MoveOperation.End)

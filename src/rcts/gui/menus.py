@@ -84,6 +84,7 @@ def build_menus(window: "Window") -> dict[str, QAction]:
     for text, page in {
         "Tutorial": "tutorial.md",
         "The first day with a rig": "first-day.md",
+        "Flags and remarks": "flags.md",
         "Glossary": "glossary.md",
     }.items():
         add(menu, text, lambda page=page: window.help(page))  # type: ignore[misc]

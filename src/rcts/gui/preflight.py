@@ -25,9 +25,9 @@ def check_display() -> None:
     if trial.returncode == 0:
         return
     lines = trial.stderr.strip().splitlines() or ["no reason was given"]
-    reason = next((line for line in lines if "ImportError" in line or "could not connect" in line), lines[0])
-    hint = "Check DISPLAY. If that is right, " if "could not connect" in reason else ""
+    reason = lines[-1] if trial.returncode == 1 else lines[0]  # the end of Python's traceback, or Qt's first message
     raise RctsError(
-        f"Qt cannot open a window ({reason}).\n{hint}Qt may lack its system libraries. On Debian or Ubuntu:\n"
+        f"Qt cannot open a window ({reason}).\nCheck DISPLAY. If that is right, Qt may lack its system libraries. "
+        "On Debian or Ubuntu:\n"
         f"  sudo apt-get install {DEBIAN_PACKAGES}"
     )

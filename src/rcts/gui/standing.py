@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 
 from ..inputs.provenance import why_uncalibrated
+from ..reduction.codes import Code
 from ..runs.results import Reading, convert
 from ..runs.status import span
 from .console import Console
@@ -94,7 +95,7 @@ def drive(console: Console, armed: bool) -> tuple[str, tuple[str, str]]:
         or (now == "interrupted" and progress and progress.driving)
     ):
         return "Drive unknown", _CAUTION
-    if progress and "could not be switched off" in progress.message:
+    if progress and progress.ending == Code.OUTPUT_STILL_ON:
         return "Drive unknown", _CAUTION
     if progress and progress.driving:
         return "DRIVE ON", _ALARM

@@ -138,6 +138,7 @@ class Window(QMainWindow):
         self.run.setup_wanted.connect(lambda: self.show_page(setup))
         self.run.manual.command.connect(lambda command: console.engine.send(**command) if console.engine else None)
         self.run.manual.said.connect(station.say)
+        self.review.rows.help_wanted.connect(lambda code: self.help("flags.md", code))
         self.review.library_wanted.connect(lambda: self.show_page(self.library))
         self.review.failed.connect(station.complain)
         self.library.opened.connect(self.show_results)
@@ -178,9 +179,9 @@ class Window(QMainWindow):
         self.dark = dark
         QApplication.setPalette(theme.palette(dark))
 
-    def help(self, page: str = "") -> None:
+    def help(self, page: str = "", heading: str = "") -> None:
         self._manual = self._manual or Manual(self)
-        self._manual.open(page or "window.md", "" if page else _PAGES[self.pages.currentIndex()][0].lower())
+        self._manual.open(page or "window.md", heading if page else _PAGES[self.pages.currentIndex()][0].lower())
 
     def leave(self) -> None:
         """Close, without asking."""

@@ -18,13 +18,14 @@ from ..runs.disk import new_folder, refuse_existing
 from ..runs.folder import ImportInputs, RunFolder, lay_out
 from ..runs.journal import Event
 from ..runs.run import Run, unsaved, write_figure, write_tables
+from .chooser import Chooser
 from .loading import axial
 from .reduction.common import Measured
 from .reduction.points import SAME_PRESSURE, stage_pressures
 from .reduction.sweep import FEWEST_POINTS
 from .rows import reduce_import
 from .run import ImportedRun
-from .signals import NAMES, Chooser, choose
+from .signals import NAMES, choose
 from .workbook import read_table
 
 _ROWS = {"loops": (8, 20_000_000), "decay": (2, 20_000_000), "sweep": (FEWEST_POINTS, 1_000_000), "points": (1, 10_000)}

@@ -9,17 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..inputs.rig import Apparatus
+from ..reduction.codes import Code, Flag, one_for_each_cause
 from ..reduction.geometry import Geometry
 from ..reduction.record import Record
 from ..runs.folder import ImportInputs
 from ..runs.manifest import IMPORTED
 from ..runs.results import NAN, CycleResult, Reading, StepResult
 from .reduction.common import Measured, Setup, doubt_per_cent
-
-SCATTER_ONLY = (
-    "the intervals are from the record's scatter alone, and leave out the sensors' calibration and phase, the clock, "
-    "the specimen's size and the apparatus's constants"
-)
 
 
 def import_setup(facts: Mapping[str, Any], inputs: ImportInputs) -> Setup:
@@ -76,6 +72,8 @@ def imported_rows(found: list[Measured], inputs: ImportInputs) -> list[tuple[Ste
             # All of an imported interval is scatter.
             values["g_noise_mpa"] = values.get("g_interval_mpa", NAN)
             values["damping_noise"] = values.get("damping_interval", NAN)
-            remarks = (SCATTER_ONLY,) if math.isfinite(values["damping_noise"]) else ()
-            rows.append((StepResult(**(known | place | values), flags=tuple(m.flags), remarks=remarks), cycles))
+            remarks = (Flag(Code.SCATTER_ONLY),) if math.isfinite(values["damping_noise"]) else ()
+            rows.append(
+                (StepResult(**(known | place | values), flags=one_for_each_cause(m.flags), remarks=remarks), cycles)
+            )
     return rows

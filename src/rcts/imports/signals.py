@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
-from ..inputs.columns import Columns, scale_of
+from ..inputs.columns import Columns
+from ..inputs.headers import scale_of
 from .chooser import Chooser
 from .formats.curve_tables import damping_beside
 from .quantities import SIGNALS

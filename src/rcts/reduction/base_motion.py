@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 from ..inputs.rig import Rig
 from .chain import NEAREST_MODE
+from .codes import Code, Flag
 from .flags import RESONANT_G, Findings, damping_tolerance
-from .intervals import Budget, Term
+from .intervals import Budget, Cause, Term
 from .motion import Motion, raw_ratio
 from .noise import COVERAGE
 from .record import Record
 
-BASE_MOVES = "the cell moves on its mount at this frequency, or the accelerometer and the proximitors disagree"
 _MOST = 0.3  # a difference beyond this is a faulty proximitor, which torsion will name
 _LOSS = 0.15  # the h that goes with each unit of error in G, away from the resonance of a mount damped by 5 %
 _NOTABLE = 1.5  # times the tolerance on G, or times what the two sensors may differ by
@@ -52,4 +52,4 @@ def base_motion(seen: SensorRatio, damping: float, rig: Rig) -> tuple[Budget, Fi
     loss = max(_LOSS * g, abs(excess.imag) / 2 if abs(excess.imag) > allowed else 0.0)
     sensors = math.hypot(stated.velocity, stated.rotation, rig.recorder_gain)
     notable = g - noise > _NOTABLE * max(RESONANT_G, sensors) or loss - _LOSS * noise > damping_tolerance(damping)
-    return [Term("base motion", g, loss)], Findings([BASE_MOVES] if notable else [])
+    return [Term(Cause.BASE_MOTION, g, loss)], Findings([Flag(Code.BASE_MOTION, g_error=g)] if notable else [])

@@ -13,14 +13,18 @@ from ..inputs.specimen import Specimen
 from .chain import Chain
 from .column import Column
 from .hum import quiet_samples
-from .intervals import Budget, Term, dimensions_term, drive_stiffness_terms, other_modes, total
+from .intervals import Budget, Cause, Term, dimensions_term, drive_stiffness_terms, other_modes, total
 from .motion import Motion
 from .noise import COVERAGE, Spectrum
 from .record import Record
 from .resonant import ResonantPoint
 
-_SHARED = ("first harmonic", "specimen's dimensions", "drive stiffness")  # the two readings err alike by these
-_PHASES = ("sensor phase", "skew", "other modes")
+_SHARED = (
+    Cause.FIRST_HARMONIC,
+    Cause.SPECIMEN_DIMENSIONS,
+    Cause.DRIVE_STIFFNESS,
+)  # the two readings err alike by these
+_PHASES = (Cause.SENSOR_PHASE, Cause.SKEW, Cause.OTHER_MODES)
 _APART = 1.5  # times the half-width of their difference, which is three standard errors
 
 
@@ -52,10 +56,10 @@ def from_base(
     modulus = column.modulus_from_base(ratio * cmath.rect(1, sensors * chain.phase), seen.acceleration / seen.rotation)
     g, h, leverage = modulus.real, abs(modulus.imag / (2 * modulus.real)), column.leverage(modulus.real)
 
-    def gain(name: str, share: float) -> Term:
+    def gain(name: Cause, share: float) -> Term:
         return Term(name, leverage * share, (leverage - 1) * h * share)
 
-    def phase(name: str, angle: float) -> Term:
+    def phase(name: Cause, angle: float) -> Term:
         return Term(name, leverage * angle * (2 * h + angle / 2), leverage * angle / 2)
 
     rest = (moved.base_torque - abs(ratio) * moved.rotation)[: quiet_samples(record)]
@@ -63,14 +67,14 @@ def from_base(
     noise = leverage * COVERAGE * stray / abs(ratio * seen.rotation)
     modes = other_modes(point, column, rig) * point.torque / point.rotation / abs(ratio)
     budget = [
-        Term("base torque's noise", noise, noise / 2, "noise"),
-        Term("first harmonic", harmonic, h * harmonic, "bias"),
-        gain("sensor constants", math.hypot(stated.torque, stated.velocity)),
-        gain("recorder gain", rig.recorder_gain),
-        phase("sensor phase", phase_error),
-        phase("skew", omega * stated.skew),
-        phase("other modes", modes),
-        gain("base inertia", top.base_inertia * omega**2 * top.series_compliance * stated.base_inertia),
+        Term(Cause.BASE_TORQUE_NOISE, noise, noise / 2, "noise"),
+        Term(Cause.FIRST_HARMONIC, harmonic, h * harmonic, "bias"),
+        gain(Cause.SENSOR_CONSTANTS, math.hypot(stated.torque, stated.velocity)),
+        gain(Cause.RECORDER_GAIN, rig.recorder_gain),
+        phase(Cause.SENSOR_PHASE, phase_error),
+        phase(Cause.SKEW, omega * stated.skew),
+        phase(Cause.OTHER_MODES, modes),
+        gain(Cause.BASE_INERTIA, top.base_inertia * omega**2 * top.series_compliance * stated.base_inertia),
         *drive_stiffness_terms(g, h, column, rig),
         dimensions_term(specimen),
     ]
@@ -97,7 +101,7 @@ def by_size(base: Estimate, head: Estimate) -> Estimate:
     g = base.g * math.sqrt((1 + 4 * base.damping**2) / (1 + loss**2))
     # An angle changes a size only by half its square.
     budget = [replace(term, g=2 * term.damping**2) if term.name in _PHASES else term for term in base.budget]
-    share = Term("damping's share of the base torque", 2 * abs(loss) * _own_part(best).damping / (1 + loss**2), 0)
+    share = Term(Cause.BASE_TORQUE_DAMPING, 2 * abs(loss) * _own_part(best).damping / (1 + loss**2), 0)
     return Estimate(g, base.damping, [*budget, share])
 
 
@@ -106,7 +110,7 @@ def united(head: Estimate, base: Estimate) -> Estimate:
     first, second = _own_part(head), _own_part(base)
     of_g = first.g**2 / (first.g**2 + second.g**2 or 1e-30)
     of_h = first.damping**2 / (first.damping**2 + second.damping**2 or 1e-30)
-    terms: dict[str, Term] = {}
+    terms: dict[Cause, Term] = {}
     for budget, g_share, h_share in ((head.budget, 1 - of_g, 1 - of_h), (base.budget, of_g, of_h)):
         for term in budget:
             so_far = terms.get(term.name, Term(term.name, 0, 0))

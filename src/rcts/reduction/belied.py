@@ -2,12 +2,11 @@
 
 from ..inputs.rig import Rig
 from ..inputs.sensors import Proximitors
-from .flags import Findings, damping_tolerance
-from .intervals import Budget, Term, total
+from .codes import Code, Flag
+from .flags import Findings, damping_tolerance, sized
+from .intervals import Budget, Cause, part
 
 _UNSEEN = 1.5  # a few ranges on one channel show about two thirds of what all of them may do
-UNEVEN_RANGES = "the oscilloscope's ranges differ in gain: calibrate it"
-LOOSE_SENSOR = "the first loops show play: lost motion, or backlash"
 
 
 def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)) -> Rig:
@@ -25,15 +24,14 @@ def as_seen(rig: Rig, range_error: float, play: tuple[float, float] = (0.0, 0.0)
 
 def findings(filed: Rig, seen: Rig, budget: Budget, damping: float, g_tolerance: float) -> Findings:
     """Where that leaves more doubt than a clean point may have. The `budget` is by the rig as it was `seen`."""
-
-    def part(*names: str) -> Term:
-        return total(term for term in budget if term.name in names)
-
-    found, tolerance, recorder = Findings(), damping_tolerance(damping), part("recorder gain")
-    gains = part("recorder gain", "sensor constants").damping + part("magnet droop").damping
+    found, tolerance, recorder = Findings(), damping_tolerance(damping), part(budget, Cause.RECORDER_GAIN)
+    gains = part(budget, Cause.RECORDER_GAIN, Cause.SENSOR_CONSTANTS).damping + part(budget, Cause.MAGNET_DROOP).damping
     uneven = seen.uncertainty.oscilloscope_gain > filed.uncertainty.oscilloscope_gain
     if uneven and recorder.g + recorder.damping > 0 and (recorder.g > g_tolerance or gains > tolerance):
-        found.flags.append(UNEVEN_RANGES)
-    if seen.uncertainty.lost_motion > filed.uncertainty.lost_motion and part("lost motion").damping > tolerance:
-        found.flags.append(LOOSE_SENSOR)
+        found.flags.append(Flag(Code.UNEVEN_RANGES, error=seen.uncertainty.oscilloscope_gain))
+    if (
+        seen.uncertainty.lost_motion > filed.uncertainty.lost_motion
+        and part(budget, Cause.LOST_MOTION).damping > tolerance
+    ):
+        found.flags.append(sized(Code.PLAY, part(budget, Cause.LOST_MOTION)))
     return found

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from .chain import Chain, Check, viscous_doubt
+from .codes import Code, Flag, raised
 from .damping import Decay, HalfPower
-from .intervals import Budget, noise_part, total
+from .intervals import Budget, Cause, Term, noise_part, part, total
 from .loop import Loop
 from .noise import CERTAIN, COVERAGE
 from .record import Record
@@ -31,40 +32,8 @@ _AT_STAKE, _RULED_OUT = 1.25, 3.0  # times it too: an allowance that calls for a
 _DISAGREES = 1.5  # times the tolerance on h
 _CHECKED = 0.1  # the doubt within which a check rules out a gain that is far off
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
-METHODS_DISAGREE = "damping methods disagree"
-DECAY_DISAGREES = "G from the free decay disagrees"
-BASE_DISAGREES = "the torques at the base and on the head disagree"
-TESTS_DISAGREE = "G in torsion and at resonance differ"
-_DROOPING = "the magnets may have left their coils"
-FAR_FROM_FILE = "the rig's gain is far from its file's: calibrate it"
-_UNCHECKED = "h rests on a gain that could not be checked"
-_NOT_LINEAR = "half-power damping unreliable: the response is not linear"
-SECOND_MODE = "the specimen is too heavy for the drive at this strain: h reads high"
-NOISY = ("poor signal", "largest noise term")
-# Flags that say how a point was come by, or that bear on h alone. Any other puts its G in doubt.
-NOT_OF_G = (
-    "above target strain",
-    "below target strain",
-    "close to failure",
-    METHODS_DISAGREE,
-    SECOND_MODE,
-    _UNCHECKED,
-    TESTS_DISAGREE,  # the shape of each test's curve is still right
-    "half-power damping unreliable",
-    "held at",
-    "not saturated",
-    "pore pressure had not dissipated",
-    "not in the journal",
-    "record lost",
-    "still changing",
-    "still settling",
-    "strongly softened",  # the material's curve allows for it
-    "the apparatus's share of damping is left in",
-    "the peak jumps",
-)
 _NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _CLIPPED_PEAK = 0.11  # of a cycle: a sine has 0.064, and one that has lost its top 4 % has this
-AMPLIFIER_CLIPS = "the amplifier clipped the torque"
 _OPEN = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
 _LOST = 0.01  # of a cycle's samples
@@ -78,18 +47,17 @@ _ELASTIC_DISTORTION = 0.15  # for each unit of 1 − G/G0: a bound on the third 
 _HYSTERETIC_DISTORTION = 0.4  # and for each unit of hysteretic h, from the loop's corners
 _SMALL_STRAIN_HYSTERESIS = 0.02  # the most h that is not viscous, before any softening
 _MOST_EXCUSED = 0.2  # the noise beyond which a miss of the target is excused no further
-_METHODS_SHARE, _METHODS_POINTS = (
-    0.15,
-    0.002,
-)  # by which sound methods may differ in h, since each weighs strain its own way
+_METHODS_SHARE, _METHODS_POINTS = 0.15, 0.002  # the difference in h that is normal between methods
 _STRESS_TOLERANCE = 0.1  # of the stress ordered
 _POSSIBLE_DAMPING = (-0.001, 0.7)  # no loop holds more than its bounding rectangle, for which h is 2/π
+
+NOT_LINEAR = Flag(Code.HALF_POWER_UNRELIABLE, why="the response is not linear")
 
 
 @dataclass
 class Findings:
-    flags: list[str] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    flags: list[Flag] = field(default_factory=list)
+    remarks: list[Flag] = field(default_factory=list)
 
     def __add__(self, other: "Findings") -> "Findings":
         return Findings(self.flags + other.flags, self.remarks + other.remarks)
@@ -122,108 +90,112 @@ def off_resonance(point: ResonantPoint) -> float:
 
 
 def resonant_findings(point: ResonantPoint, record: Record, target: float | None, g0: float) -> Findings:
-    """Of the record as it was measured."""
+    """Checks on the record as it was measured, before any correction of gain."""
     off = off_resonance(point)
     flags = {
-        "off resonance": not off <= FAR_OFF,
-        "distorted velocity": point.distortion > velocity_distortion(point, g0),
-        "flat-topped current": point.drive_flatness > DRIVE_FLATNESS,
-        "broken signal": point.glitch > GLITCH,
-        "burst cut short": point.cycles < record.cycles - MISCOUNT,
-        "impossible G or damping": _impossible(point.g, point.damping, point.damping_scatter),
+        Flag(Code.OFF_RESONANCE, degrees=math.degrees(off)): not off <= FAR_OFF,
+        Flag(Code.DISTORTED_VELOCITY, harmonics=point.distortion): point.distortion > velocity_distortion(point, g0),
+        Flag(Code.FLAT_TOPPED, signal="current"): point.drive_flatness > DRIVE_FLATNESS,
+        Flag(Code.BROKEN_SIGNAL): point.glitch > GLITCH,
+        Flag(Code.BURST_CUT_SHORT): point.cycles < record.cycles - MISCOUNT,
+        Flag(Code.IMPOSSIBLE): _impossible(point.g, point.damping, point.damping_scatter),
     }
     remarks = {
-        "a little off resonance": PHASE_TOLERANCE < off <= FAR_OFF,
-        "distorted drive": point.drive_distortion > _NOTABLE_DISTORTION,
-        "heavily damped": point.damping > _HEAVY_DAMPING,
+        Flag(Code.SLIGHTLY_OFF_RESONANCE): PHASE_TOLERANCE < off <= FAR_OFF,
+        Flag(Code.DISTORTED_DRIVE): point.drive_distortion > _NOTABLE_DISTORTION,
+        Flag(Code.HEAVILY_DAMPED): point.damping > _HEAVY_DAMPING,
     }
-    found = Findings(_clipped(record) + _raised(flags), _raised(remarks))
+    found = Findings(_clipped(record) + raised(flags), raised(remarks))
     missed = _target(point.strain, target, strain_tolerance(point))
-    # Where soil is all but linear, a miss hardly shows on the curve.
-    harmless = target is not None and target < FREE_STRAIN and 1 / 2 < point.strain / target < 2
-    return found + (Findings(remarks=missed) if harmless else Findings(missed))
+    # Where soil is nearly linear, missing the target hardly shows on the curve.
+    if missed and target is not None and target < FREE_STRAIN and 1 / 2 < point.strain / target < 2:
+        return found + Findings(remarks=[Flag(Code.NEAR_TARGET, side="below" if point.strain < target else "above")])
+    return found + Findings(missed)
 
 
 def precision_findings(budget: Budget, damping: float, g_tolerance: float) -> Findings:
-    """Where the record itself leaves more doubt than a clean point may have."""
+    """Flags a record that leaves more uncertainty than an unflagged point may have."""
     found, noise = Findings(), noise_part(budget)
-    # Lost motion only ever adds to h, so it takes up some of the room that noise would have.
-    added, tolerance = total(term for term in budget if term.name == "lost motion").damping, damping_tolerance(damping)
+    # Lost motion always adds to h, so it uses up some of the tolerance.
+    added, tolerance = part(budget, Cause.LOST_MOTION).damping, damping_tolerance(damping)
     of_g, of_damping = noise.g / g_tolerance, noise.damping / max(tolerance - added / 4, tolerance / 2)
     if not max(of_g, of_damping) <= 1:
         noises = [term for term in budget if term.kind == "noise"]
         worst = max(noises, key=lambda term: term.g if of_g > of_damping else term.damping)
-        found.flags += ["poor signal", f"largest noise term: {worst.name}"]
-    # Its term is the most that it can do, which few soils come near.
-    backlash = total(term for term in budget if term.name == "backlash").g
-    waveform = total(term for term in budget if term.name == "waveform").g
-    # Both act through creep, and so the same way.
+        found.flags.append(sized(Code.POOR_SIGNAL, noise, source=worst.name))
+    # Each term is an upper bound. Both act through creep, and so in the same direction.
+    backlash, waveform = part(budget, Cause.BACKLASH).g, part(budget, Cause.WAVEFORM).g
     if backlash + waveform > 2 * g_tolerance:
-        found.flags.append("backlash blurs the loop's tips" if backlash > waveform else "creep blurs the loop's tips")
+        found.flags.append(Flag(Code.BACKLASH if backlash > waveform else Code.CREEP, g_error=backlash + waveform))
     elif backlash > g_tolerance:
-        found.remarks.append("backlash blurs the loop's tips")
-    harmonic = total(term for term in budget if term.name == "first harmonic").g
-    if harmonic > g_tolerance:
-        found.flags.append("strongly softened: G is the first harmonic's, not the secant")
-    elif harmonic > g_tolerance / 2:
-        found.remarks.append("G is the first harmonic's, which the interval allows for")
+        found.remarks.append(Flag(Code.SOME_BACKLASH))
+    harmonic = part(budget, Cause.FIRST_HARMONIC)
+    if harmonic.g > g_tolerance:
+        found.flags.append(sized(Code.STRONGLY_SOFTENED, harmonic))
+    elif harmonic.g > g_tolerance / 2:
+        found.remarks.append(Flag(Code.SLIGHTLY_SOFTENED))
     return found
+
+
+def sized(code: Code, term: Term, **values: str) -> Flag:
+    """A flag whose size is that of a term of the uncertainty budget."""
+    return Flag(code, g_error=term.g, damping_points=100 * term.damping, **values)
 
 
 def chain_findings(
     point: ResonantPoint, chain: Chain, checks: list[Check], budget: Budget, *, disagreed: bool, by_base: float
 ) -> Findings:
-    """Where the burst's rise and decay do not bear its steady state out, and the difference matters.
+    """Flags a burst whose rise and decay disagree with its steady state, if the difference matters.
 
-    If they `disagreed` in an earlier step, the cause is still there, and less is needed to show it.
-    `by_base` is the most that G can be out, as a share, by the torque under the specimen.
+    If they `disagreed` in an earlier step, the cause is still there, so a smaller difference counts.
+    `by_base` is the largest relative error in G that the torque under the specimen allows.
     """
     found, loss = Findings(), 2 * abs(point.damping)
     # A phase error, or another mode, moves G by that angle times twice the damping.
-    at_stake = total(term for term in budget if term.name in ("sensor phase", "other modes")).g
+    at_stake = part(budget, Cause.SENSOR_PHASE, Cause.OTHER_MODES).g
     best = min(checks, key=lambda check: check.phase_error, default=None)
     apart, unsure = (loss * abs(best.phase - chain.phase), loss * best.phase_error) if best else (0.0, math.inf)
-    plainly = apart - unsure > RESONANT_G and apart > _APART * RESONANT_G
-    if plainly or (disagreed and apart > RESONANT_G):
-        found.flags.append(DECAY_DISAGREES)
+    clearly = apart - unsure > RESONANT_G and apart > _APART * RESONANT_G
+    if clearly or (disagreed and apart > RESONANT_G):
+        found.flags.append(Flag(Code.DECAY_DISAGREES, difference=apart))
     elif at_stake > _AT_STAKE * RESONANT_G and min(apart + unsure, by_base) > _RULED_OUT * RESONANT_G:
-        found.flags.append("heavily damped, and too noisy to check G by the decay")
+        found.flags.append(Flag(Code.DECAY_TOO_NOISY, g_error=at_stake))
     best = min(checks, key=lambda check: check.gain_error, default=None)
     unexplained = abs(best.gain / chain.gain - 1) - best.gain_error / 2 if best else 0.0
     if abs(point.damping) * unexplained > _DISAGREES * damping_tolerance(point.damping):
-        found.flags.append(METHODS_DISAGREE)
-    rest = total(term for term in budget if term.kind == "noise" or term.name in ("sensor constants", "recorder gain"))
-    droop, tolerance = total(term for term in budget if term.name == "magnet droop"), damping_tolerance(point.damping)
+        found.flags.append(Flag(Code.DAMPING_METHODS_DISAGREE))
+    gains = Cause.SENSOR_CONSTANTS, Cause.RECORDER_GAIN
+    rest = total(term for term in budget if term.kind == "noise" or term.name in gains)
+    droop, tolerance = part(budget, Cause.MAGNET_DROOP), damping_tolerance(point.damping)
     # With no check, nothing rules out a gain that is far from the rig file's.
     unchecked = not (best is not None and best.gain_error < _CHECKED)
     exposed = unchecked and _NOTABLE_GAIN * abs(point.damping) > _RULED_OUT * tolerance
-    # A check at small strain does not see the magnets' droop, so that rests on the rig file. It only ever adds to h.
+    # A check at small strain does not measure magnet droop, which then depends on the rig file. It always adds to h.
     drooping = chain.belies_file and droop.damping > _NOTABLE_DROOP * tolerance
-    # The check takes damping to be viscous, so in a heavily damped soil even a quiet one says little.
-    blunt = best is not None and math.hypot(best.gain_error, viscous_doubt(best)) > _CHECKED
-    beyond = (unchecked or blunt or drooping) and rest.damping + droop.damping > tolerance
+    # The check assumes viscous damping, so it says little about a heavily damped soil.
+    weak = best is not None and math.hypot(best.gain_error, viscous_doubt(best)) > _CHECKED
+    beyond = (unchecked or weak or drooping) and rest.damping + droop.damping > tolerance
     if (exposed or beyond) and noise_part(budget).damping <= tolerance:
-        found.flags.append(_UNCHECKED)
+        found.flags.append(Flag(Code.GAIN_UNCHECKED, damping_points=100 * (rest.damping + droop.damping)))
     if abs(chain.factor - 1) > _NOTABLE_GAIN:
-        found.flags.append(METHODS_DISAGREE)
-        found.flags.append(FAR_FROM_FILE)
+        found.flags.append(Flag(Code.GAIN_FAR_OFF, gain=chain.gain))
     return found
 
 
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
-    """Where what the rig file admits to is more than a clean point may have. `gain` is the coils', as weighed."""
-    terms = {term.name: term for term in budget}
-    g = {name: terms[name].g if name in terms else 0.0 for name in ("torque constant", "magnet droop", "recorder gain")}
+    """Flags stated uncertainties that exceed a point's tolerance. `gain` is the coils' measured gain."""
+    causes = Cause.TORQUE_CONSTANT, Cause.MAGNET_DROOP, Cause.SKEW, Cause.LOST_MOTION, Cause.RECORDER_GAIN
+    constant, droop, skew, lost_motion, recorder = (part(budget, cause) for cause in causes)
     flags = {
-        "G rests on a torque constant that could not be checked": g["torque constant"] > TORSION_G,
-        # As with backlash, these two terms are the most that their causes can do.
-        _DROOPING: g["magnet droop"] > 2 * TORSION_G,
-        "the sensors' skew blurs h: use a lower frequency": terms["skew"].damping > 2 * damping_tolerance(damping),
-        "lost motion blurs h: the loop is too small": terms["lost motion"].damping > 2 * damping_tolerance(damping),
-        "the recorder's gain blurs G": g["recorder gain"] > 2 * TORSION_G,
-        FAR_FROM_FILE: abs(gain - 1) > _NOTABLE_GAIN,
+        sized(Code.TORQUE_CONSTANT_UNCHECKED, constant): constant.g > TORSION_G,
+        # These terms are upper bounds, so they may reach twice the tolerance.
+        sized(Code.MAGNET_DROOP, droop): droop.g > 2 * TORSION_G,
+        sized(Code.SKEW, skew): skew.damping > 2 * damping_tolerance(damping),
+        sized(Code.LOST_MOTION, lost_motion): lost_motion.damping > 2 * damping_tolerance(damping),
+        sized(Code.RECORDER_GAIN, recorder): recorder.g > 2 * TORSION_G,
+        Flag(Code.GAIN_FAR_OFF, gain=gain): abs(gain - 1) > _NOTABLE_GAIN,
     }
-    return Findings(_raised(flags), _raised({_DROOPING: TORSION_G < g["magnet droop"] <= 2 * TORSION_G}))
+    return Findings(raised(flags), raised({Flag(Code.SOME_MAGNET_DROOP): TORSION_G < droop.g <= 2 * TORSION_G}))
 
 
 def damping_findings(point: ResonantPoint, decay: Decay | None, width: HalfPower | None, g0: float) -> Findings:
@@ -237,63 +209,59 @@ def damping_findings(point: ResonantPoint, decay: Decay | None, width: HalfPower
         apart = not least - margin < decay.damping < point.damping + margin
     if width is not None and width.linear:
         apart |= abs(width.damping - point.damping) > slack
-    flags = {
-        METHODS_DISAGREE: apart,
-        _NOT_LINEAR: width is not None and not width.linear,
-    }
-    return Findings(_raised(flags))
+    return Findings(raised({Flag(Code.DAMPING_METHODS_DISAGREE): apart, NOT_LINEAR: width and not width.linear}))
 
 
 def step_findings(loops: list[Loop], record: Record, target: float | None, *, failed: bool = False) -> Findings:
-    """For the last loop of a torsion step, which stands for the step. `failed` is a test's proper end."""
+    """Checks on the last loop of a torsion step. `failed` says that a strength test ended as it should."""
     last = loops[-1]
     found = Findings(_damage(last, record) + _target(last.strain, target, TORSION_TOLERANCE))
     if last.rounding > _ROUNDED:
-        found.flags.append("poor signal")
+        found.flags.append(Flag(Code.POOR_SIGNAL))
     if len(loops) < record.cycles and not failed:
-        found.flags.append(f"partial: reduced from cycle {len(loops)} of {record.cycles}")
+        found.flags.append(Flag(Code.PARTIAL, cycle=len(loops), cycles=record.cycles))
     if len(loops) == 1:
-        found.flags.append("first loading")
+        found.flags.append(Flag(Code.FIRST_LOADING))
     elif len(loops) > 2:
         before, margin = loops[-2], CERTAIN * math.sqrt(2)
         if abs(last.g / before.g - 1) > TORSION_G + margin * last.noise or (
             abs(last.damping - before.damping) > damping_tolerance(last.damping) + margin * last.damping_scatter
         ):
-            found.flags.append("still changing from cycle to cycle")
+            found.flags.append(Flag(Code.STILL_CHANGING))
         if abs(last.centre - loops[1].centre) / (2 * last.rotation * (len(loops) - 2)) > _RATCHETING:
-            found.remarks.append("ratcheting")
+            found.remarks.append(Flag(Code.RATCHETING))
     if last.drive_distortion > _NOTABLE_DISTORTION:
-        found.remarks.append("distorted drive")
+        found.remarks.append(Flag(Code.DISTORTED_DRIVE))
     return found
 
 
 def amplifier_clips(loop: Loop) -> bool:
-    """For coils, which have no backlash to hold their torque at its peak."""
+    """For coils only: an actuator's backlash also holds the torque at its peak."""
     return loop.torque_at_peak > _CLIPPED_PEAK and loop.drive_distortion > _NOTABLE_DISTORTION
 
 
-def stress_flags(loops: list[Loop], stress: float) -> list[str]:
+def stress_flags(loops: list[Loop], stress: float) -> list[Flag]:
     """The apparatus's spring takes a growing share of the torque as a specimen softens."""
     share = max((loop.peak_stress / stress for loop in loops), key=lambda share: abs(share - 1))
-    return [f"stress was {share:.0%} of that ordered"] if abs(share - 1) > _STRESS_TOLERANCE else []
+    return raised({Flag(Code.STRESS_NOT_AS_ORDERED, percent=100 * share): abs(share - 1) > _STRESS_TOLERANCE})
 
 
-def loop_flags(loop: Loop, record: Record) -> list[str]:
+def loop_flags(loop: Loop, record: Record) -> list[Flag]:
     noisy = COVERAGE * max(loop.noise / TORSION_G, loop.damping_scatter / damping_tolerance(loop.damping)) > 1
-    return _raised({"poor signal": noisy or loop.rounding > _ROUNDED}) + _damage(loop, record)
+    return raised({Flag(Code.POOR_SIGNAL): noisy or loop.rounding > _ROUNDED}) + _damage(loop, record)
 
 
-def _damage(loop: Loop, record: Record) -> list[str]:
+def _damage(loop: Loop, record: Record) -> list[Flag]:
     flags = {
-        "flat-topped torque": loop.retreat > RETREAT,
-        "flat-topped rotation": loop.flatness > FLATNESS,
-        "the apparatus took most of the torque": loop.apparatus_share > _MOSTLY,
-        "inertia blurs the loop: use a lower frequency": loop.inertia_share * loop.damping > _INERTIA_BLUR,
-        "open loop": loop.gap > _OPEN,
-        "samples lost": loop.lost > _LOST,
-        "impossible G or damping": _impossible(loop.g, loop.damping, loop.damping_scatter),
+        Flag(Code.FLAT_TOPPED, signal="torque"): loop.retreat > RETREAT,
+        Flag(Code.FLAT_TOPPED, signal="rotation"): loop.flatness > FLATNESS,
+        Flag(Code.APPARATUS_TORQUE, share=loop.apparatus_share): loop.apparatus_share > _MOSTLY,
+        Flag(Code.INERTIA): loop.inertia_share * loop.damping > _INERTIA_BLUR,
+        Flag(Code.OPEN_LOOP, gap=loop.gap): loop.gap > _OPEN,
+        Flag(Code.SAMPLES_LOST): loop.lost > _LOST,
+        Flag(Code.IMPOSSIBLE): _impossible(loop.g, loop.damping, loop.damping_scatter),
     }
-    return _clipped(record) + _raised(flags)
+    return _clipped(record) + raised(flags)
 
 
 def _impossible(g: float, damping: float, scatter: float) -> bool:
@@ -301,15 +269,11 @@ def _impossible(g: float, damping: float, scatter: float) -> bool:
     return not (g > 0 and least - COVERAGE * scatter < damping < most)
 
 
-def _clipped(record: Record) -> list[str]:
-    return [f"clipped {name}" for name in record.clipped]
+def _clipped(record: Record) -> list[Flag]:
+    return [Flag(Code.CLIPPED, signal=name) for name in record.clipped]
 
 
-def _raised(checks: dict[str, bool]) -> list[str]:
-    return [words for words, up in checks.items() if up]
-
-
-def _target(strain: float, target: float | None, tolerance: float) -> list[str]:
+def _target(strain: float, target: float | None, tolerance: float) -> list[Flag]:
     if target is None or abs(strain / target - 1) <= tolerance:
         return []
-    return ["below target strain" if strain < target else "above target strain"]
+    return [Flag(Code.BELOW_TARGET if strain < target else Code.ABOVE_TARGET, share=strain / target)]

@@ -8,9 +8,10 @@ import math
 
 from scipy.optimize import brentq
 
+from .codes import Code, Flag
 from .column import Column
-from .flags import SECOND_MODE, Findings, damping_tolerance
-from .intervals import Budget, Term
+from .flags import Findings, damping_tolerance
+from .intervals import Budget, Cause, Term
 
 _MASING = 0.21  # the rise of h for each unit of ln G lost, by Masing's rule
 _COUPLING = 0.45  # the most by which the harmonic's square enters h; it is a bound from simulated columns
@@ -34,5 +35,7 @@ def second_mode(
     # A specimen that is twisted evenly gives the second mode nothing.
     uneven = math.sin(min(first, math.pi / 2)) ** 4
     extra = _COUPLING * uneven * harmonic**2 * 2 * damping / (detuning**2 + 4 * damping**2)
-    budget = [Term("second mode", _ON_G * extra, extra, "bias")] if extra > _NOTABLE else []
-    return budget, Findings([SECOND_MODE] if extra > damping_tolerance(damping) else [])
+    budget = [Term(Cause.SECOND_MODE, _ON_G * extra, extra, "bias")] if extra > _NOTABLE else []
+    return budget, Findings(
+        [Flag(Code.SECOND_MODE, damping_points=100 * extra)] if extra > damping_tolerance(damping) else []
+    )

@@ -8,11 +8,12 @@ from operator import attrgetter
 
 from ..curves.sheets import Sheet
 from ..drawing.picture import GREY
-from ..reduction.intervals import total
-from ..runs.results import StepResult
+from ..reduction.codes import Flag
+from ..reduction.intervals import Cause, total
+from ..runs.results import StepResult, step_name
 from ..runs.run import Run, budget_of
 from .document import Block, Heading, Paragraph
-from .wording import Units, kinds, percent, step_name
+from .wording import Units, kinds, percent
 
 _NOTE = (
     "Each figure is a 95 % half-width: of G in per cent of G, and of h in percentage points. Terms are independent, so "
@@ -21,34 +22,34 @@ _NOTE = (
 )
 _SHOWN = 5e-6  # the least that three decimals of a per cent show
 _MEANINGS = {
-    "white noise": "the sensors' and recorders' hiss",
-    "low-frequency noise": "the floor's vibration, or the sensors' slow wander",
-    "loop tips": "their rounding by smoothing",
-    "first harmonic": "a bias: a resonant G is not quite the secant",
-    "second mode": "a bias: the third harmonic resonates in a heavy specimen",
-    "sensor constants": "their calibration",
-    "recorder gain": "of its channels and ranges",
-    "torque constant": "of the coils",
-    "magnet droop": "less torque as the magnets leave the coils",
-    "other modes": "bending that the sensor also sees",
-    "skew": "a delay between torque and rotation",
-    "lost motion": "play at the rotation sensor",
-    "waveform": "the springs bend the stress from a sine, which changes what creep does to G and h",
-    "backlash": "play in the actuator",
+    Cause.WHITE_NOISE: "the noise of the sensors and recorders",
+    Cause.LOW_FREQUENCY_NOISE: "floor vibration, or slow sensor drift",
+    Cause.LOOP_TIPS: "their rounding by smoothing",
+    Cause.FIRST_HARMONIC: "a bias: a resonant G is not exactly the secant modulus",
+    Cause.SECOND_MODE: "a bias: the third harmonic resonates in a heavy specimen",
+    Cause.SENSOR_CONSTANTS: "their calibration",
+    Cause.RECORDER_GAIN: "of its channels and ranges",
+    Cause.TORQUE_CONSTANT: "of the coils",
+    Cause.MAGNET_DROOP: "less torque as the magnets leave the coils",
+    Cause.OTHER_MODES: "bending that the sensor also measures",
+    Cause.SKEW: "a delay between torque and rotation",
+    Cause.LOST_MOTION: "play at the rotation sensor",
+    Cause.WAVEFORM: "the springs distort the stress from a sine, which changes the effect of creep",
+    Cause.BACKLASH: "play in the actuator",
 }
 
 
 def remarks(run: Run) -> Iterator[Block]:
-    steps: dict[str, list[str]] = {}
+    steps: dict[Flag, list[str]] = {}
     for row in run.results:
         for remark in row.remarks:
             steps.setdefault(remark, []).append(step_name(row))
     if steps:
-        rows = [(remark, ", ".join(names)) for remark, names in steps.items()]
+        rows = [(remark, remark.explanation, ", ".join(names)) for remark, names in steps.items()]
         note = "A remark is no reason to doubt a point: its interval allows for what is remarked on."
         if not run.protocol:
             note = "An imported point's interval is from its own record. Its remark says what that leaves out."
-        yield from (Heading("Remarks"), Sheet("", ("Remark", "Steps"), rows, [note], 2))
+        yield from (Heading("Remarks"), Sheet("", ("Remark", "Meaning", "Steps"), rows, [note], 3))
 
 
 def intervals(run: Run, units: Units) -> Iterator[Block]:

@@ -7,12 +7,12 @@ from ..curves.asides import Settings
 from ..curves.sheets import Sheet
 from ..drawing.picture import GREY
 from ..runs.narration import figure
-from ..runs.results import CycleResult, StepResult
+from ..runs.results import CycleResult, StepResult, step_name
 from ..runs.run import Run
 from . import families
 from .document import Block, Heading, Paragraph
 from .families import DAGGER, FLAGGED, Family
-from .wording import Units, cycles_by_step, digits, percent, step_name
+from .wording import Units, cycles_by_step, digits, percent
 
 
 def against_frequency(run: Run, settings: Settings, units: Units) -> Iterator[Block]:

@@ -11,11 +11,11 @@ from ..drawing.chart import Dataset, chart, legend
 from ..drawing.picture import COLOURS, INK, WIDTH
 from ..imports.reduction.common import Panel
 from ..reduction.waveforms import NOTHING, Waveforms
-from ..runs.results import CycleResult, StepResult
+from ..runs.results import CycleResult, StepResult, step_name
 from ..runs.run import Run, waveforms_of
 from .document import Block, Figures
 from .traces import TorsionTraces, traces_of
-from .wording import Units, cycles_by_step, decay_damping, digits, doubts, kinds, percent, step_name
+from .wording import Units, cycles_by_step, decay_damping, digits, doubts, kinds, percent
 
 _SMALL = WIDTH / 3, 104.0
 _CURVES_HEIGHT = 190.0

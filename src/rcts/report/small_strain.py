@@ -13,12 +13,12 @@ from ..curves.small_strain import Consolidation, PressureLaw, Recheck, consolida
 from ..drawing.chart import Dataset
 from ..drawing.picture import GREY
 from ..runs.narration import figure
-from ..runs.results import StepResult
+from ..runs.results import StepResult, step_name
 from ..runs.run import Run
 from . import families
 from .document import Block, Heading
 from .families import DAGGER, FLAGGED, Family, Ordinate
-from .wording import Units, digits, kinds, percent, step_name, within
+from .wording import Units, digits, kinds, percent, within
 
 _VOID_RATIO = Ordinate("Void ratio", "void_ratio", from_zero=False)
 

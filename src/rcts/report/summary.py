@@ -12,11 +12,13 @@ from ..curves.models.points import spans
 from ..curves.section import is_averaged
 from ..curves.sheets import Sheet
 from ..drawing.picture import GREY
+from ..reduction.codes import Code
 from ..runs.narration import figure
+from ..runs.results import step_name
 from ..runs.run import Run
 from . import facts, letterhead, plots, tables
 from .document import ALERT, Block, Heading, Paragraph
-from .wording import Units, cycle_doubts, percent, step_name
+from .wording import Units, cycle_doubts, percent
 
 TITLE = "Shear modulus and damping"
 _MOST_REMARKS = 5
@@ -50,7 +52,8 @@ def first_page(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[
     if not any(ranking.best for ranking in rankings) and len(run.results) <= 2 * _MOST_REMARKS:
         yield replace(tables.results(run, units), title="Points")
     remarks = [
-        f"Flag {n}, {doubt}: step {shorten(steps, 60, placeholder=' …')}" for n, doubt, steps in tables.flags(run).rows
+        f"Flag {n}, {doubt}: step {shorten(steps, 60, placeholder=' …')}"
+        for n, doubt, _, steps in tables.flags(run).rows
     ]
     if remarks := remarks + facts.departures(run):
         if len(remarks) > _MOST_REMARKS:
@@ -136,7 +139,7 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
 
 def _standing(run: Run) -> str:
     excluded = sum(bool(row.excluded) for row in run.results)
-    flagged = sum(bool(set(row.flags) - {"excluded"}) for row in run.results)
+    flagged = sum(bool(set(row.flag_codes) - {Code.EXCLUDED}) for row in run.results)
     text = f"Steps: {len(run.results)}, of which {flagged} flagged and {excluded} excluded."
     if cycles := sum(bool(cycle_doubts(cycle)) for cycle in run.cycles):
         text += f" Cycles: {len(run.cycles)}, of which {cycles} flagged."

@@ -5,26 +5,13 @@ from dataclasses import replace
 
 from ..curves import Constant, Ranking, sheets
 from ..curves.sheets import Sheet
+from ..reduction.codes import Flag, joint_explanation
 from ..runs.narration import figure
+from ..runs.results import step_name
 from ..runs.run import Run
-from .wording import (
-    Units,
-    cycle_doubts,
-    cycles_by_step,
-    decay_damping,
-    digits,
-    doubts,
-    kinds,
-    percent,
-    step_name,
-    within,
-)
+from .wording import Units, cycle_doubts, cycles_by_step, decay_damping, digits, doubts, kinds, percent, within
 
 _MOST_STEPS = 12
-_POOR_SIGNAL = (
-    "Poor signal: noise leaves G in doubt by over 1 % (RC) or 2 % (TS), or h by over 0.3 points and 5 % of itself. "
-    "The rig's check gives the least strain that its room allows."
-)
 
 
 def results(run: Run, units: Units) -> Sheet:
@@ -68,13 +55,14 @@ def results(run: Run, units: Units) -> Sheet:
 
 
 def flags(run: Run) -> Sheet:
-    rows = [(str(number), doubt, ", ".join(names)) for number, (doubt, names) in enumerate(_flagged(run).items(), 1)]
+    rows = [
+        (str(number), text, joint_explanation([flag for _, flag in steps]), ", ".join(name for name, _ in steps))
+        for number, (text, steps) in enumerate(_flagged(run).items(), 1)
+    ]
     notes = cycle_flags(run)
-    if any("poor signal" in row.flags for row in run.results):
-        notes.insert(0, _POOR_SIGNAL)
     if not rows:
         notes.insert(0, "No step's result is flagged or excluded." if notes else "No point is flagged or excluded.")
-    return Sheet("", ("No.", "Flag", "Steps"), rows, notes, 3)
+    return Sheet("", ("No.", "Flag", "Meaning, and what to do", "Steps"), rows, notes, 4)
 
 
 def cycle_flags(run: Run) -> list[str]:
@@ -88,9 +76,9 @@ def cycle_flags(run: Run) -> list[str]:
         ).items():
             steps.setdefault(flag, []).append(f"{count} of {len(own)} in step {step_name(row)}")
     lines = []
-    for flag, names in steps.items():
+    for text, names in steps.items():
         more = "…" if len(names) > _MOST_STEPS else ""
-        lines.append(f"Cycles flagged in cycles.csv ({flag}): {', '.join(names[:_MOST_STEPS])}{more}.")
+        lines.append(f"Cycles flagged in cycles.csv ({text}): {', '.join(names[:_MOST_STEPS])}{more}.")
     return lines
 
 
@@ -108,16 +96,18 @@ def fits(ranking: Ranking, units: Units) -> Sheet:
         restated.append(constants)
     sheet = sheets.of_ranking(ranking, restated)
     first, *rest = sheet.notes
-    # The reason for an exclusion is in a person's own words.
-    notes = [note if "(excluded: " in note else units.restate_strains(note) for note in (units.restate(first), *rest)]
+    # The reasons for exclusions are in a person's own words.
+    own_words = ranking.state.exclusion_notes
+    notes = [note if note in own_words else units.restate_strains(note) for note in (units.restate(first), *rest)]
     if units.percent and ranking.fits:
         notes.append("The models' other constants take strain as a ratio.")
     return replace(sheet, title=units.state(ranking.state), notes=notes)
 
 
-def _flagged(run: Run) -> dict[str, list[str]]:
-    steps: dict[str, list[str]] = {}
+def _flagged(run: Run) -> dict[str, list[tuple[str, Flag]]]:
+    """By each flag's text: the steps that have it, each with its own flag."""
+    steps: dict[str, list[tuple[str, Flag]]] = {}
     for row in run.results:
-        for doubt in doubts(row):
-            steps.setdefault(doubt, []).append(step_name(row))
+        for text, flag in zip(doubts(row), row.flags, strict=True):
+            steps.setdefault(text, []).append((step_name(row), flag))
     return steps

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..curves import StressState
 from ..curves.models.equations import KGF_CM2
 from ..imports.loading import loadings
+from ..reduction.codes import Code, Flag
 from ..runs.figure import STRAIN_AXIS
 from ..runs.narration import figure
 from ..runs.results import CycleResult, StepResult
@@ -104,15 +105,11 @@ def cycles_by_step(run: Run) -> dict[tuple[int, int], list[CycleResult]]:
     return cycles
 
 
-def cycle_doubts(cycle: CycleResult) -> list[str]:
+def cycle_doubts(cycle: CycleResult) -> list[Flag]:
     """A step's first cycle starts from rest, so that its loop is open is no fault."""
-    return [flag for flag in cycle.flags if not (cycle.cycle == 1 and flag == "open loop")]
-
-
-def step_name(row: StepResult) -> str:
-    return f"{row.stage}.{row.series}.{row.step}"
+    return [flag for flag in cycle.flags if not (cycle.cycle == 1 and flag.code == Code.OPEN_LOOP)]
 
 
 def doubts(row: StepResult) -> list[str]:
     """The flags, with the reason for an exclusion."""
-    return [f"excluded: {row.excluded}" if flag == "excluded" else flag for flag in row.flags]
+    return [f"excluded: {row.excluded}" if flag.code == Code.EXCLUDED else flag for flag in row.flags]

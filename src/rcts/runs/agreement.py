@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.flags import FREE_STRAIN, TESTS_DISAGREE
+from ..reduction.codes import Code, Flag
+from ..reduction.flags import FREE_STRAIN
 from .results import StepResult
 from .soundness import is_sound
 
@@ -17,7 +18,7 @@ _MOST_CREEP = 0.1 / math.log(10)  # of G, for each factor of e in frequency: 10 
 _SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
 _CARRIED = 0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
 _BEYOND = 1.5  # times the half-width of their difference, which is three standard errors
-_LEAST_DOUBTS = ("above target strain", "below target strain", TESTS_DISAGREE)
+_LEAST_DOUBTS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE)
 
 
 def with_agreement(rows: Sequence[StepResult]) -> list[StepResult]:
@@ -26,14 +27,14 @@ def with_agreement(rows: Sequence[StepResult]) -> list[StepResult]:
     for _, group in itertools.groupby(rows, lambda row: (round(row.pressure_kpa, 3), str(row.stress_ratio))):
         alike = list(group)
         if (difference := _unexplained(alike)) is not None:
-            flag = f"{TESTS_DISAGREE} by {abs(difference):.0%}, which creep does not explain: calibrate the rig"
+            flag = Flag(Code.TESTS_DISAGREE, percent=100 * abs(difference))
             alike = [replace(row, flags=(*_others(row), flag)) for row in alike]
         checked += alike
     return checked
 
 
-def _others(row: StepResult) -> list[str]:
-    return [flag for flag in row.flags if not flag.startswith(TESTS_DISAGREE)]
+def _others(row: StepResult) -> list[Flag]:
+    return [flag for flag in row.flags if flag.code != Code.TESTS_DISAGREE]
 
 
 def _unexplained(rows: Sequence[StepResult]) -> float | None:
@@ -69,5 +70,5 @@ def _unexplained(rows: Sequence[StepResult]) -> float | None:
     return loop.g_mpa / g - 1
 
 
-def _flagged_only(row: StepResult, harmless: tuple[str, ...]) -> bool:
-    return all(flag.startswith(harmless) for flag in row.flags)
+def _flagged_only(row: StepResult, harmless: tuple[Code, ...]) -> bool:
+    return all(flag.code in harmless for flag in row.flags)

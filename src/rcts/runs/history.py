@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..reduction.codes import Code, Flag, has_code
 from .journal import Event
-
-FAULT_NOTE = "fault during this step"
 
 
 def strain_in(event: Event) -> float:
@@ -44,6 +43,7 @@ class History:
     clock_jumped: bool = False  # since the latest consolidation began
     state: str = "new"
     reason: str = ""
+    ending: Code | None = None
     stage: Event | None = None  # the latest stage_started
     stages_finished: int = 0
     steps_in_stage: int = 0  # finished or skipped
@@ -68,7 +68,7 @@ class History:
     consolidation_changes: int = 0
     pore_pressure_base: dict[str, float] = field(default_factory=dict)
     positions: dict[str, Any] = field(default_factory=dict)  # of valves and switches
-    standing_flags: dict[str, bool] = field(default_factory=dict)  # and whether each outlasts a consolidation
+    standing_flags: dict[Flag, bool] = field(default_factory=dict)  # and whether each outlasts a consolidation
     prompt: Event | None = None
     prompts: int = 0
     paused: bool = False
@@ -118,13 +118,13 @@ class History:
         data: dict[str, Any] = event.data
         match event.kind:
             case "run_started":
-                self.state, self.reason, self.origin = "running", "", data["origin"]
+                self.state, self.reason, self.ending, self.origin = "running", "", None, data["origin"]
                 self.prompt, self.paused, self.started = None, False, event
                 self.tokens.append(data.get("token"))
             case "clock_jumped":
                 self.clock_jumped = True
             case "run_ended":
-                self.state, self.reason = data["state"], data["reason"]
+                self.state, self.reason, self.ending = data["state"], data["reason"], data.get("code")
                 self.prompt, self.paused = None, False
             case "zeroed":
                 self.zero = self.reading = self.pore_pressure_base = data["raw"]
@@ -165,7 +165,7 @@ class History:
                 self.steps_in_stage += 1
                 if event.kind == "step_finished":
                     self.steps_finished += 1
-                    if FAULT_NOTE not in data["notes"]:
+                    if not has_code(data["notes"], Code.FAULT_DURING_STEP):
                         self.last_steps[data["kind"]] = event
             case "listening":
                 self.records = data["record"]

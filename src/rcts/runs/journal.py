@@ -10,6 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..reduction.codes import Code, Flag
+from .migration import flag_from_text
+
+_FLAG_LISTS = {"notes", "flags", "remarks"}
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,10 @@ class Event:
 def append(path: Path, event: Event) -> None:
     """Returns only when the line is on the disk."""
     stamp = datetime.now().astimezone().isoformat(timespec="milliseconds")
-    line = json.dumps({"event": event.kind, "time": event.time, "at": stamp, **_plain(event.data)})
+    data = dict(event.data)
+    if flags := list(_flags_in(data)):
+        data["codes"] = {flag: {"code": flag.code, **flag.values} for flag in flags}
+    line = json.dumps({"event": event.kind, "time": event.time, "at": stamp, **_plain(data)})
     with path.open("a+b") as file:
         if file.tell():
             file.seek(-1, os.SEEK_END)
@@ -64,9 +71,34 @@ class Reader:
     def _parse(self, line: bytes) -> Event:
         try:
             data = json.loads(line)
+            _restore_flags(data, data.pop("codes", {}))
             return Event(data.pop("event"), data.pop("time"), data)
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{self._path}: line {self._number} is damaged; restore the file from a backup") from None
+
+
+def _flags_in(data: dict[str, Any]) -> Iterator[Flag]:
+    for table in (data, data.get("result", {})):
+        for key in sorted(_FLAG_LISTS):
+            yield from table.get(key, ())
+    if "flag" in data:
+        yield data["flag"]
+
+
+def _restore_flags(data: dict[str, Any], codes: dict[str, dict[str, Any]]) -> None:
+    """Replace the text of each flag by the flag itself."""
+
+    def restore(text: str, key: str) -> Flag:
+        values = {name: math.nan if value is None else value for name, value in codes.get(text, {}).items()}
+        if values.get("code") in list(Code):
+            return Flag(Code(values.pop("code")), **values)
+        return flag_from_text(text, remark=key == "remarks")
+
+    for table in (data, data.get("result", {})):
+        for key in _FLAG_LISTS & table.keys():
+            table[key] = list(dict.fromkeys(restore(text, key) for text in table[key]))
+    if "flag" in data:
+        data["flag"] = restore(data["flag"], "flag")
 
 
 def _plain(value: Any) -> Any:

@@ -9,10 +9,11 @@ from typing import Any
 from ..inputs.rig import Rig
 from ..reduction import base_torque, belied, chain, first_harmonic, flags
 from ..reduction.base_motion import SensorRatio, base_motion
+from ..reduction.codes import Code, Flag, has_code
 from ..reduction.column import Column
 from ..reduction.damping import Decay, free_decay, half_power
 from ..reduction.flags import Findings
-from ..reduction.intervals import Budget, noise_part, resonant_budget, torsion_budget, total, unsteadiness
+from ..reduction.intervals import Budget, Cause, noise_part, part, resonant_budget, torsion_budget, total, unsteadiness
 from ..reduction.irregular import widest_swing
 from ..reduction.loop import Loop
 from ..reduction.motion import Motion, motion
@@ -73,8 +74,8 @@ def _measure(
     if record is not None and record.control == "irregular" and (swing := widest_swing(record, rig, column, gain)):
         values = {"strain": swing.strain, "g_mpa": swing.g / 1e6, "stress_kpa": swing.stress / 1e3}
         values["rotation_rad"] = swing.rotation
-        return Measurement(values, Findings(["irregular: G is the secant of the widest swing"]))
-    return Measurement({}, Findings(["partial: no whole cycle was recorded"]))
+        return Measurement(values, Findings([Flag(Code.IRREGULAR)]))
+    return Measurement({}, Findings([Flag(Code.NO_WHOLE_CYCLE)]))
 
 
 def coils_gain(step: Mapping[str, Any], column: Column, rig: Rig) -> TorqueGain | None:
@@ -131,12 +132,12 @@ def _resonant(
     doubts, by_base = flags.damping_findings(point, decay, width, g0), math.inf
     values: dict[str, float] = {}
     if base := base_torque.from_base(record, moved, point, used, harmonic, column, inputs.specimen, rig):
-        if "poor signal" not in flags.precision_findings(base.budget, damping, flags.RESONANT_G).flags:
+        if not has_code(flags.precision_findings(base.budget, damping, flags.RESONANT_G).flags, Code.POOR_SIGNAL):
             values = {"g_base_mpa": base.g / 1e6, "damping_base": base.damping}
         both = head = base_torque.Estimate(g, damping, budget)
         base = base_torque.by_size(base, head)
         if base_torque.disagree(head, base):
-            doubts.flags.append(flags.BASE_DISAGREES)
+            doubts.flags.append(Flag(Code.BASE_TORQUE_DISAGREES))
         else:
             both = base_torque.united(head, base)
             by_base = base_torque.bound_on_g(base, both.g)
@@ -167,7 +168,7 @@ def _resonant(
 
 def decay_interval(decay: Decay, budget: Budget) -> float:
     """A decay does not rest on the sensors' gain or phase, but the apparatus's own damping is in it."""
-    apparatus = total(term for term in budget if term.name in ("drive damping", "drive stiffness", "base motion"))
+    apparatus = part(budget, Cause.DRIVE_DAMPING, Cause.DRIVE_STIFFNESS, Cause.BASE_MOTION)
     return math.hypot(COVERAGE * decay.scatter, apparatus.damping)
 
 
@@ -184,7 +185,7 @@ def _torsion(
         loops[:wanted], replace(record, cycles=wanted), step["target"], failed="cycles_to_failure" in step
     )
     if inputs.rig.one_drive and flags.amplifier_clips(last):
-        findings.flags.append(flags.AMPLIFIER_CLIPS)
+        findings.flags.append(Flag(Code.AMPLIFIER_CLIPPED))
     if stress := step.get("cyclic_stress_ratio", 0) * step["pressure"] or step.get("stress"):
         findings.flags += flags.stress_flags(loops, stress)
     terms, found = unmeasured(last.g, last.damping, None, column, inputs.rig)

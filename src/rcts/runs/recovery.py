@@ -5,16 +5,15 @@ import csv
 import math
 import shutil
 from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import Field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ..reduction.codes import Code, Flag
+from .migration import flag_from_text
 from .results import CycleResult, Reduced, StepResult
 from .tables import BUDGET, CYCLES, READINGS, RESULTS
 
-RECORD_LOST = "record lost: the row is as it was first reduced"
-UNCORRECTED = "the corrected inputs could not be applied"
-JOURNAL_LOST = "not in the journal: the row is from results.csv"
 KEPT = "kept"
 
 Row = TypeVar("Row", StepResult, CycleResult)
@@ -32,29 +31,31 @@ def journalled_row(result: Mapping[str, Any]) -> StepResult:
     """From the `result` of a step_finished event, in which NaN is null."""
     row: dict[str, Any] = {key: math.nan if value is None else value for key, value in result.items()}
     row |= {key: tuple(row.get(key, ())) for key in ("flags", "remarks")}
+    row.pop("flag_codes", None)
     row |= {"record": result["record"], "cycle": result.get("cycle")}
     return StepResult(**row)
 
 
 def without_record(folder: Path, result: Mapping[str, Any], *, corrected: bool) -> Reduced:
     """A step whose record cannot be read. Its cycles are still in their table."""
-    row, flags = journalled_row(result), (RECORD_LOST, UNCORRECTED) if corrected else (RECORD_LOST,)
-    return _flagged(replace(row, record=None), list(_read(folder / CYCLES, CycleResult)), flags)
+    return _flagged(journalled_row(result), list(_read(folder / CYCLES, CycleResult)), Code.RECORD_LOST, corrected)
 
 
 def from_tables(folder: Path, *, corrected: bool) -> Iterator[Reduced]:
     """Every step of results.csv, for those that the journal has lost."""
-    cycles, flags = list(_read(folder / CYCLES, CycleResult)), (JOURNAL_LOST, UNCORRECTED)
+    cycles = list(_read(folder / CYCLES, CycleResult))
     for row in _read(folder / RESULTS, StepResult):
-        yield _flagged(replace(row, record=None), cycles, flags if corrected else flags[:1])
+        yield _flagged(row, cycles, Code.NOT_IN_JOURNAL, corrected)
 
 
-def _flagged(row: StepResult, cycles: list[CycleResult], flags: tuple[str, ...]) -> Reduced:
+def _flagged(row: StepResult, cycles: list[CycleResult], code: Code, corrected: bool) -> Reduced:
+    flags = [Flag(code), Flag(Code.NOT_CORRECTED)] if corrected else [Flag(code)]
+
     def marked(one: Row) -> Row:
         return replace(one, flags=tuple(dict.fromkeys([*one.flags, *flags])))
 
     own = [marked(cycle) for cycle in cycles if (cycle.stage, cycle.step) == (row.stage, row.step)]
-    return Reduced(marked(row), own, [])
+    return Reduced(marked(replace(row, record=None)), own, [])
 
 
 def _read(path: Path, kind: type[Row]) -> Iterator[Row]:
@@ -66,16 +67,17 @@ def _read(path: Path, kind: type[Row]) -> Iterator[Row]:
         return
     for line in lines:
         with contextlib.suppress(TypeError, ValueError, AttributeError):
-            yield kind(**{f.name: _value(line[f.name], f.type) for f in fields(kind) if f.name in line})
+            yield kind(**{f.name: _value(line[f.name], f) for f in fields(kind) if f.init and f.name in line})
 
 
-def _value(text: str, kind: object) -> Any:
+def _value(text: str, column: Field[Any]) -> Any:
+    kind = column.type
     if kind is float:
         return float(text.strip() or "nan")
     if kind is bool:
         return text == "True"
     if kind is str:
         return text.removeprefix("'")
-    if kind == tuple[str, ...]:
-        return tuple(filter(None, text.split("; ")))
+    if kind == tuple[Flag, ...]:
+        return tuple(flag_from_text(one, remark=column.name == "remarks") for one in text.split("; ") if one)
     return int(text) if text or kind is int else None

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs.rig import Rig
 from ..inputs.sensors import SLOW_SIGNALS
 from ..reduction import flags
+from ..reduction.codes import Code, Flag, one_for_each_cause
 from ..reduction.coils import Coils
 from ..reduction.column import Column
 from ..reduction.geometry import Geometry
@@ -53,7 +54,7 @@ class StepResult:
     damping: float = NAN
     phase_deg: float = NAN
     cycles: float
-    flags: tuple[str, ...]
+    flags: tuple[Flag, ...]
     g_interval_mpa: float = NAN
     damping_interval: float = NAN
     g_noise_mpa: float = NAN
@@ -81,7 +82,7 @@ class StepResult:
     record: int | None
     source: str
     excluded: str = ""  # the reason, if a person has set the point aside
-    remarks: tuple[str, ...] = ()  # what the intervals already allow for
+    remarks: tuple[Flag, ...] = ()  # what the intervals already allow for
     chain_gain: float = NAN
     chain_gain_interval: float = NAN
     chain_phase_deg: float = NAN
@@ -93,6 +94,10 @@ class StepResult:
     damping_base: float = NAN
     prior_strain: float = NAN  # the largest that the specimen had borne before this step
     damping_decay_interval: float = NAN
+    flag_codes: tuple[str, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "flag_codes", tuple(flag.code.value for flag in self.flags))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,11 +111,15 @@ class CycleResult:
     stress_kpa: float
     g_mpa: float
     damping: float
-    flags: tuple[str, ...]
+    flags: tuple[Flag, ...]
     mean_strain: float
     pore_pressure_kpa: float
     source: str
     reported: bool = False  # the stage names it in its reported_cycles
+    flag_codes: tuple[str, ...] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "flag_codes", tuple(flag.code.value for flag in self.flags))
 
 
 class Reduced(NamedTuple):
@@ -129,6 +138,10 @@ class StressStrainLoop:
     stress_kpa: Array
 
 
+def step_name(row: StepResult) -> str:
+    return f"{row.stage}.{row.series}.{row.step}"
+
+
 def convert(raw: Mapping[str, float], zero: Mapping[str, float], rig: Rig) -> Reading:
     """Raw slow channels to units. Displacement and volume count from the start of the run."""
     sensors = rig.signals.transducers
@@ -144,7 +157,7 @@ def convert(raw: Mapping[str, float], zero: Mapping[str, float], rig: Rig) -> Re
     )
 
 
-def column_at(reading: Reading, inputs: Inputs) -> tuple[Column, list[str]]:
+def column_at(reading: Reading, inputs: Inputs) -> tuple[Column, list[Flag]]:
     """The specimen as it has become, on its apparatus, and any doubt about its size."""
     geometry = Geometry.of(inputs.specimen, inputs.protocol.radius)
     settlement = reading.axial_displacement_mm / 1e3
@@ -153,9 +166,9 @@ def column_at(reading: Reading, inputs: Inputs) -> tuple[Column, list[str]]:
         plausible = _EXPELLED[0] < expelled / geometry.volume < _EXPELLED[1]
         geometry = geometry.consolidated(settlement, expelled if plausible else None, dry=inputs.specimen.dry)
         if math.isfinite(expelled) and not plausible:
-            doubts.append("implausible volume change: compression taken as isotropic")
+            doubts.append(Flag(Code.IMPLAUSIBLE_VOLUME))
     elif math.isfinite(settlement):
-        doubts.append("implausible settlement: dimensions left as set up")
+        doubts.append(Flag(Code.IMPLAUSIBLE_SETTLEMENT))
     return Column(geometry, inputs.rig.apparatus, Coils.of(inputs.rig.resonant_drive)), doubts
 
 
@@ -173,7 +186,7 @@ def reduce_step(
     result = StepResult(
         **{key: step[key] for key in ("stage", "kind", "series", "step", "cycles", "record")},
         **measured.values,
-        flags=tuple(dict.fromkeys([*step["notes"], *doubts, *measured.findings.flags])),
+        flags=one_for_each_cause([*step["notes"], *doubts, *measured.findings.flags]),
         remarks=(*step.get("remarks", ()), *measured.findings.remarks),
         **vars(reading),
         pressure_kpa=step["pressure"] / 1e3,

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
+from ..reduction.codes import Code, Flag
 from ..reduction.intervals import Budget
 from ..reduction.record import Record
 from ..reduction.waveforms import Line, Waveforms
@@ -30,7 +31,6 @@ from .tables import BUDGET, CYCLES, READINGS, RESULTS
 
 FIGURE = "curves.png"
 REPORTS = "report.html", "report.pdf"
-EXCLUDED = "excluded"
 
 StepKey = tuple[int, int, int]  # stage, series and step
 
@@ -133,8 +133,8 @@ class Run:
                 cycles[key] = [replace(cycle, flags=(*cycle.flags, event["flag"])) for cycle in cycles[key]]
             elif event.kind == "step_excluded" and step_key(event) in steps:
                 row = steps[step_key(event)]
-                kept = tuple(flag for flag in row.flags if flag != EXCLUDED)
-                flags = (*kept, EXCLUDED) if event["reason"] else kept
+                kept = tuple(flag for flag in row.flags if flag.code != Code.EXCLUDED)
+                flags = (*kept, Flag(Code.EXCLUDED)) if event["reason"] else kept
                 steps[step_key(event)] = replace(row, flags=flags, excluded=event["reason"])
         rows = list(steps.values())
         if self.protocol:

@@ -2,17 +2,18 @@
 
 from collections.abc import Collection, Sequence
 
-from ..reduction.flags import FREE_STRAIN, METHODS_DISAGREE, NOISY, NOT_OF_G, RESONANT_G, SECOND_MODE
+from ..reduction.codes import Code, Flag
+from ..reduction.flags import FREE_STRAIN, RESONANT_G
 from .results import StepResult
 
 SMALL_STRAIN = 1.2 * FREE_STRAIN  # a step that is aimed at that strain may land this far over
 _SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
 
 
-def doubts_of_g(row: StepResult) -> list[str]:
-    """The flags that put a row's G in doubt. A room's noise spoils h long before G."""
-    harmless = NOT_OF_G + (NOISY if row.source != "imported" and row.g_noise_mpa <= RESONANT_G * row.g_mpa else ())
-    return [flag for flag in row.flags if not flag.startswith(harmless)]
+def doubts_of_g(row: StepResult) -> list[Flag]:
+    """The flags that keep a row's G out of curves. Noise spoils h long before it spoils G."""
+    noisy = row.source == "imported" or not row.g_noise_mpa <= RESONANT_G * row.g_mpa
+    return [f for f in row.flags if f.definition.action == "omit point" or (noisy and f.code == Code.POOR_SIGNAL)]
 
 
 def is_sound(row: StepResult) -> bool:
@@ -20,8 +21,8 @@ def is_sound(row: StepResult) -> bool:
 
 
 def has_sound_damping(row: StepResult) -> bool:
-    """Of a sound row."""
-    return not any(flag.startswith((*NOISY, METHODS_DISAGREE, SECOND_MODE)) for flag in row.flags)
+    """For a row whose G is sound."""
+    return not any(flag.definition.action == "omit damping" for flag in row.flags)
 
 
 def g0_step(rows: Sequence[StepResult], consolidations: Collection[int]) -> StepResult | None:

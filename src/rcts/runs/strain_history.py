@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.flags import NOISY, RESONANT_G, TORSION_G
+from ..reduction.codes import Code, Flag, has_code
+from ..reduction.flags import RESONANT_G, TORSION_G
 from .history import History
 from .journal import Event
 from .results import StepResult
 from .soundness import SMALL_STRAIN, doubts_of_g
 
 DAMAGING_STRAIN = 1e-3
-AFTER_DAMAGE = "after a strain of over 1e-3"
-G0_DROPPED, G_DROPPED = "G0 has dropped", "G has dropped"
-OWN_FLAGS = (AFTER_DAMAGE, G0_DROPPED, G_DROPPED)
+_OWN_CODES = (Code.AFTER_LARGE_STRAIN, Code.MODULUS_DROPPED)
+_ALLOWED_FOR = (Code.POOR_SIGNAL, *_OWN_CODES)
 
 _LARGER = 1.3  # times: two steps that are aimed at one strain may land this far apart
 _SOFTEST = 5e-5  # the least reference strain of any soil
@@ -47,7 +47,7 @@ class StrainHistory:
         self.rows: list[StepResult] = []
         self._largest = 0.0  # ever
         self._borne = 0.0  # the largest since G0 was last shown to have come back
-        self._drop = ""  # the flag, if G has been seen to drop since then
+        self._drop: Flag | None = None  # if G has been seen to drop since then
         self._by_pore_pressure = False  # which explains that drop, so that the next consolidation ends it
         self._reloading = False
         self._stresses: tuple[float, float] | None = None
@@ -76,19 +76,19 @@ class StrainHistory:
         self._largest_here = max(self._largest_here, row.strain)
         return self.rows[-1]
 
-    def _flag(self) -> str:
-        return self._drop or (AFTER_DAMAGE if self._borne > DAMAGING_STRAIN else "")
+    def _flag(self) -> Flag | None:
+        return self._drop or (Flag(Code.AFTER_LARGE_STRAIN) if self._borne > DAMAGING_STRAIN else None)
 
     def _mark(self, index: int) -> None:
         row = self.rows[index]
-        if not any(flag.startswith(OWN_FLAGS) for flag in row.flags):
-            self.rows[index] = replace(row, flags=(*row.flags, self._flag()))
+        if (flag := self._flag()) and not has_code(row.flags, *_OWN_CODES):
+            self.rows[index] = replace(row, flags=(*row.flags, flag))
 
     def _note_stresses(self, row: StepResult) -> None:
         stresses = round(row.pressure_kpa, 3), row.stress_ratio if math.isfinite(row.stress_ratio) else 1.0
         if stresses != self._stresses:
             self._stresses, self._first_loading, self._largest_here, self._unchecked = stresses, [], 0.0, []
-            self._drop = "" if self._by_pore_pressure else self._drop
+            self._drop = None if self._by_pore_pressure else self._drop
 
     def _add_to_first_loading(self, row: StepResult) -> None:
         """Until larger strains begin, G0 is still rising with time, so the latest reading of it stands."""
@@ -110,15 +110,15 @@ class StrainHistory:
             return
         has_g0 = row.strain <= SMALL_STRAIN and any(one.strain <= SMALL_STRAIN for one in own)
         if has_g0 and row.g_mpa - _doubt(row) / 2 > (1 - _tolerance(row)) * expected:
-            self._drop, self._borne = "", 0.0
+            self._drop, self._borne = None, 0.0
 
     def _note_drop(self, row: StepResult, least: float, expected: float) -> None:
         if not self._drop or self._by_pore_pressure:
             # No soil's G falls faster than its effective stress.
             share = row.effective_stress_kpa / (self._first_loading[0].effective_stress_kpa or math.nan)
             self._by_pore_pressure = share * least < row.g_mpa + _doubt(row)
-        name = G0_DROPPED if row.strain <= SMALL_STRAIN else G_DROPPED
-        self._drop = self._drop or f"{name} by {1 - row.g_mpa / expected:.0%} since a larger strain"
+        name = "G0" if row.strain <= SMALL_STRAIN else "G"
+        self._drop = self._drop or Flag(Code.MODULUS_DROPPED, modulus=name, percent=100 * (1 - row.g_mpa / expected))
         self._borne = max(self._borne, self._largest_here)
         for index in self._unchecked:
             self._mark(index)
@@ -126,7 +126,7 @@ class StrainHistory:
 
 def _is_evidence(row: StepResult) -> bool:
     """Noise is allowed for in the comparison."""
-    doubted = any(not flag.startswith(NOISY + OWN_FLAGS) for flag in doubts_of_g(row))
+    doubted = any(flag.code not in _ALLOWED_FOR for flag in doubts_of_g(row))
     return row.kind in ("resonant", "torsion") and row.g_mpa > 0 and not doubted
 
 
@@ -145,7 +145,7 @@ def _tolerance(row: StepResult) -> float:
 
 def _doubt(row: StepResult) -> float:
     """In MPa. Errors that the whole run shares cancel between two of its rows, but a flag may stand for others."""
-    doubted = any(not flag.startswith(NOISY + OWN_FLAGS) for flag in row.flags)
+    doubted = any(flag.code not in _ALLOWED_FOR for flag in row.flags)
     return float(np.nan_to_num(row.g_interval_mpa if doubted else 2 * row.g_noise_mpa))
 
 

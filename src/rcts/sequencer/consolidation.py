@@ -4,6 +4,7 @@ import math
 
 from ..bench import conditions, loading
 from ..inputs.protocol import ConsolidateStage
+from ..reduction.codes import Code, Flag
 from ..reduction.geometry import Geometry
 from ..runs.results import StepResult
 from ..runs.status import span
@@ -117,12 +118,12 @@ def _judge(test: SoilTest, stage: ConsolidateStage, settled: bool) -> None:
     excess = reading.pore_pressure_kpa * 1e3 - loads["back"]
     if abs(excess) > max(_DISSIPATED * float(stage.pressure), _PORE_SENSOR):
         test.bench.emit("warning", message=f"Consolidation ended with {excess / 1e3:.1f} kPa of excess pore pressure.")
-        test.bench.raise_flag("pore pressure had not dissipated")
+        test.bench.raise_flag(Flag(Code.EXCESS_PORE_PRESSURE, kpa=excess / 1e3))
     if stage.settlement_rate is not None and not settled:
         test.bench.emit("warning", message="Consolidation ran out of time before settlement had slowed enough.")
-        test.bench.raise_flag("still settling")
+        test.bench.raise_flag(Flag(Code.STILL_SETTLING))
     if loads["axial"] and abs(reading.axial_load_n / loads["axial"] - 1) > _LOAD_TOLERANCE:
         test.bench.emit(
             "warning", message=f"The axial load is {reading.axial_load_n:.0f} N, not {loads['axial']:.0f} N."
         )
-        test.bench.raise_flag("axial load is not as ordered")
+        test.bench.raise_flag(Flag(Code.AXIAL_LOAD_WRONG, share=reading.axial_load_n / loads["axial"]))

@@ -5,7 +5,7 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from ..bench import conditions, loading, mounting, switching
-from ..bench.errors import Fault, explain
+from ..bench.errors import Fault, ending_of, explain
 from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs.protocol import (
     ConsolidateStage,
@@ -18,6 +18,7 @@ from ..inputs.protocol import (
     Stage,
     TorsionStage,
 )
+from ..reduction.codes import Code, Flag
 from ..reduction.torsion import reduce_torsion
 from ..runs.results import StepResult
 from . import manual
@@ -123,13 +124,12 @@ def finish(test: SoilTest, error: BaseException | None) -> BaseException | None:
     test.bench.logbook.records.tidy()
     told = explain(error) if error else None
     if problem:
-        told = RunFailed(
-            f"{told or ''} The {'card' if test.rig.on_card else 'generator'} could not be switched off ({problem}). "
-            f"Its burst ends by itself, but switch {'the amplifier' if test.rig.on_card else 'its output'} off by "
-            "hand.".strip()
-        )
+        source, switch = ("card", "the amplifier") if test.rig.on_card else ("generator", "its output")
+        earlier = f"{told or ''} "
+        told = RunFailed(Flag(Code.OUTPUT_STILL_ON, earlier=earlier, source=source, error=problem, switch=switch))
     state = state_after(told)
     ending: dict[str, object] = {"state": state, "reason": str(told or ""), "cell_pressure": test.history.cell_pressure}
+    ending |= {"code": ending_of(told).code, "values": ending_of(told).values}
     if told is not None and not isinstance(explain(error or told), RctsError | OSError | KeyboardInterrupt):
         ending["traceback"] = "".join(traceback.format_exception(told))
     try:
@@ -153,7 +153,7 @@ def _doubt_last_step(test: SoilTest) -> None:
     history = test.history
     if last := history.last_steps.get(history.latest_kind):
         key = {name: last[name] for name in ("stage", "series", "step")}
-        test.bench.emit("step_doubted", **key, flag="a fault was found just after this step")
+        test.bench.emit("step_doubted", **key, flag=Flag(Code.FAULT_AFTER_STEP))
 
 
 def _account_for_crash(test: SoilTest) -> None:

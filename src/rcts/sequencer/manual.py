@@ -11,6 +11,7 @@ from ..bench import conditions, drives
 from ..bench.errors import Interrupted
 from ..errors import InputError
 from ..inputs.protocol import TorsionStage
+from ..reduction.codes import Code, Flag
 from ..reduction.record import Record
 from ..reduction.resonant import ResonantPoint
 from . import steps
@@ -147,6 +148,6 @@ def close(test: SoilTest) -> None:
     """End the stage; also on resuming, when the person at the dials has gone."""
     step = test.history.step
     if step and step.started["kind"] == "torsion" and step.strained:
-        steps.finish_step(test, steps.Outcome(step.record, [] if step.complete else [steps.INTERRUPTED]))
+        steps.finish_step(test, steps.Outcome(step.record, [] if step.complete else [Flag(Code.INTERRUPTED)]))
     steps.drop_step(test, "no point was recorded")
     test.bench.emit("stage_finished", stage=test.history.stage_number)

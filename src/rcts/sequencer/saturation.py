@@ -5,6 +5,7 @@ import math
 from ..bench import conditions, loading, pressures
 from ..bench.bench import Bench
 from ..inputs.protocol import SaturateStage
+from ..reduction.codes import Code, Flag
 
 _ROUNDING = 1.000001
 _EQUALISING = 60.0  # s for the pore pressure to answer a rise in cell pressure
@@ -25,7 +26,7 @@ def saturate(bench: Bench, stage: SaturateStage) -> None:
     _hold_at(bench, stage, back)
     if b_value < stage.b_value:
         bench.emit("warning", message=f"B reached only {b_value:.2f}, short of {stage.b_value:g}.")
-        bench.raise_flag(f"not saturated: B was {b_value:.2f}", lasting=True)
+        bench.raise_flag(Flag(Code.NOT_SATURATED, b_value=b_value), lasting=True)
 
 
 def _hold_at(bench: Bench, stage: SaturateStage, back: float) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from ..bench import conditions, loading
 from ..bench.errors import Fault, Interrupted
 from ..errors import InputError, RunFailed
-from ..reduction.flags import DECAY_DISAGREES
+from ..reduction.codes import Code, Flag
 from ..runs import tables
 from ..runs.agreement import with_agreement
 from ..runs.journal import Event
@@ -22,7 +22,6 @@ from .soil_test import SoilTest
 
 REPEATABLE_STRAIN = 1e-4  # up to here, a few more cycles leave no mark
 _MOST_TRIES = 3
-INTERRUPTED = "partial: interrupted"
 _ROUNDING = 1.000001
 _RECOVERY = 5  # s for a passing fault to pass
 
@@ -30,7 +29,7 @@ _RECOVERY = 5  # s for a passing fault to pass
 @dataclass(frozen=True)
 class Outcome:
     record: int | None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Flag] = field(default_factory=list)
     exhausted: bool = False  # the rig can go no higher, so the rest of the series is skipped
     failure: RunFailed | None = None  # ends the run, once the step is saved
     facts: dict[str, Any] = field(default_factory=dict)  # anything else that reducing it needs
@@ -117,15 +116,15 @@ def attempt(test: SoilTest, target: float | None, perform: Callable[[], Outcome]
     for tried in range(_MOST_TRIES):
         if step.strained and leaves_a_mark(target):
             if tried or not repeat:
-                return Outcome(step.record, [] if step.complete else [INTERRUPTED])
-            test.bench.raise_flag("a large-strain step was repeated")
+                return Outcome(step.record, [] if step.complete else [Flag(Code.INTERRUPTED)])
+            test.bench.raise_flag(Flag(Code.STEP_REPEATED))
         try:
             return perform()
         except Interrupted as error:
             problem = str(error)
             test.bench.emit("warning", message=f"A burst was spoilt: {problem}.")
             test.bench.wait(_RECOVERY)
-    raise Fault(f"{_MOST_TRIES} bursts in a row were spoilt: {problem}.")
+    raise Fault(Flag(Code.BURSTS_SPOILT, tries=_MOST_TRIES, problem=problem))
 
 
 def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
@@ -141,7 +140,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         failure = error
     notes = [*outcome.notes, *history.standing_flags]
     if isinstance(failure, RunFailed):
-        notes.append("pressures could not be confirmed")
+        notes.append(Flag(Code.PRESSURES_UNCONFIRMED))
     data = (
         _identity(history.step.started)
         | outcome.facts
@@ -156,7 +155,9 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
     )
     if history.step.started["kind"] == "resonant":
         data["checks"] = [check for check in test.knowledge.checks if check["record"] != outcome.record]
-        data["disagreed"] = any(DECAY_DISAGREES in row.flags for row in test.rows if row.stage == history.stage_number)
+        data["disagreed"] = any(
+            Code.DECAY_DISAGREES in row.flag_codes for row in test.rows if row.stage == history.stage_number
+        )
     elif test.knowledge.quiet_record:
         data |= {
             "quiet": test.knowledge.quiet_record,
@@ -174,7 +175,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
     if history.stage and (named := history.stage["settings"].get("reported_cycles")):
         data["reported_cycles"] = named
     if history.clock_jumped:
-        data["remarks"] = ["the computer's clock jumped, so the age may be too low"]
+        data["remarks"] = [Flag(Code.CLOCK_JUMPED)]
     if history.pressure:
         data |= {
             "age": round(test.bench.time - history.pressure.time, 1),
@@ -186,7 +187,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         reduced = reduce()
     except InputError:  # a record that was stored before an interruption has been lost since
         data["record"] = None
-        notes.append("record lost")
+        notes.append(Flag(Code.RECORD_LOST))
         reduced = reduce()
     result = test.strain_history.add(reduced.result, history.step.prior_strain)
     result = with_agreement(list(with_ratios([*test.rows, result], history.consolidations)))[-1]

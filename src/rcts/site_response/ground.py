@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.constants import g as GRAVITY
 
-from ..curves.fits import Fit, fit
+from ..curves.fits import Fit, cautions, fit, misfit_of
 from ..curves.models import published
 from ..curves.models.equations import Curve, with_rising_stress
 from ..curves.models.regression import Array
@@ -80,7 +80,7 @@ def _tested(layer: Layer, folder: Path, stress: float | None, name: str, ground:
         rankings = fit(folder / (layer.run or ""), layer.model, material=layer.material, section=layer.section)
     except InputError as error:
         raise InputError(f"run: {error}") from None
-    fitted = [(ranking.best, ranking.notes) for ranking in rankings if ranking.best]
+    fitted = [(ranking.best, ranking) for ranking in rankings if ranking.best]
     if not fitted:
         reasons = " ".join(note for ranking in rankings for note in ranking.notes) or "It has no results."
         raise InputError(f"run: {layer.run} gives no curve; name another. {reasons}")
@@ -91,7 +91,7 @@ def _tested(layer: Layer, folder: Path, stress: float | None, name: str, ground:
         pressure = 1e3 * found.state.pressure_kpa
         return abs(math.log(pressure / stress)) if stress and pressure > 0 else math.inf, found.state.stress_ratio
 
-    best, notes = min(fitted, key=lambda pair: distance(pair[0]))
+    best, ranking = min(fitted, key=lambda pair: distance(pair[0]))
     if layer.damping is None and not np.isfinite(best.damping_residuals).any():
         raise InputError(f'damping: is missing, and {layer.run} has too little of it to fit; add it, such as "5 %"')
     scaled = stress is not None and best.state.pressure_kpa > 0 and not (layer.vs or layer.g0)
@@ -100,7 +100,7 @@ def _tested(layer: Layer, folder: Path, stress: float | None, name: str, ground:
         f"{', as the curve of the material' if best.material else ''}"
         f"{', with G0 brought to each depth by the square root of the effective stress' if scaled else ''}."
     )
-    ground.notes += [f"{name}: {note}" for note in notes if not note.startswith("Not fitted")]
+    ground.notes += [f"{name}: {note}" for note in (*best.state.notes, misfit_of(best).sentence, *cautions(ranking))]
     ground.simulated |= best.state.run.simulated
     return best
 

@@ -10,8 +10,8 @@ from pystrata.site import Layer, Location, NonlinearProperty, Profile, SoilType
 from scipy.constants import g as GRAVITY
 
 from ..curves.models.regression import Array
+from .accelerograms import SurfaceMotion
 from .ground import Sublayer
-from .motion import SurfaceMotion
 
 _MOST_ITERATIONS = 60
 

@@ -9,7 +9,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from ...imports.importer import import_data
-from ...imports.signals import NAMES, SIGNALS
+from ...imports.quantities import SIGNALS
+from ...imports.signals import NAMES
 from ...inputs.specimen import Specimen
 from ...inputs.units import Quantity
 from ...runs.naming import new_path

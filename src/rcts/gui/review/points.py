@@ -8,7 +8,7 @@ from ...report.traces import ResonantTraces, Traces, traces_of
 from ...report.wording import within
 from ...revision import exclude
 from ...runs.narration import figure
-from ...runs.results import StepResult
+from ...runs.results import StepResult, step_name
 from ...runs.run import Run
 from ..shared.background import Background
 from ..shared.entries import Entry
@@ -16,26 +16,27 @@ from ..shared.lazy import WhenShown
 from ..shared.record_views import ImportedView, ResonantView, TorsionView
 from ..shared.strains import STRAIN
 from ..shared.table import Table
-from ..shared.widgets import Label, Line, button, column, row
-from ..shared.words import plain
+from ..shared.widgets import Label, Line, Notice, button, column, row
+from ..shared.words import plain, sentence
 
 
 class PointsTable(QWidget):
     revised = Signal(object)
     record_wanted = Signal()
+    help_wanted = Signal(str)  # with a flag's code
 
     def __init__(self) -> None:
         super().__init__()
         self.run: Run | None = None
         self._background = Background(self)
-        self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Line(), Entry()
+        self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Notice(), Entry()
         self.reason.setPlaceholderText("The reason for excluding it")
         self.reason.setMaxLength(300)
         self.exclude_button = button("Exclude", self._toggle, "Flag the point and journal why. Nothing is deleted.")
         self.record_button = button("Raw record", self.record_wanted.emit, "The record that this point comes from")
-        self.setLayout(
-            column(self.name, (self.table, 1), self.flags, row(self.reason, self.exclude_button, self.record_button))
-        )
+        self.help_button = button("Explain", self._explain, "Open the manual at this point's flag")
+        buttons = row(self.reason, self.exclude_button, self.record_button, self.help_button)
+        self.setLayout(column(self.name, (self.table, 1), self.flags, buttons))
         self.table.chosen.connect(self._show_point)
         self.table.activated.connect(self.record_wanted)
         STRAIN.changed.connect(WhenShown(self, self._fill).request)
@@ -64,7 +65,7 @@ class PointsTable(QWidget):
                 kinds[r.kind],
                 figure(r.pressure_kpa, ".0f"),
                 figure(r.frequency_hz, ".2f"),
-                f"{r.stage}.{r.series}.{r.step}",
+                step_name(r),
             )
             for r in results
         ]
@@ -78,13 +79,20 @@ class PointsTable(QWidget):
         self.exclude_button.setText("Include again" if point and point.excluded else "Exclude")
         self.reason.setText(point.excluded if point else "")
         self.reason.mark(False)
-        words = [*point.flags, *point.remarks] if point else ["Pick a point. Those in red are flagged."]
-        self.flags.say(plain("; ".join(words)), error=bool(point and point.flags))
+        self.help_button.setEnabled(bool(point and point.flags))
+        words = ["Pick a point. Those in red are flagged."]
+        if point:
+            words = [f"{sentence(flag)}. {flag.explanation}" for flag in (*point.flags, *point.remarks)]
+        self.flags.say(plain(" ".join(words)), error=bool(point and point.flags))
+
+    def _explain(self) -> None:
+        if self.point and self.point.flags:
+            self.help_wanted.emit(self.point.flag_codes[0])
 
     def _toggle(self) -> None:
         def refused(why: str) -> None:
             self.flags.say(why)
-            self.reason.mark("reason" in why)
+            self.reason.mark(not self.reason.text().strip())
 
         if (run := self.run) and (point := self.point):
             reason = None if point.excluded else self.reason.text()

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...errors import RctsError
 from ...inputs.protocol import ConsolidateStage
+from ...reduction.codes import Code
 from ...report.traces import resonant_traces, torsion_traces
 from ...runs.folder import RunFolder
 from ...runs.history import History
@@ -40,6 +41,7 @@ class StageLine:
 class Progress:
     state: str
     message: str
+    ending: Code | None
     stages: tuple[StageLine, ...]
     current: int  # counted from 0
     cycles: float
@@ -219,6 +221,7 @@ class Follower(threading.Thread):
         return Progress(
             state=state,
             message=message,
+            ending=history.ending,
             stages=tuple(lines),
             current=history.stage_number - 1,
             cycles=history.cycles,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...inputs.columns import Columns, split_header
+from ...inputs.columns import Columns
+from ...inputs.headers import split_header
 from ...inputs.layout import NUMBER
 from ...reduction.record import Array
 

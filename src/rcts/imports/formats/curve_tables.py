@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.columns import Columns, parse_columns, scale_of, split_header
+from ...inputs.columns import Columns, parse_columns
+from ...inputs.headers import scale_of, split_header
 from ...inputs.layout import count_numbers
 from ...reduction.record import Array
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.columns import Columns, split_header
+from ...inputs.columns import Columns
+from ...inputs.headers import split_header
 from ...reduction.record import Array
 from .channels import Channel, header, labelled, number_in
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.columns import Columns, check_size, split_header
+from ...inputs.columns import Columns, check_size
+from ...inputs.headers import split_header
 from .channels import NO_CLOCK, Channel, labelled
 
 MARK = b"TDSm"

@@ -8,13 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from ...reduction.codes import Code, Flag
 from ...reduction.record import Array
 from .common import coverage
-from .decay_fit import DecayFit
+from .decay_fit import CLIPPED, DecayFit
 from .envelope import BEAT, FRICTION, NOT_FREE
 
 Poles = NDArray[np.complex128]  # each mode's −(rate of decay) + i·ω, for one sample
-MAY_BEAT = "damping or frequency drifts as no soil's does: two close modes, or friction"
+MAY_BEAT = Flag(Code.MAY_BE_TWO_MODES)
 _QUICKENS = 0.25  # of the first rate of decay
 _PER_CYCLE = 10  # samples, after averaging
 _LONGEST = 150  # cycles
@@ -215,7 +216,7 @@ def _one_of_two(
     order = [strong, 1 - strong, *(n for n in range(2, len(poles)) if sizes[n] > _AUDIBLE * sizes[strong])]
     listing = "; ".join(f"{hertz[n]:.4g} Hz with h {100 * dampings[n]:.3g} %" for n in order)
     note = f"These modes ring together: {listing}. The result is the first's; check that it is the torsional one."
-    checks = {BEAT: True, "clipped signal": bool(single and single.checks["clipped signal"])}
+    checks = {BEAT: True, CLIPPED: bool(single and single.checks[CLIPPED])}
     cycles = min(count, math.log(10) / -pole.real) * pole.imag / (2 * math.pi)
     widths = 2 * math.pi * intervals[0] / pole.imag, intervals[1] / pole.imag
     return DecayFit(decrements[strong], hertz[strong], amplitude, cycles, checks, curve, *widths, (note,))

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from ...errors import InputError
 from ...inputs.rig import Apparatus
+from ...reduction.codes import Code, Flag, raised
 from ...reduction.column import Column
 from ...reduction.geometry import Geometry
 from ...reduction.record import Array
@@ -18,9 +19,7 @@ from ...reduction.record import Array
 Signals = Mapping[str, Array]
 Line = tuple[Array, Array]
 
-REVERSED = "reversed sensor: sign corrected"
-IMPOSSIBLE = "impossible G or damping"
-PER_CENT = "strain has no unit, and looks like per cent"
+REVERSED, IMPOSSIBLE, POOR_SIGNAL = Flag(Code.REVERSED_SENSOR), Flag(Code.IMPOSSIBLE), Flag(Code.POOR_SIGNAL)
 # How often each was differentiated. The last three are measured along a circle, at the sensor's radius.
 MOTIONS = {"rotation": 0, "strain": 0, "amplitude": 0, "displacement": 0, "velocity": 1, "acceleration": 2}
 _MODULI = (1e3, 2e11)  # Pa: from liquefied sand to beyond a steel bar
@@ -42,9 +41,9 @@ class Measured:
 
     kind: str
     values: dict[str, float]
-    flags: Sequence[str]
+    flags: Sequence[Flag]
     panels: Callable[[], list[Panel]] | None = None
-    cycles: Sequence[tuple[dict[str, float], tuple[str, ...]]] = ()
+    cycles: Sequence[tuple[dict[str, float], tuple[Flag, ...]]] = ()
     notes: Sequence[str] = ()  # what was assumed
     loop: Callable[[], Line] | None = None  # strain, and stress in Pa, of the cycle that stands for it
 
@@ -110,9 +109,9 @@ def impossible(g: Array | float, damping: Array | float, strain: Array | float) 
     return np.asarray(wrong)
 
 
-def raised(checks: Mapping[str, object], values: Mapping[str, float]) -> list[str]:
+def row_flags(checks: Mapping[Flag, object], values: Mapping[str, float]) -> list[Flag]:
     wrong = impossible(1e6 * values["g_mpa"], values["damping"], values["strain"])
-    return [flag for flag, up in {**checks, IMPOSSIBLE: wrong}.items() if up]
+    return raised({**checks, IMPOSSIBLE: wrong})
 
 
 def doubt_per_cent(found: list[Measured]) -> list[Measured]:
@@ -121,7 +120,8 @@ def doubt_per_cent(found: list[Measured]) -> list[Measured]:
     # Loops may well grow past 10 %, but a soil's first ones are stiffer than 2 MPa.
     if max(moduli) >= 2 if moduli else not any(m.values["strain"] > 0.1 for m in found):
         return found
+    flag = Flag(Code.STRAIN_MAY_BE_PER_CENT)
     return [
-        replace(m, flags=(*m.flags, PER_CENT), cycles=[(values, (*flags, PER_CENT)) for values, flags in m.cycles])
+        replace(m, flags=(*m.flags, flag), cycles=[(values, (*flags, flag)) for values, flags in m.cycles])
         for m in found
     ]

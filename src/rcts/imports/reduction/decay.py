@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.damping import specimen_share
-from .common import Measured, Panel, Setup, Signals, motion_in, raised
+from .common import Measured, Panel, Setup, Signals, motion_in, row_flags
 from .peaks import are_peaks, fit_peaks, is_envelope
 from .waveform import fit_waveform
 
@@ -35,6 +36,6 @@ def reduce_decay(signals: Signals, setup: Setup) -> list[Measured]:
     # G goes as the square of the natural frequency, which rests on the damping too.
     row["g_interval_mpa"] = 2 * row["g_mpa"] * math.hypot(fit.frequency_interval, total * spread)
     left_in = setup.apparatus and (setup.apparatus.damping or setup.apparatus.spring) and math.isnan(row["g_mpa"])
-    flags = raised(fit.checks | {"the apparatus's share of damping is left in": left_in}, row)
+    flags = row_flags(fit.checks | {Flag(Code.APPARATUS_DAMPING_INCLUDED): left_in}, row)
     panel = Panel(label, f"{motion.capitalize()} (SI)", raw, fit.curve)
     return [Measured("resonant", row, flags, lambda: [panel], notes=fit.notes)]

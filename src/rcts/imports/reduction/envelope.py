@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from ...reduction.codes import Code, Flag
 from ...reduction.record import Array
 
-NOT_FREE = "the drive may have been on: no clear free decay"
-FRICTION = "friction ends the decay, and is in h"
-BEAT = "two modes beat"
+NOT_FREE = Flag(Code.NOT_FREE_DECAY)
+FRICTION = Flag(Code.FRICTION)
+BEAT = Flag(Code.TWO_MODES)
 _FAINT = 0.1  # of the largest swing: hum, noise or a knock may be as large
 
 

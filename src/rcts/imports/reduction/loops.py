@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.noise import COVERAGE
 from ...reduction.record import Array
 from ...reduction.torsion import specimen_torque
-from .common import IMPOSSIBLE, REVERSED, Line, Measured, Panel, Setup, Signals, coverage, impossible
+from .common import IMPOSSIBLE, POOR_SIGNAL, REVERSED, Line, Measured, Panel, Setup, Signals, coverage, impossible
 from .loop_shapes import ENOUGH_SAMPLES, outline, over_cycles, purity, shapes
 from .reversals import FEWEST_SAMPLES, Cycles, Sampled, find_cycles, resample
-from .steps import find_steps, periods_of
+from .steps import Mask, find_steps, periods_of
 
 PAIRS = (
     ("stress", "strain"),
@@ -35,10 +36,9 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
     if seen[0] is not load or seen[1] is not motion:
         load, motion = seen
         cycles, driven = _cycles(load, motion, pair, setup)
-    checks = _sensor_checks(dict(zip(pair, (load, motion), strict=True)), cycles)
-    stuck = checks[f"stuck {pair[0]}"] | checks[f"stuck {pair[1]}"]
+    checks, stuck = _sensor_checks(dict(zip(pair, (load, motion), strict=True)), cycles)
     time, column = signals["time"], setup.column if pair[0] == "torque" else None
-    frequency, checks["samples lost"] = _timing(time, cycles)
+    frequency, lost = _timing(time, cycles)
 
     # A soil resists, so load and motion rise together. Which sensor is the wrong way round makes no difference.
     together = _likeness(load.values, motion.values, cycles)[0]
@@ -52,19 +52,19 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
     strain, stress = to_strain * shape["motion"], to_stress * shape["load"]
     g, damping = stress / strain, np.where(np.isnan(stress), np.nan, shape["damping"])
     checks |= {
+        Flag(Code.SAMPLES_LOST): lost,
         REVERSED: np.full(len(g), sign < 0),
-        "poor signal": (np.maximum(shape["noise"], shape["g_error"]) > _POOR) & ~stuck,
-        "broken signal": shape["spike"] > 0.05,
-        "open loop": shape["gap"] > 0.05,
-        "few samples in a cycle": cycles.length < ENOUGH_SAMPLES,
+        POOR_SIGNAL: (np.maximum(shape["noise"], shape["g_error"]) > _POOR) & ~stuck,
+        Flag(Code.BROKEN_SIGNAL): shape["spike"] > 0.05,
+        Flag(Code.OPEN_LOOP): shape["gap"] > 0.05,
+        Flag(Code.FEW_SAMPLES): cycles.length < ENOUGH_SAMPLES,
         IMPOSSIBLE: impossible(g, damping, strain) | (np.isnan(g) & ~stuck),
     }
     table = {"strain": strain, "stress_kpa": stress / 1e3, "g_mpa": g / 1e6, "damping": damping}
     table["mean_strain"] = to_strain * shape["centre"]
     table["pore_pressure_kpa"] = _mean(signals.get("pore_pressure"), cycles) / 1e3
     rows = [dict(zip(table, row, strict=True)) for row in np.column_stack(list(table.values())).tolist()]
-    names = [name.replace("_", " ") for name in checks]
-    flags = [tuple(itertools.compress(names, up)) for up in np.column_stack(list(checks.values())).tolist()]
+    flags = [tuple(itertools.compress(checks, up)) for up in np.column_stack(list(checks.values())).tolist()]
 
     def loop(cycle: int) -> Line:
         motions, loads = outline(load, twisted, cycles, frequency, column, cycle)
@@ -83,7 +83,7 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
 
     steps = []
     g_error, damping_error, bias = shape["g_error"], shape["damping_error"], shape["bias"]
-    periods = periods_of(cycles, frequency, checks["samples lost"])
+    periods = periods_of(cycles, frequency, lost)
     for first, last, end in find_steps(driven, periods, (load, motion), cycles, shape["noise"]):
         scatter = 5 * shape["noise"][last]
         values = {key: value for key, value in rows[last].items() if key != "mean_strain"}
@@ -98,9 +98,9 @@ def reduce_loops(signals: Signals, setup: Setup) -> list[Measured]:
             abs(g[last] - g[last - 1]) > (0.02 + scatter) * abs(g[last])
             or abs(damping[last] - damping[last - 1]) > max(0.003, 0.05 * damping[last]) + scatter
         )
-        notes = ["first loading"] if first == last else []
+        notes = [Flag(Code.FIRST_LOADING)] if first == last else []
         if changing:
-            notes.append("still changing from cycle to cycle")
+            notes.append(Flag(Code.STILL_CHANGING))
         each = list(zip(rows[first:end], flags[first:end], strict=True))
         plots = partial(panels, first, last, end)
         steps.append(Measured("torsion", values, [*flags[last], *notes], plots, each, loop=partial(loop, last)))
@@ -194,10 +194,11 @@ def _mean(values: Array | None, cycles: Cycles) -> Array:
     return over_cycles(np.add, values, cycles) / over_cycles(np.add, np.ones(len(values)), cycles)
 
 
-def _sensor_checks(traces: dict[str, Sampled], cycles: Cycles) -> dict[str, NDArray[np.bool_]]:
-    checks = {}
+def _sensor_checks(traces: dict[str, Sampled], cycles: Cycles) -> tuple[dict[Flag, Mask], Mask]:
+    """The cycles that have each flag, and those in which either sensor is stuck."""
+    checks, either = {}, np.zeros(len(cycles.start), dtype=bool)
     for name, trace in traces.items():
-        values = trace.values
+        values, signal = trace.values, name.replace("_", " ")
         top, low = (over_cycles(reduce, values, cycles) for reduce in (np.maximum, np.minimum))
         # A coarse converter flattens a peak too, by this share of the cycle.
         flat = np.arccos(np.maximum(1 - 2 * trace.quantum / np.maximum(top - low, 1e-30), -1)) / math.pi
@@ -205,10 +206,11 @@ def _sensor_checks(traces: dict[str, Sampled], cycles: Cycles) -> dict[str, NDAr
         stuck = top == low
         # It stuck, or came free, somewhere in the cycles on either side.
         stuck |= (np.roll(stuck, 1) & cycles.joined) | np.roll(stuck & cycles.joined, -1)
-        checks[f"stuck {name}"] = stuck
-        checks[f"clipped {name}"] = (railed > 1.3 * flat + 2.5 / cycles.length + 0.01) & ~stuck
-        checks[f"coarse {name}"] = (top - low < 40 * trace.quantum) & ~stuck
-    return checks
+        either |= stuck
+        checks[Flag(Code.STUCK, signal=signal)] = stuck
+        checks[Flag(Code.CLIPPED, signal=signal)] = (railed > 1.3 * flat + 2.5 / cycles.length + 0.01) & ~stuck
+        checks[Flag(Code.COARSE, signal=signal)] = (top - low < 40 * trace.quantum) & ~stuck
+    return checks, either
 
 
 def _timing(time: Array, cycles: Cycles) -> tuple[Array, NDArray[np.bool_]]:

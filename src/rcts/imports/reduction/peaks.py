@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.damped_sine import MOST_CYCLES
 from ...reduction.noise import white_noise
 from ...reduction.record import Array
@@ -12,7 +13,7 @@ from .common import Signals, coverage
 from .decay_fit import NOT_EXPONENTIAL, DecayFit
 from .envelope import BEAT, FRICTION, NOT_FREE, ends_by_friction, keeps_a_beat, last_decay, seems_driven
 
-MAY_BE_ENVELOPE = "rows taken as peaks, but may be an envelope"
+MAY_BE_ENVELOPE = Flag(Code.MAY_BE_ENVELOPE)
 _AS_PEAKS = (
     "The rows are taken as peaks, one cycle apart. If they are an envelope, give them a time and a frequency column."
 )
@@ -119,7 +120,7 @@ def _fit(
     swings: Array,
     time: Array | None,
     frequency: float,
-    checks: dict[str, bool],
+    checks: dict[Flag, bool],
     notes: tuple[str, ...],
     *,
     envelope: bool = False,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...reduction.record import Array
-from .common import Measured, Setup, Signals, motion_in, raised
+from .common import Measured, Setup, Signals, motion_in, row_flags
 
 SAME_PRESSURE = 0.02, 500.0  # as a share, or in Pa if that is more: a measured pressure wanders
 
@@ -56,4 +56,4 @@ def _measured(kind: str, values: dict[str, float], row: dict[str, float]) -> Mea
         values["damping"] = row.get("damping", math.nan)
     if "pressure" in row:
         values["pressure_kpa"] = row["pressure"] / 1e3
-    return Measured(kind, values, raised({}, values))
+    return Measured(kind, values, row_flags({}, values))

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.noise import white_noise
 from ...reduction.record import Array
 from ...reduction.tips import Mask
 from .common import Line, coverage
 
-SEVERAL_PEAKS = "more than one resonant peak"
-RISES_BELOW = "the response rises again below the peak: a lower mode may lie there"
+SEVERAL_PEAKS = Flag(Code.SEVERAL_PEAKS)
+RISES_BELOW = Flag(Code.LOWER_MODE)
 _PROMINENT = 1.5  # times the higher of the valleys beside it
 _SLIGHT = 0.002  # of the largest reading: a smaller peak is not looked at
 _ABOVE_NOISE = 10  # standard deviations, from the valley to the peak
@@ -35,7 +36,7 @@ class Peak:
     curve: Line
 
 
-def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice, dict[str, bool], list[str]]:
+def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice, dict[Flag, bool], list[str]]:
     """The rows around the peak that stands for the specimen, with flags and notes about the others.
 
     `response` is in proportion to rotation over torque, which makes much of a `reading`'s noise at low frequencies.

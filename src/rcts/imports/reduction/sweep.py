@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.damping import specimen_share
+from ...reduction.flags import NOT_LINEAR
 from ...reduction.record import Array
-from .common import MOTIONS, REVERSED, Measured, Panel, Setup, Signals, coverage, motion_in, raised
+from .common import MOTIONS, POOR_SIGNAL, REVERSED, Measured, Panel, Setup, Signals, coverage, motion_in, row_flags
 from .resonances import first_mode, fit_peak, stray_readings
 from .reversals import Index
 
@@ -72,7 +74,7 @@ def _sweep(signals: Signals, setup: Setup) -> Measured:
     intervals = _intervals(around, setup)
     intervals["damping_interval"] = intervals.get("damping_interval", math.nan) + peak.values["damping_interval"]
     if intervals["damping_interval"] - peak.values["damping_interval"] > _POOR * peak.values["damping"]:
-        flags.append("poor signal")
+        flags.append(POOR_SIGNAL)
     return Measured(peak.kind, peak.values | intervals, flags, panels, notes=notes)
 
 
@@ -104,9 +106,9 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
     linear = fit.unexplained <= _MISFIT and bias <= _NOTABLE_BIAS * total
     half = response < peak / math.sqrt(2)
     checks = {
-        "half-power damping unreliable: the response is not linear": not linear,
-        "the peak is no resonance curve: G and h are in doubt": fit.unexplained > _MISFIT,
-        "half-power damping unreliable: the sweep is too narrow or coarse": (~half).sum() < 2
+        NOT_LINEAR: not linear,
+        Flag(Code.NOT_RESONANCE_CURVE): fit.unexplained > _MISFIT,
+        Flag(Code.HALF_POWER_UNRELIABLE, why="the sweep is too narrow or coarse"): (~half).sum() < 2
         or not (half[frequency < natural].any() and half[frequency > natural].any()),
     }
     width = specimen_share(column, total, natural) if column else total
@@ -114,7 +116,7 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
     if "phase" in signals:
         lag, checks[REVERSED] = _lag(frequency, signals["phase"], natural, total, order)
         crossing = _crossing(frequency, np.exp(1j * lag) / response, lag)
-        checks["phase does not pass 90° at the peak"] = not abs(crossing[0] / natural - 1) < total + 0.002
+        checks[Flag(Code.PHASE_MISSES_PEAK)] = not abs(crossing[0] / natural - 1) < total + 0.002
         if math.isfinite(crossing[0]):
             natural, peak = crossing[0], 1 / crossing[1]
     amplitude = peak * natural**order * float(np.interp(natural, frequency, torque))
@@ -123,7 +125,7 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
         omega = 2 * math.pi * natural
         modulus = column.modulus(1j * driven, 1j * omega, complex(-(omega**2)), natural)
         g, damping, bias = modulus.real, modulus.imag / (2 * modulus.real), 0.0
-        checks["damping methods disagree"] = linear and abs(width - damping) > 0.15 * damping + 0.002
+        checks[Flag(Code.DAMPING_METHODS_DISAGREE)] = linear and abs(width - damping) > 0.15 * damping + 0.002
     row = setup.at_resonance(motion, amplitude, natural, g) | {"damping": damping, "damping_half_power": width}
     row["damping_interval"] = bias
     if lag is not None:
@@ -137,7 +139,7 @@ def _peak(signals: Signals, setup: Setup) -> Measured:
             shown.append(Panel("Frequency (Hz)", "Lag (°)", (frequency, np.degrees(lag)), mark))
         return shown
 
-    return Measured("resonant", row, raised(checks, row), panels)
+    return Measured("resonant", row, row_flags(checks, row), panels)
 
 
 def _lag(frequency: Array, phase: Array, natural: float, damping: float, order: int) -> tuple[Array, bool]:

@@ -8,18 +8,19 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...errors import InputError
+from ...reduction.codes import Code, Flag
 from ...reduction.damped_sine import MOST_CYCLES, fit_damped_sine
 from ...reduction.record import Array
 from .beats import allow_for_close_modes, fit_beat
-from .common import coverage
-from .decay_fit import NOT_EXPONENTIAL, DecayFit
+from .common import POOR_SIGNAL, coverage
+from .decay_fit import CLIPPED, NOT_EXPONENTIAL, DecayFit
 from .envelope import BEAT, FRICTION, NOT_FREE, changes_pitch, ends_by_friction, keeps_a_beat, last_decay, seems_driven
 from .reversals import Index, Sampled, find_reversals
 
 _MOST_SAMPLES = 20_000  # in the fit
 _MOST_EVENTS = 5  # at the end of a record, that are passed over
 _QUIET = 0.1  # of the largest swing
-_DRIFTS = "the signal drifts further than it swings: it may be an envelope"
+_DRIFTS = Flag(Code.DRIFT)
 
 
 def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
@@ -43,7 +44,7 @@ def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
 
 
 def _is_free_decay(fit: DecayFit) -> bool:
-    doubted = any(fit.checks.get(name) for name in (NOT_FREE, NOT_EXPONENTIAL, _DRIFTS, "poor signal"))
+    doubted = any(fit.checks.get(name) for name in (NOT_FREE, NOT_EXPONENTIAL, _DRIFTS, POOR_SIGNAL))
     return fit.checks[BEAT] or (not doubted and fit.decrement > 1e-3)
 
 
@@ -119,14 +120,14 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
     checks = {
         BEAT: beats,
         FRICTION: rubs,
-        "poor signal": scatter > 0.03 * abs(rate),
+        POOR_SIGNAL: scatter > 0.03 * abs(rate),
         NOT_EXPONENTIAL: _excess(fit.residuals) > 0.08 * np.std(fit.curve),
         _DRIFTS: abs(fit.drift) * since[-1] > 4 * fit.envelope[0],
         # So slight a fall may as well be a drive's sag.
         NOT_FREE: swings[knee:-1].min() > 0.8 * swings[knee]
         or (not rubs and seems_driven(*later_swings, float(rate / turns), noise))
         or changes_pitch(times[top:-1], swings[top:-1], turns / period, rate / turns / (2 * math.pi)),
-        "clipped signal": max(np.mean(values[inside] == rail) for rail in (values.max(), values.min())) > 0.02
+        CLIPPED: max(np.mean(values[inside] == rail) for rail in (values.max(), values.min())) > 0.02
         and np.sum((values[inside] == values.max()) | (values[inside] == values.min())) > 2,
     }
     line = time[inside], fit.curve * later[0]

@@ -12,6 +12,7 @@ from ...bench.errors import Fault
 from ...bench.excitation import LATENCY, MOST_POINTS, Capture, Excitation
 from ...bench.playback import play
 from ...reduction.chain import check_chain
+from ...reduction.codes import Code, Flag
 from ...reduction.flags import FREE_STRAIN
 from ...reduction.hum import quiet_samples
 from ...reduction.motion import Motion, motion
@@ -44,7 +45,7 @@ Judge = Callable[[ResonantPoint, Record], Point | None]
 
 def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = False) -> ResonantPoint:
     """Bursts again if a signal clipped, ranged wider; or if there is a doubt, to see whether it stands."""
-    widen, doubts = {"current": 1.0, "velocity": 1.0, "torque": 1.0}, list[diagnosis.Doubt]()
+    widen, doubts = {"current": 1.0, "velocity": 1.0, "torque": 1.0}, list[Flag]()
     excitation = Excitation("resonant", plan.frequency, plan.cycles, plan.torque, measured_cycles=plan.measured_cycles)
     for _ in range(_MOST_TRIES):
         with play(test.bench, excitation, measuring=measuring) as playback:
@@ -59,7 +60,7 @@ def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = Fal
                 if learnt and not learnt.rough:
                     diagnosis.check_base(point, moved, record, test.column)
             except diagnosis.Doubt as raised:
-                doubt, learnt = raised, None
+                doubt, learnt = raised.symptom, None
             response = point.rotation / point.torque if point.noise < READABLE else None
             playback.note(strain=point.strain, phase=point.phase, response=response)
             if not (record.clipped or doubt):
@@ -70,11 +71,11 @@ def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = Fal
                     playback.note(jolted=True)
             if learnt:
                 playback.note(usable=True, **_lesson(test, record, moved, point, learnt))
-        if doubt and doubts and doubts[-1].symptom == doubt.symptom:
-            raise Fault(f"{doubt.seen[0].upper()}{doubt.seen[1:]}, in two bursts running. {doubt.cause}")
+        if doubt and doubts and doubts[-1].code == doubt.code:
+            raise Fault(Flag(Code.SYMPTOM_CONFIRMED, symptom=doubt.code, seen=doubt, cause=doubt.definition.advice))
         if doubt:
             doubts.append(doubt)
-            test.bench.emit("warning", message=f"A burst is repeated, since {doubt.seen}.")
+            test.bench.emit("warning", message=f"A burst is repeated, because {doubt}.")
         test.bench.wait(plan.ringing)
         if not record.clipped and not doubt:
             return point
@@ -82,9 +83,9 @@ def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = Fal
             widen[name] *= _WIDER
     if record.clipped:
         raise causes.off_scale(record.clipped)
-    seen = "; ".join(dict.fromkeys(doubt.seen for doubt in doubts))
-    likely = "; ".join(dict.fromkeys(doubt.cause for doubt in doubts))
-    raise Fault(f"No sound burst was recorded in {_MOST_TRIES} tries: {seen}. {likely}")
+    seen = "; ".join(dict.fromkeys(doubts))
+    likely = " ".join(dict.fromkeys(doubt.definition.advice for doubt in doubts))
+    raise Fault(Flag(Code.NO_GOOD_BURST, tries=_MOST_TRIES, seen=seen, cause=likely))
 
 
 def _at_rest(record: Record) -> dict[str, float]:

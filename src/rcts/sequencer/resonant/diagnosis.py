@@ -4,6 +4,7 @@ import math
 
 from ...bench.errors import Interrupted
 from ...reduction import flags
+from ...reduction.codes import Code, Flag
 from ...reduction.column import Column
 from ...reduction.hum import quiet_samples
 from ...reduction.motion import Motion
@@ -11,11 +12,6 @@ from ...reduction.noise import CERTAIN, Spectrum
 from ...reduction.record import Record
 from ...reduction.resonant import ResonantPoint
 from ..backbone import Backbone, Point
-from ..causes import GAVE_WAY, REVERSED, SWAP
-
-NO_MOTION = "Likely cause: the velocity sensor is dead, stuck, clipped or unplugged."
-RESONANT_REVERSED = REVERSED.format("velocity sensor or the current monitor", "gain")
-_REVERSED_CAUSE = SWAP.format("velocity sensor or the current monitor", "gain")
 
 _LEAST_DRIVE, _MOST_DRIVE = 0.75, 1.3  # of the current ordered; amplifiers and recorders are better than this
 _NEXT_TO_NONE = 0.25  # of the strain expected
@@ -25,11 +21,11 @@ _SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so 
 
 
 class Doubt(Exception):
-    """A burst shows what may be a fault. It is told as one only if the next burst shows the same `symptom`."""
+    """A burst shows a possible fault. The run ends only if the next burst shows the same symptom."""
 
-    def __init__(self, symptom: str, seen: str, cause: str) -> None:
-        super().__init__(seen)
-        self.symptom, self.seen, self.cause = symptom, seen, cause
+    def __init__(self, code: Code, **values: object) -> None:
+        self.symptom = Flag(code, **values)
+        super().__init__(self.symptom)
 
 
 def check_drive(point: ResonantPoint, record: Record, ordered: float) -> None:
@@ -54,14 +50,12 @@ def check_base(point: ResonantPoint, moved: Motion, record: Record, column: Colu
     noise = Spectrum.of(moved.base_torque[: quiet_samples(record)], record.interval)
     blur = CERTAIN * math.hypot(noise.scatter(seen.weights(), record.interval) / expected, point.g_scatter / point.g)
     if not _SOFTEST - blur < share < _STIFFEST + blur:
-        cause = "Likely cause: the torque transducer or the velocity sensor is dead, stuck or clipped."
-        raise Doubt("base", f"the torque at the base was {share:.0%} of what the resonance implies", cause)
+        raise Doubt(Code.BASE_TORQUE_WRONG, share=share)
 
 
 def check_search(point: ResonantPoint, ceiling: float) -> None:
     if point.strain * (1 - CERTAIN * point.faintness) > 2 * ceiling:
-        cause = "Likely cause: the coil amplifier is on another range, or a constant in the rig file is wrong."
-        raise Doubt("too much", f"a search burst gave a strain of {point.strain:.1e}, far more than it should", cause)
+        raise Doubt(Code.SEARCH_TOO_STRONG, strain=point.strain)
 
 
 def far_softer(first: Point, second: Point) -> bool:
@@ -78,26 +72,22 @@ def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float
     expected_g = curve.modulus(expected_strain)
     blur = CERTAIN * math.hypot(point.g_scatter, 2 * curve.scatter(expected_strain) * expected_g)
     if point.drive_flatness > flags.DRIVE_FLATNESS:
-        cause = "Likely cause: the amplifier or its monitor is clipped."
-        raise Doubt("flat drive", "the coil current has flat tops", cause)
+        raise Doubt(Code.CURRENT_CLIPPED)
     if (
         point.faintness > 1 / CERTAIN
         and point.strain * (1 + CERTAIN * point.faintness) < _NEXT_TO_NONE * expected_strain
     ):
-        cause = f"{NO_MOTION[:-1]}; or the specimen has failed or is slipping, and resonates elsewhere."
-        raise Doubt("no motion", "the coils were driving and no motion was seen", cause)
+        raise Doubt(Code.NO_MOTION)
     if not again and point.glitch > flags.GLITCH and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
-        raise Doubt("broken", "a signal broke off during the burst", "Likely cause: a loose cable or a failing sensor.")
+        raise Doubt(Code.SIGNAL_BROKE_OFF)
     if point.damping + CERTAIN * point.damping_scatter < _NEGATIVE_DAMPING and point.phase < 0:
-        raise Doubt("reversed", "the top cap seemed to move against the torque", _REVERSED_CAUSE)
+        raise Doubt(Code.MOTION_REVERSED)
     if point.distortion > 2 * flags.velocity_distortion(point, curve.points[0].g):
-        cause = "Likely cause: the velocity sensor or its amplifier is clipped, or the top cap is slipping."
-        raise Doubt("harmonics", f"the velocity had {point.distortion:.0%} of harmonics", cause)
+        raise Doubt(Code.HARMONICS, share=point.distortion)
     if point.g + blur < _SOFTEST * expected_g:
-        raise Doubt("soft", f"G was {point.g / expected_g:.0%} of what the curve so far predicts", GAVE_WAY)
+        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict")
     # A slip may come on so gently that the curve follows it, but no soil softens much at so small a strain.
     if point.strain < flags.FREE_STRAIN and point.g + blur < _SOFTEST * curve.points[0].g:
-        raise Doubt("soft", f"G was {point.g / curve.points[0].g:.0%} of G0, at a very small strain", GAVE_WAY)
+        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / curve.points[0].g, expected="G0, at a very small strain")
     if point.g - blur > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
-        cause = f"{NO_MOTION[:-1]}; or the top cap was slipping in the bursts that the curve is from."
-        raise Doubt("stiff", f"G seemed {point.g / expected_g:.1f} times what the curve so far predicts", cause)
+        raise Doubt(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)

@@ -8,12 +8,13 @@ import numpy as np
 from ...bench import drives
 from ...bench.errors import Fault
 from ...errors import InputError, RunFailed
+from ...reduction.codes import Code, Flag
 from ...reduction.noise import CERTAIN
 from ...reduction.record import Record
 from ...reduction.resonant import ResonantPoint
 from .. import quiet
 from ..backbone import Point
-from ..causes import GAVE_WAY
+from ..causes import RESONANT_REVERSED
 from ..soil_test import SoilTest
 from . import diagnosis
 from .burst import fire
@@ -79,23 +80,12 @@ def _failure(test: SoilTest, evidence: Evidence) -> RunFailed:
     band = f"from {drive.lowest_frequency:g} to {drive.highest_frequency:g} Hz"
     if found is None and _shaken(test, evidence):
         strain = test.column.geometry.strain(evidence.floor())
-        return RunFailed(
-            f"No resonance {band} stood out from the room's vibration, which alone looks like a strain of "
-            f"{strain:.1e}. Keep the bench still, and resume. If it is still, see that the velocity sensor is not "
-            "clipped, dead, stuck or reversed."
-        )
+        return RunFailed(Flag(Code.SEARCH_TOO_NOISY, band=band, strain=strain))
     if not evidence.heard:
-        return Fault(f"No motion followed the drive {band}, in two sweeps. {diagnosis.NO_MOTION}")
+        return Fault(Flag(Code.SEARCH_NO_MOTION, band=band))
     if found and found.frequency < drive.lowest_frequency:
-        return RunFailed(
-            f"Resonance is near {found.frequency:.1f} Hz, too low for this rig. Check that the specimen is "
-            "gripped; then resonant_drive.lowest_frequency and apparatus.spring in the rig file."
-        )
-    return Fault(
-        f"The top cap moved, but no resonance {band} explains how. Likely cause: the velocity sensor is clipped, "
-        "dead, stuck or reversed, the coil amplifier is on another range, the top cap is jammed or slipping, or the "
-        "specimen is too stiff for resonant_drive.highest_frequency in the rig file."
-    )
+        return RunFailed(Flag(Code.RESONANCE_TOO_LOW, frequency=found.frequency))
+    return Fault(Flag(Code.NO_RESONANCE, band=band))
 
 
 def greatest_response(cycles: int, lowest: float) -> float:
@@ -134,7 +124,7 @@ def _plan(test: SoilTest, evidence: Evidence, frequency: float, cycles: int) -> 
     column, (least, most) = test.column, drives.span(test.bench, "resonant")
     per_strain, response = _torque_for_strain(test, frequency, cycles)
     if least > CEILING * per_strain and cycles == _CYCLES:
-        raise RunFailed(f"No search can be made: {_too_strong(least)}.")
+        raise RunFailed(Flag(Code.DRIVE_TOO_STRONG, why=_too_strong(least)))
     if least > CEILING * per_strain:
         return _plan(test, evidence, frequency, cycles - 1)
     bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(evidence.floor()), _GENTLEST), _FIRMEST)
@@ -187,11 +177,11 @@ def _home_in(test: SoilTest, evidence: Evidence, found: Candidate) -> bool:
 
     fire(test, _plan(test, evidence, found.frequency, _HOMING_CYCLES), judge)
     if confirmed and found.reversed:
-        raise Fault(diagnosis.RESONANT_REVERSED)
+        raise Fault(RESONANT_REVERSED)
     # Two bursts have belied the first search. If the second agrees with them, the specimen has changed.
     if confirmed and (first := test.knowledge.doubted) and has_fallen(first, test.knowledge.resonant.points[0]):
         share = test.knowledge.resonant.points[0].g / first.g
-        raise Fault(f"G has fallen to {share:.0%} since the first search, as a second shows. {GAVE_WAY}")
+        raise Fault(Flag(Code.MODULUS_FELL, share=share))
     return bool(confirmed)
 
 

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 from ...bench import drives
 from ...bench.errors import Fault, Interrupted
 from ...reduction import belied, flags
+from ...reduction.codes import Code, Flag
 from ...reduction.flags import FREE_STRAIN
 from ...reduction.noise import COVERAGE
 from ...reduction.record import Record
@@ -146,7 +147,7 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
     # A limit of the drive is worth a flag only if it kept the step from its target.
     notes = [held] if held and not target <= aim <= (1 + flags.RESONANT_TOLERANCE) * target else []
     if not plan.settles:
-        notes.append("the peak jumps: measured above resonance")
+        notes.append(Flag(Code.PEAK_JUMPS))
     if base_check.base_is_unchecked(test):
         strain, limited = _within_reach(test, base_check.STRAIN)
         if not limited:
@@ -200,8 +201,7 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
             raise
         # Nothing but the search says what this burst should have given, so that is made again.
         test.bench.emit("search_doubted")
-        first, rest = str(fault).rstrip(".").split(" ", 1)
-        raise Interrupted(f"{first if first.isupper() else first.lower()} {rest}") from None
+        raise Interrupted(str(fault).rstrip(".")) from None
 
 
 def _allowed(g: float, damping: float) -> float:
@@ -250,7 +250,7 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
     return longer
 
 
-def _within_reach(test: SoilTest, strain: float) -> tuple[float, str]:
+def _within_reach(test: SoilTest, strain: float) -> tuple[float, Flag | None]:
     """The nearest strain that the rig can give and record, and why it is not the one asked for."""
     column, curve, sensor = test.column, test.knowledge.resonant, test.rig.signals.velocity
     least, most = drives.span(test.bench, "resonant")
@@ -266,10 +266,11 @@ def _within_reach(test: SoilTest, strain: float) -> tuple[float, str]:
 
     if load(strain) > 1:
         highest = brentq(lambda aim: load(aim) - _FULL_LOAD, 1e-6 * strain, strain, rtol=1e-4, xtol=1e-16)
-        return highest, f"held at the limit of the drive or {'a' if test.rig.torque_at_base else 'the velocity'} sensor"
-    held = ""
+        which = "a" if test.rig.torque_at_base else "the velocity"
+        return highest, Flag(Code.HELD, limit=f"the limit of the drive or {which} sensor")
+    held = None
     while steady(column, curve, strain)[1] < least:
-        strain, held = _RAISE * strain, "held at the least that the drive can give"
+        strain, held = _RAISE * strain, Flag(Code.HELD, limit="the least that the drive can give")
     return strain, held
 
 

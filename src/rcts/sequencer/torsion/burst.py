@@ -12,12 +12,12 @@ from ...bench.excitation import MOST_POINTS, Capture, Excitation, Mode
 from ...bench.guard import Baseline
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
+from ...reduction.codes import Code, Flag
 from ...reduction.flags import amplifier_clips
 from ...reduction.loop import Loop
 from ...reduction.noise import CERTAIN, COVERAGE
 from ...reduction.record import Record
 from ...reduction.torsion import reduce_torsion, sensor_noise
-from ...runs.history import FAULT_NOTE
 from .. import causes
 from ..actuator import FINE_STRAIN, STIRRED, Trial, setting_of
 from ..backbone import Point
@@ -96,7 +96,7 @@ def _fire(
         widest = max(loop.rotation for loop in loops) if loops and playback.whole and not cut else watch.widest
         if sound and (peak := max(widest, learnt.get("offset_twist", 0.0))):
             learnt["peak_strain"] = test.column.geometry.strain(peak)
-        playback.note(usable=True, reason=cut.note if cut else str(playback.failure or ""), **learnt)
+        playback.note(usable=True, reason=str(cut.flag or "failure") if cut else str(playback.failure or ""), **learnt)
     if not sound and playback.source_faltered:
         raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")
     if cut is not None and cut.goal:
@@ -105,13 +105,13 @@ def _fire(
             loops,
             False,
         )
-    notes = [cut.note] if cut else []
+    notes = [cut.flag] if cut and cut.flag else []
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else diagnosis.torsion_fault(loops, record, fine=fine)
     # An offset that was just found has shown the torque cell at work, and leaves the specimen creeping.
     unproven = probing and "offset_twist" not in learnt
     if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
-        failure = Fault(causes.NO_TORQUE)
+        failure = Fault(Flag(Code.NO_TORQUE))
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
     if failure is None and cut is not None:
@@ -124,7 +124,7 @@ def _fire(
         test.bench.emit("warning", message=message)
         return Outcome(playback.number, notes, exhausted=True), loops, False
     if isinstance(failure, Fault):
-        notes.append(FAULT_NOTE)
+        notes.append(Flag(Code.FAULT_DURING_STEP))
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
     # near failure: the fault was the drive's, and counts for less in a larger step.
     small = goal.target is not None and test.column.geometry.strain(goal.target) < _SMALL_STRAIN
@@ -253,14 +253,16 @@ def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, f
 
 def _cut(playback: Playback, watch: Watch, record: Record) -> Cut | None:
     """Why the burst was cut; or if it was seen only afterwards, why it would have been."""
-    if watch.cut and playback.whole:
-        return replace(watch.cut, note=watch.cut.note.replace("cut: ", "").replace("cut at", "went past"))
+    if watch.cut and watch.cut.flag and not playback.whole:
+        return replace(watch.cut, flag=Flag(watch.cut.flag.code, **watch.cut.flag.values, cut=True))
     if watch.cut is None and not playback.whole:
-        return Cut(f"cut: {record.clipped[0]} off scale", causes.off_scale(record.clipped), sound=False)
+        return Cut(
+            Flag(Code.OFF_SCALE, signal=record.clipped[0], cut=True), causes.off_scale(record.clipped), sound=False
+        )
     return watch.cut
 
 
-def _softened(test: SoilTest) -> str | None:
+def _softened(test: SoilTest) -> Flag | None:
     """Rising pore pressure explains a strain that grows from cycle to cycle, and is no fault."""
     if test.rig.signals.pore_pressure is None or test.history.positions.get("drainage") != "closed":
         return None
@@ -272,7 +274,7 @@ def _softened(test: SoilTest) -> str | None:
     test.bench.emit(
         "warning", message=f"The specimen softened as its pore-pressure ratio rose to {ratio:.2f}. {advice}"
     )
-    return "softened as pore pressure rose"
+    return Flag(Code.PORE_PRESSURE_SOFTENING, ratio=ratio)
 
 
 def _after_cut(test: SoilTest, cut: Cut) -> RunFailed | None:
@@ -282,11 +284,7 @@ def _after_cut(test: SoilTest, cut: Cut) -> RunFailed | None:
     flags = len(test.history.standing_flags)
     loading.hold(test.bench)
     if len(test.history.standing_flags) > flags:
-        return Fault("The specimen gave way when the cell pressure was lost.")
+        return Fault(Flag(Code.FAILED_WITH_PRESSURE_LOSS))
     if cut.gave_way:
-        return Fault(
-            f"The strain ran past its target, under a torque that the specimen should have borne. {causes.GAVE_WAY} "
-            "A rotation sensor that jumps or is reversed looks the same, and so does a torque cell that is dead, "
-            "stuck or clipped."
-        )
+        return Fault(Flag(Code.SPECIMEN_GAVE_WAY))
     return None

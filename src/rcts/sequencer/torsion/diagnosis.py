@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from ...bench.errors import Fault
 from ...reduction import flags
+from ...reduction.codes import Code, Flag
 from ...reduction.loop import Loop
 from ...reduction.noise import CERTAIN
 from ...reduction.record import Record
-from ..causes import REVERSED, off_scale
+from ..causes import off_scale
 
 _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a soil's 0 to 50° by half a turn
 # A fault ends the run, so it needs more than a flag does.
@@ -28,12 +29,12 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
     heard = all(loop.torque > 2 * CERTAIN * loop.torque_scatter for loop in last)
     clear = heard and all(loop.noise < 1 / CERTAIN for loop in last)
     if clear and all(loop.phase < _POSSIBLE_PHASES[0] or loop.phase > _POSSIBLE_PHASES[1] for loop in last):
-        return Fault(REVERSED.format("torque cell or the rotation sensor", "output"))
+        return Fault(Flag(Code.SENSOR_REVERSED, sensors="torque cell or the rotation sensor", key="output"))
     # The specimen must be seen to turn back under the held torque, and a sensor's slow wander is not that.
     if heard and all(
         loop.retreat > _FLAT_TORQUE and loop.retreat * loop.rotation > CERTAIN * loop.rotation_scatter for loop in last
     ):
-        return Fault("The torque has flat tops. Likely cause: the torque cell is clipped or stuck.")
+        return Fault(Flag(Code.FLAT_TOPS, signal="torque", sensor="torque cell"))
     if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):
-        return Fault("The rotation has flat tops. Likely cause: the rotation sensor is clipped or stuck.")
+        return Fault(Flag(Code.FLAT_TOPS, signal="rotation", sensor="rotation sensor"))
     return None

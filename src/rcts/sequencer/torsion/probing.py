@@ -3,7 +3,8 @@
 from ...bench import drives
 from ...bench.errors import Fault
 from ...bench.excitation import Excitation, Mode
-from .. import causes, quiet
+from ...reduction.codes import Code, Flag
+from .. import quiet
 from ..actuator import setting_of
 from ..soil_test import SoilTest
 from ..steps import Skipped
@@ -59,18 +60,14 @@ def order_for(
         ran = ran + 1 if outcome.notes and not loops else 0
         if ran == _MOST_RUNS:
             _skip_if_too_fine(test, mode, goal)
-            raise Fault(f"The specimen ran past its target under {ran} small torques running. {causes.GAVE_WAY}")
+            raise Fault(Flag(Code.PROBES_OVERSHOT, count=ran))
         # An offset is believed only if torque and twist bear each other out, so the drive and both sensors are alive.
         alive |= bool(loops) and test.bench.torsion_offset != offset
         if loops and len(actuator.trials) > trials and actuator.trials[-1].stirred:
             shares = shares[1:]
         elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
-            raise Fault(
-                f"No sound loop followed {silent} small orders to the {drives.name_of(test.rig, 'torsion')}. "
-                "Likely cause: it is off or on another range, its backlash or its offset is too large for this "
-                "specimen, or a sensor is dead or stuck."
-            )
+            raise Fault(Flag(Code.ACTUATOR_SILENT, count=silent, drive=drives.name_of(test.rig, "torsion")))
 
 
 def _in_backlash(test: SoilTest, probe: Excitation) -> bool:

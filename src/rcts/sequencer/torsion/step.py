@@ -7,6 +7,7 @@ from ...bench import drives
 from ...bench.excitation import Excitation
 from ...inputs.protocol import TorsionStage
 from ...reduction import belied
+from ...reduction.codes import Code, Flag, has_code
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, leaves_a_mark
@@ -41,7 +42,7 @@ def torsion_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if most < _PROGRESS * test.column.geometry.strain(test.knowledge.widest):
         raise Skipped("it is beyond the proximitors' range")
     outcome = _step(test, stage, most)
-    held = [] if any(note.startswith("held") for note in outcome.notes) else ["held at the proximitors' range"]
+    held = [] if has_code(outcome.notes, Code.HELD) else [Flag(Code.HELD, limit="the proximitors' range")]
     return replace(outcome, notes=[*outcome.notes, *held], exhausted=True)
 
 
@@ -68,14 +69,14 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
             break
         if outcome.failure:
             raise outcome.failure
-        if outcome.record and outcome.exhausted and any(note.startswith("cut") for note in outcome.notes):
+        if outcome.record and outcome.exhausted and any(note.values.get("cut") for note in outcome.notes):
             raise Skipped("a smaller probe already strained the specimen past this step's target")
         if outcome.exhausted or test.knowledge.backbone.reach < _PROGRESS * before:
             break
     outcome = _burst(test, stage, target, stage.cycles, target)
     twisted = test.column.geometry.strain(test.knowledge.offset_twist)
     if twisted > OVERSHOOT * target and leaves_a_mark(twisted):
-        outcome.notes.append("the drive's offset had strained it further")
+        outcome.notes.append(Flag(Code.OFFSET_STRAIN, strain=twisted))
     return outcome
 
 
@@ -174,8 +175,8 @@ def _burst(
     order = min(max(order, least), drives.greatest_order(test.bench))
     outcome, loops = fire(test, Excitation("torsion", stage.frequency, cycles, order), goal, measuring=not probe)
     if torque > most:
-        outcome.notes.append("held at the torque limit")
+        outcome.notes.append(Flag(Code.HELD, limit="the torque limit"))
     elif near_failure and loops and loops[-1].strain < _HELD_BACK * target:
-        outcome.notes.append("close to failure: held back")
+        outcome.notes.append(Flag(Code.NEAR_FAILURE))
     cut_short = not loops or loops[-1].cycle < cycles
     return replace(outcome, exhausted=outcome.exhausted or torque > most or (near_failure and cut_short))

@@ -8,6 +8,7 @@ from ...bench import conditions, drives
 from ...bench.excitation import Excitation
 from ...errors import RunFailed
 from ...inputs.protocol import CyclicStrengthStage, IrregularStage, TorsionStage
+from ...reduction.codes import Code, Flag
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped
@@ -42,7 +43,7 @@ def stress_step(test: SoilTest, stage: TorsionStage, stress: float) -> Outcome:
 def cyclic_strength(test: SoilTest, stage: CyclicStrengthStage) -> Outcome:
     pressure = conditions.effective_pressure(test.bench)
     if pressure <= 0:
-        raise RunFailed("Cyclic strength is a ratio to the effective pressure, and there is none. Consolidate first.")
+        raise RunFailed(Flag(Code.NOT_CONSOLIDATED))
     cyclic, sustained = stage.cyclic_stress_ratio, stage.sustained_stress_ratio
     torque = _torque(test, (cyclic + sustained) * pressure, stage.frequency)
     wanted = Excitation("torsion", stage.frequency, stage.max_cycles, torque)

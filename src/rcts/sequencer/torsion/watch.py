@@ -11,8 +11,9 @@ from ...bench.errors import Fault
 from ...bench.excitation import Excitation
 from ...bench.guard import RECENT, Baseline, Sight
 from ...errors import RunFailed
+from ...reduction.codes import Code, Flag
 from ...reduction.record import Array
-from .. import causes, quiet
+from .. import quiet
 from ..actuator import FINE_STRAIN, Setting
 from ..soil_test import SoilTest
 
@@ -43,7 +44,7 @@ class Goal:
 
 @dataclass(frozen=True)
 class Cut:
-    note: str
+    flag: Flag | None
     failure: RunFailed | None = None
     sound: bool = True  # the sensors were working, so the cycles before it can be trusted
     goal: bool = False  # the step has done what it set out to
@@ -77,7 +78,7 @@ class Watch:
         self._line = actuator.line(setting) if actuator.has_tried(setting) and not probing else None
         self._looks: list[float] = []  # the time of each
         self._swings: list[tuple[float, float]] = []  # and the amplitude and the centre that it saw
-        self._suspected: tuple[str, float] | None = None
+        self._suspected_since: float | None = None
         rotation = goal.target or excitation.amplitude / self._stiffest
         self.sizes: Mapping[str, float] = {
             "rotation": rotation,
@@ -106,7 +107,7 @@ class Watch:
         swing = self._swing(sight.highest, sight.lowest, sight.end)
         self.widest = max(self.widest, swing)
         if moved > (goal.rotation or math.inf) or sight.pore_pressure_ratio > (goal.pore_pressure_ratio or math.inf):
-            return Cut("failure", goal=True)
+            return Cut(None, goal=True)
         if sight.breach:
             return self._at_limit(sight.breach, swing)
         if goal.target:
@@ -117,7 +118,7 @@ class Watch:
                 if self.small:
                     # Backlash and offset mislead that test here. The soil is all but linear, so its curve can judge.
                     gave_way = self._stiffness_left(sight) < (_BORNE if gave_way else _FAR_SOFTER)
-                return Cut("cut: past the target strain", gave_way=gave_way, overshot=True)
+                return Cut(Flag(Code.PAST_TARGET), gave_way=gave_way, overshot=True)
             if sight.baseline.live and (cut := self._foresee(sight.end)):
                 return cut
         symptom = self._symptom(sight)
@@ -143,11 +144,11 @@ class Watch:
         return (float(np.ptp(self._applied(sight))) + blur["torque"]) / turned / expected
 
     def _at_limit(self, name: str, swing: float) -> Cut:
-        limits = self._test.bench.limits
+        limits, cause = self._test.bench.limits, ""
         if name == "torque":
-            told = f"{limits.torque:g} N·m."
+            told = f"{limits.torque:g} N·m"
         elif name == "pore-pressure ratio":
-            told = f"{limits.pore_pressure_ratio:g}."
+            told = f"{limits.pore_pressure_ratio:g}"
         else:
             told = f"{limits.greatest_strain:g}"
             left = self._test.column.geometry.strain(abs(self._baseline.rotation))
@@ -155,8 +156,10 @@ class Watch:
                 told += f", counting {left:.2g} of twist left from earlier"
             # It may have run away before this burst: as an earlier one was being cut, or between them.
             slid = abs(self._baseline.rotation - self._test.knowledge.twist) > _WALK * self._ceiling
-            told += f". {causes.GAVE_WAY}" if swing > self._ceiling or slid else "."
-        return Cut(f"cut at the {name} limit", RunFailed(f"The {name} reached its limit of {told}"))
+            if swing > self._ceiling or slid:
+                cause = "Likely cause: the specimen has failed, or the top cap is slipping."
+        ending = Flag(Code.ENDED_AT_LIMIT, name=name, limit=told, cause=cause)
+        return Cut(Flag(Code.LIMIT_REACHED, limit=name), RunFailed(ending))
 
     def _swing(self, top: float, low: float, since: float) -> float:
         """Half the distance between the tips, so that a loop may ratchet. The first tip has no fellow yet."""
@@ -181,10 +184,10 @@ class Watch:
             return None
         growth, walk, blur = now[0] - before[0], abs(now[1]) - abs(before[1]), self._baseline.blur["rotation"] / 2
         if growth > blur and now[0] + _CUTTING * growth > self._ceiling:
-            return Cut("cut: growing past the target strain")
+            return Cut(Flag(Code.GROWING))
         # A loop that only grows seems to walk by up to a quarter as much, since its tips come half a cycle apart.
         if walk > max(blur, growth / 4) and abs(now[1]) + now[0] + 2 * (walk + max(growth, 0)) > self._limit:
-            return Cut("cut: ratcheting towards the strain limit", last=True)
+            return Cut(Flag(Code.RATCHETING_TO_LIMIT), last=True)
         return None
 
     def _gave_way(self, torque: Array, rotation: Array, since: float) -> bool:
@@ -212,10 +215,10 @@ class Watch:
 
     def _confirmed(self, symptom: Cut | None, since: float) -> Cut | None:
         if symptom is None:
-            self._suspected = None
-        elif self._suspected is None:
-            self._suspected = symptom.note, since
-        elif since - self._suspected[1] >= _PERSISTS * self._period:
+            self._suspected_since = None
+        elif self._suspected_since is None:
+            self._suspected_since = since
+        elif since - self._suspected_since >= _PERSISTS * self._period:
             return symptom
         return None
 
@@ -232,20 +235,14 @@ class Watch:
         gain, backlash = self._line or (0.0, 0.0)
         too_little = driven + blur[name] < _FAR_UNDER * (gain * least * excitation.amplitude - 2 * max(backlash, 0))
         if too_little or driven - blur[name] > self._too_much:
-            fault = Fault(
-                f"The {name} is not what was ordered. Likely cause: the {name} sensor is dead, stuck, clipped or "
-                "was reversed in mid-step, or the actuator is off or on another range."
-            )
-            return Cut(f"cut: {name} not as ordered", fault, sound=False)
+            fault = Fault(Flag(Code.DRIVE_NOT_AS_ORDERED, signal=name))
+            return Cut(Flag(Code.NOT_AS_ORDERED, signal=name), fault, sound=False)
         share = _LEAST_STIFFNESS if self._line else _LEAST_IN_A_PROBE
         if torque + blur["torque"] < share * (rotation - blur["rotation"]) * self._stiffest:
-            return Cut("cut: no torque", Fault(causes.NO_TORQUE), sound=False)
+            return Cut(Flag(Code.NO_SIGNAL, signal="torque"), Fault(Flag(Code.NO_TORQUE)), sound=False)
         # A servo starts with a jerk, which the torque cell feels; and its rotation has been checked above.
         most = rotation + blur["rotation"] + 2 * self._test.rig.uncertainty.lost_motion
         if name == "torque" and most < _LEAST_ROTATION * (torque - blur["torque"]) / self._stiffest:
-            fault = Fault(
-                "Torque is applied, but too little rotation is seen. Likely cause: the rotation sensor is dead, "
-                "stuck or clipped."
-            )
-            return Cut("cut: no rotation", fault, sound=False)
+            fault = Fault(Flag(Code.NO_ROTATION))
+            return Cut(Flag(Code.NO_SIGNAL, signal="rotation"), fault, sound=False)
         return None
