@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 import rcts
-import rcts.report.saving
-import rcts.session
+import rcts.engine.session
+import rcts.output.report.writer
 from rcts_simulator import invariants
 from truth import equivalent_radius, section_average
 
@@ -107,4 +107,4 @@ def start_worker():
 
 def skip_pictures(patch=setattr):
     """Drawing takes a third of a short run's time, and has no bearing on its numbers."""
-    patch(rcts.report.saving, "draw", lambda run: None)
+    patch(rcts.output.report.writer, "draw", lambda run: None)

@@ -23,7 +23,7 @@ from common import hyperbolic, log_uniform, machine, skip_pictures, specimen, st
 from rcts.bench.bench import Bench
 from rcts.bench.simulated import RemoteRig
 from rcts.inputs.files import TEMPLATES
-from rcts.runs.rig_note import read_note
+from rcts.runs.rig_state import read_note
 from rcts_simulator import invariants
 
 GAUGES = ("cell_pressure", "back_pressure", "axial_load")
@@ -87,7 +87,7 @@ def perform(action, keys, how, waits, is_there):
         else:
             begin = rcts.Session if action == "run" else rcts.Session.reopen
             session = begin(**keys, simulation=rcts.Simulation(ask=True))
-            rcts.session.complete(session, attend)
+            session.complete(attend)
     return how if stops else None
 
 
@@ -194,7 +194,7 @@ class Day:
         how, waits = self.rng.choice([None, None, "stop", "stop", "kill"]), round(log_uniform(self.rng, 2, 600))
         if how != "kill":
             # No process dies here, so the one that stands guard is spared its start.
-            with mock.patch("rcts.bench.link.guarded", contextlib.nullcontext):
+            with mock.patch("rcts.bench.connection.guarded", contextlib.nullcontext):
                 how = perform(action, keys, how, waits, is_there)
         else:
             process = _PROCESSES.Process(
@@ -212,7 +212,7 @@ class Day:
     def _wait_for_guardian(self):
         address = (self.rig.generator or self.rig.card).address
         for process in psutil.process_iter(["cmdline"]):
-            if "rcts.bench.guardian" in (words := process.info["cmdline"] or []) and address in words[-1]:
+            if "rcts.bench.watchdog" in (words := process.info["cmdline"] or []) and address in words[-1]:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     while process.status() != psutil.STATUS_ZOMBIE:
                         psutil.wait_procs([process], 0.05)
@@ -238,7 +238,7 @@ class Day:
 
 
 _PROCESSES = multiprocessing.get_context("forkserver" if os.name == "posix" else "spawn")
-_PROCESSES.set_forkserver_preload(["rcts.session", "rcts.bench.simulated"])
+_PROCESSES.set_forkserver_preload(["rcts.engine.session", "rcts.bench.simulated"])
 
 
 def day(seed, laboratory="quiet", actions=7):

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import rcts
-import rcts.imports.importer
+import rcts.engine.importer
 from common import log_uniform, specimen
 from truth import hyperbolic_ring
 
@@ -119,7 +119,7 @@ def one(case):
 
 
 def skip_pictures():
-    rcts.imports.importer.write_figure = lambda run: None
+    rcts.engine.importer.write_figure = lambda run: None
 
 
 def main():

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from common import RCTS, machine
-from rcts.imports.workbook import LARGEST_TEXT
+from rcts.imports.reading import LARGEST_TEXT
 
 G_MPA, DAMPING, PERIOD = 50, 0.08, 100.37  # the last in samples
 

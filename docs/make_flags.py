@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from rcts.reduction.codes import definitions
+from rcts.analysis.codes import definitions
 
 INTRODUCTION = """# Flags and remarks
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import rcts
-from rcts.report.traces import traces_of
+from rcts.output.report.traces import traces_of
 
 HERE = Path(__file__).parent
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#777777"

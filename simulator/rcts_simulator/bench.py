@@ -8,16 +8,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from .apparatus import Apparatus, Specimen
-from .cell import Cell
 from .emulators import catalogue
 from .emulators.alicat import Alicat, SharedPort
 from .emulators.base import Emulator
 from .emulators.gsv8 import Gsv8
 from .faults import Fault
 from .invariants import Invariants
-from .port import Port, Spend
-from .soil import Soil
+from .physics.apparatus import Apparatus, Specimen
+from .physics.cell import Cell
+from .physics.soil import Soil
+from .ports.socket_port import Port, Spend
 
 _QUICKEST_OPERATOR = 5.0  # s
 _REGULATING = 20.0  # s for which a person watches the gauge, after turning its regulator
@@ -148,9 +148,12 @@ class Bench:
             return regulators[control].pressure
 
     def expect(self, quantity: str, value: float) -> None:
-        """The target of the effective "stress", or the ceiling of the "strain"."""
+        """The target of the effective "stress", the ceiling of the "strain", or that a load will be set "by hand"."""
         with self._lock:
-            {"stress": self.invariants.expect_stress, "strain": self.invariants.expect_strain}[quantity](value)
+            if quantity == "by hand":
+                self.invariants.by_hand = True
+            else:
+                {"stress": self.invariants.expect_stress, "strain": self.invariants.expect_strain}[quantity](value)
 
     def save(self) -> dict[str, Any]:
         with self._lock:
@@ -167,7 +170,7 @@ class Bench:
         def port(emulator: Emulator) -> Port:
             kind: Any = Port
             if emulator is self.card:
-                from .card_port import CardPort  # gRPC is slow to import
+                from .ports.grpc_port import CardPort  # gRPC is slow to import
 
                 kind = CardPort
             return cast(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cell import Cell
-from .integrator import Array
-from .port import Port
+from .physics.cell import Cell
+from .physics.integrator import Array
+from .ports.socket_port import Port
 
 _INSTRUMENTS = ("generator", "oscilloscope", "bridge", "cell_pressure", "card")
 _SENSORS = ("velocity", "current", "torque", "rotation")

@@ -4,7 +4,7 @@ import math
 import os
 from pathlib import Path
 
-from .cell import Cell
+from .physics.cell import Cell
 
 LOG = "RCTS_INVARIANT_LOG"  # the environment variable that names a file for violations, from any process
 

@@ -8,10 +8,10 @@ import pytest
 
 import rcts
 from helpers import outputs_off, rig_with
-from rcts.bench.empty_rig import empty_bench, reach
 from rcts.bench.excitation import Capture, Excitation
-from rcts.bench.listening import listen
+from rcts.bench.maintenance import empty_bench, reach
 from rcts.bench.playback import play
+from rcts.bench.recording import listen
 from rcts.runs.folder import Logbook, lay_out_logbook
 
 # The aluminium bar that an empty simulated rig holds: 12 × 100 mm, with G = 26 GPa.

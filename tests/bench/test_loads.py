@@ -13,7 +13,7 @@ from common import hyperbolic, specimen
 from helpers import rig_with
 from rcts.bench.load_path import safe_order, waypoints
 from rcts.bench.simulated import RemoteRig
-from rcts_simulator.chamber import Chamber
+from rcts_simulator.physics.chamber import Chamber
 
 AREA = 2e-3
 LOADS = st.builds(

@@ -14,7 +14,7 @@ from helpers import WINDOWS, cli, journal_has, outputs_off, real_rig, rig_with, 
 from rcts.bench.bench import Bench
 from rcts.inputs.files import to_toml
 from rcts.runs.records import Records
-from rcts.runs.rig_lock import hold_rig
+from rcts.runs.rig_state import hold_rig
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +58,7 @@ def test_a_stop_in_mid_step(tmp_path, how):
 @pytest.mark.windows
 def test_pause_status_and_a_second_engine(start, short_protocol):
     session = start(short_protocol, speed=200)
-    worker = threading.Thread(target=rcts.session.complete, args=(session, None))
+    worker = threading.Thread(target=session.complete, args=(None,))
     worker.start()
     wait_until(lambda: journal_has(session.folder, "pressure_set"))
     rcts.pause(session.folder)

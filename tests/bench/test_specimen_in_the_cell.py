@@ -84,9 +84,9 @@ def test_a_second_run_on_one_specimen_knows_what_it_has_borne(served, tmp_path, 
     """The served rig is reached as a real one, but for its clock."""
     real = served.replace(simulated=False, simulator=None, calibration={"certificate": "As simulated"})
     with contextlib.closing(rcts.bench.simulated.RemoteRig(served.simulator, None, False)) as remote:
-        monkeypatch.setattr(rcts.bench.link, "WallClock", lambda: remote)
+        monkeypatch.setattr(rcts.bench.connection, "WallClock", lambda: remote)
         monkeypatch.setattr(
-            rcts.bench.link, "Link", lambda at, clock, Link=rcts.bench.link.Link: Link(at, clock, remote)
+            rcts.bench.connection, "Link", lambda at, clock, Link=rcts.bench.connection.Link: Link(at, clock, remote)
         )
         remote.mount(specimen())
         with rcts.Session(specimen=specimen(), rig=real, out=tmp_path / "a") as first:

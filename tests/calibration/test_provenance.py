@@ -8,12 +8,12 @@ import pytest
 import rcts
 from common import hyperbolic, specimen
 from helpers import cli, real_rig, rig_with
+from rcts.analysis.codes import Code, Flag
+from rcts.analysis.column import Column
+from rcts.analysis.geometry import Geometry
+from rcts.analysis.rig_uncertainty import unmeasured
 from rcts.inputs import files
 from rcts.inputs.provenance import why_uncalibrated
-from rcts.reduction.codes import Code, Flag
-from rcts.reduction.column import Column
-from rcts.reduction.geometry import Geometry
-from rcts.reduction.unmeasured import unmeasured
 from rcts.runs.folder import Inputs, RunFolder
 from rcts.runs.run import Run
 

@@ -15,12 +15,12 @@ from typer.testing import CliRunner
 import rcts
 from common import hyperbolic, specimen
 from helpers import FIXTURE, ROOT, cli
-from rcts.cli.app import app
+from rcts.cli.commands import app
 from rcts.curves.models.bilinear import fit_bilinear
 from rcts.curves.models.regression import NotFitted
 from rcts.gui.review.fit_panel import LOOPS, PUBLISHED, TRENDS
 from rcts.gui.review.page import ReviewPage
-from rcts.gui.shared.strains import STRAIN
+from rcts.gui.shared.text import STRAIN
 from truth import hyperbolic_ring, measured_truth
 
 KGF = 0.0980665  # MPa

@@ -7,8 +7,8 @@ import pytest
 
 import rcts
 from helpers import outputs_off, rig_with
-from rcts.bench.empty_rig import empty_bench, reach
 from rcts.bench.excitation import Capture, Excitation
+from rcts.bench.maintenance import empty_bench, reach
 from rcts.bench.playback import play
 from rcts.runs.folder import Logbook, lay_out_logbook
 from rcts_drivers.roles import Oscilloscope

@@ -24,11 +24,11 @@ from rcts_drivers.errors import InstrumentError, LinkError
 from rcts_drivers.replay import replay
 from rcts_drivers.roles import CardInput, Connection
 from rcts_drivers.transcript import Transcript
-from rcts_simulator.apparatus import Device
-from rcts_simulator.card_port import CardPort
 from rcts_simulator.emulators import catalogue as emulators
 from rcts_simulator.emulators.ni_tasks import Code
-from rcts_simulator.laboratory import Laboratory
+from rcts_simulator.physics.apparatus import Device
+from rcts_simulator.physics.laboratory import Laboratory
+from rcts_simulator.ports.grpc_port import CardPort
 
 MODELS = ["6361", "6211", "4431"]
 ENABLE, VALVE = 0, 1

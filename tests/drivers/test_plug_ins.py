@@ -15,7 +15,7 @@ from rcts_drivers.replay import replay
 from rcts_drivers.roles import Connection
 from rcts_drivers.transcript import Transcript
 from rcts_simulator.emulators.scpi import ScpiEmulator, command, number
-from rcts_simulator.port import Port
+from rcts_simulator.ports.socket_port import Port
 
 MANUAL = (ROOT / "docs" / "add-an-instrument.md").read_text(encoding="utf-8")
 FILES = dict(re.findall(r"```\w+\n# (\S+)\n(.*?)```", MANUAL, re.DOTALL))

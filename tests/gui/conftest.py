@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QLine
 
 import rcts
 from helpers import wait_until
-from rcts.gui.lookout import stop_everything
+from rcts.gui.run_controller import stop_everything
 from rcts.gui.shared.question import open_question
-from rcts.gui.shared.strains import STRAIN
+from rcts.gui.shared.text import STRAIN
 from rcts.gui.window import Window
 
 LONG = 180_000  # ms

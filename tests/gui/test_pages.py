@@ -11,14 +11,14 @@ from PySide6.QtWidgets import QApplication
 
 import rcts
 from helpers import FIXTURE, ROOT
-from rcts.bench.monitoring import sensor_readings
+from rcts.bench.maintenance import sensor_readings
 from rcts.bench.simulated import parse_faults
 from rcts.gui.run.manual_panel import ManualPanel
 from rcts.gui.setup.training import faults_for
 from rcts.gui.shared.curves_view import CurvesView
 from rcts.gui.shared.plots import Axis
 from rcts.gui.shared.record_views import ConditionsView
-from rcts.gui.shared.words import plain
+from rcts.gui.shared.text import plain
 from rcts.inputs import files
 from rcts.runs.library import listings
 from rcts.runs.status import span

@@ -8,6 +8,7 @@ import pytest
 
 import rcts
 from helpers import ROOT
+from rcts.analysis.geometry import Geometry
 from rcts.imports.reduction.beats import MAY_BEAT
 from rcts.imports.reduction.common import Setup
 from rcts.imports.reduction.decay import reduce_decay
@@ -17,7 +18,6 @@ from rcts.imports.reduction.peaks import MAY_BE_ENVELOPE
 from rcts.imports.reduction.resonances import RISES_BELOW, SEVERAL_PEAKS
 from rcts.imports.reduction.sweep import reduce_sweeps
 from rcts.inputs.rig import Apparatus
-from rcts.reduction.geometry import Geometry
 
 COLUMN = Setup(Geometry(0.025, 0, 0.1, 1900 * math.pi * 0.025**2 * 0.1), Apparatus.parse({"inertia": "3e-3 kg*m2"}))
 G_AT_60_HZ = 70.389  # MPa

@@ -10,7 +10,7 @@ import pytest
 import rcts
 from helpers import ROOT, cli
 from rcts.gui.window import Window
-from rcts.imports import workbook
+from rcts.imports import reading
 from rcts.inputs.columns import read_columns
 
 SAMPLES = ROOT / "examples" / "import"
@@ -116,16 +116,16 @@ def test_a_workbook(tmp_path, monkeypatch):
     book.copy_worksheet(sheet)
     book.save(tmp_path / "f.xlsx")
     with pytest.raises(rcts.InputError, match="choose one with --sheet"):
-        workbook.read_table(tmp_path / "f.xlsx", None)
-    assert len(workbook.read_table(tmp_path / "f.xlsx", "Data").values) == 1
+        reading.read_table(tmp_path / "f.xlsx", None)
+    assert len(reading.read_table(tmp_path / "f.xlsx", "Data").values) == 1
     with zipfile.ZipFile(tmp_path / "f.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(200_000))
-    monkeypatch.setattr(workbook, "LARGEST_WORKBOOK", 100_000)
+    monkeypatch.setattr(reading, "LARGEST_WORKBOOK", 100_000)
     with pytest.raises(rcts.InputError, match="unpacks to over the limit"):
-        workbook.read_table(tmp_path / "f.xlsx", "Data")
-    monkeypatch.setattr(workbook, "LARGEST_TEXT", 100)
+        reading.read_table(tmp_path / "f.xlsx", "Data")
+    monkeypatch.setattr(reading, "LARGEST_TEXT", 100)
     with pytest.raises(rcts.InputError, match="over the limit"):
-        workbook.read_table(SAMPLES / "loops.csv", None)
+        reading.read_table(SAMPLES / "loops.csv", None)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 import rcts
 from helpers import cli
-from rcts.imports import workbook
+from rcts.imports import reading
 from rcts.imports.formats import curve_tables
 from rcts.imports.signals import choose
 from rcts.inputs import columns
@@ -79,7 +79,7 @@ SAVED = {
 
 
 def signals(path, kind="decay", sheet=None, **given):
-    return choose(kind, workbook.read_table(path, sheet), given, None)[0].signals
+    return choose(kind, reading.read_table(path, sheet), given, None)[0].signals
 
 
 @pytest.mark.parametrize("name", SAVED)
@@ -103,12 +103,12 @@ def test_columns_keep_their_numbers_and_a_rate_may_be_given(tmp_path):
 def test_what_a_labview_file_leaves_in_doubt(tmp_path):
     path = tmp_path / "f.lvm"
     path.write_text(lvm("No", "".join(UNTIMED), delta="0.000020"))
-    assert "rounds its time step" in workbook.read_table(path, None).notes[0]
+    assert "rounds its time step" in reading.read_table(path, None).notes[0]
     path.write_text(lvm("No", "".join(UNTIMED), delta="1.000000"))
     assert "time" not in signals(path, amplitude="CH2")
     path.write_text(lvm("No", "".join(UNTIMED[:9])) + segment("".join(UNTIMED[9:]), delta="0.002000"))
     with pytest.raises(rcts.InputError, match=r"line 26: this segment .* other channels, units or time steps"):
-        workbook.read_table(path, None)
+        reading.read_table(path, None)
     path.write_text(SAVED["LVM, a clock for each"])
     with pytest.raises(rcts.InputError, match="sampled at different times"):
         signals(path, "loops", stress="CH1:kPa", strain="CH2:%")
@@ -136,7 +136,7 @@ def test_tdms(tmp_path):
     (row,) = rcts.import_data("decay", path, out=tmp_path / "run", sheet="B").results
     assert row.damping == pytest.approx(0.02, rel=1e-3)
     path.write_bytes((tmp_path / "f.tdms").read_bytes()[:-80])
-    assert "cut short" in workbook.read_table(path, None).notes[-1]
+    assert "cut short" in reading.read_table(path, None).notes[-1]
     path.write_bytes(b"TDSm" + bytes(range(200)))
     with pytest.raises(rcts.InputError, match=r"cannot be read as TDMS|no channel of numbers"):
         signals(path)
@@ -148,17 +148,17 @@ def test_limits_cover_every_format(tmp_path, monkeypatch):
     (tmp_path / "f.toml").write_text("[[models]]\n" + "# padding\n" * 999)
     write_tdms(tmp_path / "f.tdms")
     monkeypatch.setattr(curve_tables, "LARGEST", 1000)
-    for module, limit in ((columns, "_MOST_CELLS"), (workbook, "LARGEST_TEXT")):
+    for module, limit in ((columns, "_MOST_CELLS"), (reading, "LARGEST_TEXT")):
         monkeypatch.setattr(module, limit, 500)
         for suffix in ("lvm", "csv", "toml", "tdms"):
             with pytest.raises(rcts.InputError, match="over the limit"):
-                workbook.read_table(tmp_path / f"f.{suffix}", None)
+                reading.read_table(tmp_path / f"f.{suffix}", None)
 
 
 def test_an_unknown_binary_file_is_called_that(tmp_path):
     (tmp_path / "f.wfm").write_bytes(b"\xa5\xa5" + bytes(range(256)) * 9)
     with pytest.raises(rcts.InputError, match="unknown binary format"):
-        workbook.read_table(tmp_path / "f.wfm", None)
+        reading.read_table(tmp_path / "f.wfm", None)
 
 
 STRAIN = np.logspace(-6, -2, 9)
@@ -190,7 +190,7 @@ def test_damping_at_strains_of_its_own(tmp_path, headed):
     text = lines("{:.7g}\t{:.7g}\t{:.7g}\t{:.7g}", 100 * STRAIN, ratio(STRAIN), 200 * STRAIN, 7 + np.log10(2 * STRAIN))
     (tmp_path / "f").write_text("strain (%)\tG/G0\tstrain (%)\tdamping (%)\n" * headed + text)
     given = {} if headed else {"strain": "1:%", "g_ratio": "2", "damping": "4:%"}
-    found = choose("points", workbook.read_table(tmp_path / "f", None), given, None, 80e6)[0].signals
+    found = choose("points", reading.read_table(tmp_path / "f", None), given, None, 80e6)[0].signals
     assert found["damping"] == pytest.approx([np.nan, *(7 + np.log10(STRAIN[1:])) / 100], nan_ok=True)
 
 
@@ -209,7 +209,7 @@ def test_every_exported_curve_is_read_back(tmp_path, two_curves, form):
     path, sheet = tmp_path / "curves", "Curves 2" if form == "xlsx" else "2"
     rcts.export(two_curves, form, path, model="hardin-drnevich")
     with pytest.raises(rcts.InputError, match="holds 2 curves"):
-        workbook.read_table(path, "Curves" if form == "xlsx" else None)
+        reading.read_table(path, "Curves" if form == "xlsx" else None)
     found = rcts.import_data("points", path, out=tmp_path / "run", sheet=sheet, g0="90 MPa").results
     strain = np.array([row.strain for row in found])
     assert (len(found) > 10, strain[0], strain[-1]) == (True, pytest.approx(1e-6), pytest.approx(1e-2))
@@ -218,7 +218,7 @@ def test_every_exported_curve_is_read_back(tmp_path, two_curves, form):
     if form != "xlsx":
         path.write_text(path.read_text().replace("0.1", "0.x"))
         with pytest.raises(rcts.InputError, match=r"not a plain number|cannot be read as"):
-            workbook.read_table(path, sheet)
+            reading.read_table(path, sheet)
 
 
 def test_a_runs_own_results_are_read_back(tmp_path, two_curves):

@@ -7,13 +7,13 @@ import pytest
 from scipy.signal import lsim
 
 import rcts
+from rcts.analysis.geometry import Geometry
 from rcts.imports.reduction.common import REVERSED, Setup
 from rcts.imports.reduction.decay import reduce_decay
 from rcts.imports.reduction.envelope import NOT_FREE
 from rcts.imports.reduction.loops import reduce_loops
 from rcts.imports.reduction.sweep import reduce_sweeps
 from rcts.inputs.rig import Apparatus
-from rcts.reduction.geometry import Geometry
 from truth import hyperbolic_ring
 
 GEOMETRY = Geometry(0.025, 0, 0.1, 1900 * math.pi * 0.025**2 * 0.1)

@@ -150,7 +150,7 @@ def test_a_full_disk_at_the_end_is_told_and_spoils_no_run(start, monkeypatch, ca
 
     with start() as session:
         session.consolidate("100 kPa", "1 min")
-        for module in ("rcts.runs.tables", "rcts.runs.run", "rcts.report.output"):
+        for module in ("rcts.runs.tables", "rcts.runs.run", "rcts.output.files"):
             monkeypatch.setattr(f"{module}.write_whole", full)
     show_run(session.run)
     shown = capsys.readouterr().out

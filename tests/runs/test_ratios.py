@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from rcts.runs.ratios import with_ratios
+from rcts.runs.soundness import with_ratios
 
 NOISY = ("poor signal", "largest noise term: low-frequency noise")
 

@@ -28,7 +28,7 @@ def stopped(start, short_protocol, monkeypatch):
 
         with monkeypatch.context() as patch, pytest.raises(rcts.RunStopped):
             patch.setattr(Bench, "wait", stopping_wait)
-            rcts.session.complete(session, None)
+            session.complete(None)
         return session.run
 
     return make
@@ -79,7 +79,7 @@ def test_a_torn_journal_line_is_passed_over(stopped):
 
 
 def test_a_finished_run_leaves_the_rig_alone(start, short_protocol):
-    run = rcts.session.complete(start(short_protocol), None)
+    run = start(short_protocol).complete(None)
     journal = (run.path / "journal.jsonl").read_bytes()
     (run.path / "results.csv").unlink()
     assert "has already finished" in cli("resume", run.path).stdout

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cell import Cell
-from ..integrator import Array
+from ..physics.cell import Cell
+from ..physics.integrator import Array
 
 _GAINS = 3  # tells this instrument's gain errors from the others'
 

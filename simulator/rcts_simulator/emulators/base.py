@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..cell import Cell
+from ..physics.cell import Cell
 
 
 class Emulator(ABC):

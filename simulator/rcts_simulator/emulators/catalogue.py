@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..cell import Cell
+from ..physics.cell import Cell
 from .alicat import Alicat
 from .base import Emulator
 from .gsv8 import Gsv8

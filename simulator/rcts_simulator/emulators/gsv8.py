@@ -5,7 +5,7 @@ import struct
 import numpy as np
 from numba import njit
 
-from ..cell import Cell
+from ..physics.cell import Cell
 from .base import Emulator
 
 _OK, _UNKNOWN, _BAD_END, _BAD_CHECKSUM = 0x00, 0x40, 0x42, 0x43

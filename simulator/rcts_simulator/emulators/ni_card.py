@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..cell import Cell
-from ..integrator import Array
+from ..physics.cell import Cell
+from ..physics.integrator import Array
 from .base import Emulator
 from .ni_models import DELTA_SIGMA, MODELS
 from .ni_sampling import Sampling, quantise

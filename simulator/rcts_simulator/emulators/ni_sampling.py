@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 from numba import njit
 
-from ..cell import Cell
-from ..integrator import Array
+from ..physics.cell import Cell
+from ..physics.integrator import Array
 from .ni_models import Model
 from .ni_tasks import Channel, Code, NotYet, Refusal
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from ..integrator import Array
+from ..physics.integrator import Array
 
 
 class Code(IntEnum):

@@ -10,24 +10,24 @@ from typing import Any
 
 from rcts_drivers.transcript import Transcript
 
+from ..analysis.codes import Code, Flag
+from ..analysis.column import Column
 from ..errors import InputError, RunFailed, RunStopped
 from ..inputs.limits import Limits
 from ..inputs.sensors import PROXIMITORS, Proximitors
-from ..reduction.codes import Code, Flag
-from ..reduction.column import Column
 from ..runs.folder import Inputs, Logbook
 from ..runs.history import History
 from ..runs.journal import Event
 from ..runs.requests import parse_reading
 from ..runs.results import Reading, column_at, convert
-from ..runs.rig_note import RigNote, read_note, write_note
+from ..runs.rig_state import RigNote, read_note, write_note
 from ..runs.status import span
 from .clock import WallClock
+from .connection import Link
 from .control import Control
+from .events import Listeners
 from .expectations import Expectations
 from .instruments import Instruments
-from .link import Link
-from .listeners import Listeners
 
 IDLE_WATCH = 5.0  # s between looks at the pressures, while a person is waited for
 _GLANCE = 0.005  # s between looks at whether the person has answered

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from rcts_drivers.errors import InstrumentError, LinkError
 from rcts_drivers.roles import BridgeAmplifier
 
+from ..analysis.record import Array, Record
 from ..inputs.rig import Bridge
-from ..reduction.record import Array, Record
 from ..runs.records import Spool
 from .bench import Bench
 from .conditions import RAIL

@@ -9,14 +9,13 @@ import numpy as np
 from rcts_drivers.errors import LinkError
 from rcts_drivers.roles import Card
 
+from ..analysis.codes import Code, Flag
+from ..analysis.record import Array, Record
 from ..errors import RunFailed
-from ..reduction.codes import Code, Flag
-from ..reduction.record import Array, Record
 from ..runs.records import Spool
 from . import switching
 from .bench import Bench
-from .card_at_rest import SILENCE, STOPPED, at_rest, let_sensors_settle
-from .card_inputs import CardInputs
+from .card_inputs import SILENCE, STOPPED, CardInputs, at_rest, let_sensors_settle
 from .excitation import LATENCY, SAMPLES_A_CYCLE, Samples
 from .recorder import Recorder
 from .sources import FEEDING, CardSource

@@ -6,11 +6,11 @@ import numpy as np
 
 from rcts_drivers.roles import BridgeAmplifier
 
+from ..analysis.codes import Code, Flag
 from ..errors import RunFailed
 from ..inputs.sensors import SLOW_SIGNALS
-from ..reduction.codes import Code, Flag
 from ..runs.results import convert
-from . import card_at_rest, pressures, switching
+from . import card_inputs, pressures, switching
 from .bench import Bench
 
 RAIL = 1.04  # of its input range: where the bridge amplifier saturates
@@ -22,7 +22,7 @@ def zero(bench: Bench) -> None:
     signals = bench.rig.signals
     resting: dict[str, float] = {}
     if bench.rig.on_card:
-        resting, clipped = card_at_rest.levels(
+        resting, clipped = card_inputs.levels(
             bench, [name for name in ("torque", "rotation") if name in signals.transducers]
         )
         if clipped:
@@ -112,7 +112,7 @@ def _raw(bench: Bench) -> dict[str, float]:
     rig = bench.rig
     raw: dict[str, float] = {}
     if rig.on_card and (slow := [name for name in SLOW_SIGNALS if name in rig.signals.transducers]):
-        raw, clipped = card_at_rest.levels(bench, slow)
+        raw, clipped = card_inputs.levels(bench, slow)
         for name in clipped:
             bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
     elif rig.bridge and not rig.on_card:

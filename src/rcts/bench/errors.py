@@ -1,11 +1,14 @@
-"""What can go wrong at the bench."""
+"""What can go wrong at the bench, and how it ends a run."""
 
 import errno
+from collections.abc import Sequence
 
 from rcts_drivers.errors import InstrumentError
 
+from ..analysis.codes import Code, Flag
 from ..errors import RunFailed
-from ..reduction.codes import Code, Flag
+
+RESONANT_REVERSED = Flag(Code.SENSOR_REVERSED, sensors="velocity sensor or the current monitor", key="gain")
 
 
 class Fault(RunFailed):
@@ -36,3 +39,8 @@ def explain(error: BaseException) -> BaseException:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return RunFailed(Flag(Code.DISK_FULL, detail=""))
     return error
+
+
+def off_scale(signals: Sequence[str]) -> Fault:
+    others = "a slipping top cap, a failed specimen, " if "rotation" in signals else ""
+    return Fault(Flag(Code.SIGNAL_CLIPPED, signals=" and ".join(signals), others=others))

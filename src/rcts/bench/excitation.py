@@ -7,12 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..analysis.record import Array
 from ..inputs.rig import DriveName
-from ..reduction.record import Array
 
 Mode = Literal["resonant", "torsion", "servo"]
 
-MOST_POINTS = 62_500  # in a record that is not streamed: what the smallest oscilloscope gives on each channel
 LATENCY = 0.15  # s allowed for the computer to be late with the trigger
 SAMPLES_A_CYCLE = 800  # in a stream, if the recorder is fast enough
 

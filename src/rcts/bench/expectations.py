@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 
-from ..inputs.protocol import ConsolidateStage, SaturateStage
-from ..reduction.geometry import Geometry
+from ..analysis.geometry import Geometry
+from ..inputs.protocol import Stage
+from ..registry import method_of
 from ..runs.folder import Inputs
 from ..runs.history import History
 from ..runs.journal import Event
@@ -15,10 +16,13 @@ _NO_MARK = 1e-4  # below this, an actuator's backlash can outweigh a torsion ste
 
 
 class Expectations:
-    """`tell` is given "stress" and a mean effective stress, or "strain" and a ceiling on the specimen's surface."""
+    """`tell` is given "stress" and a mean effective stress, or "strain" and a ceiling on the specimen's surface.
+
+    "by hand" says that the stage needs an axial load, and that the rig has no controller for it.
+    """
 
     def __init__(self, inputs: Inputs, history: History, tell: Callable[[str, float], None]) -> None:
-        self._history, self._tell = history, tell
+        self._history, self._tell, self._has_ram = history, tell, inputs.rig.ram_pressure is not None
         self._limit = inputs.rig.limits.tightened(inputs.protocol.limits).greatest_strain
         geometry = Geometry.of(inputs.specimen, inputs.protocol.radius)
         self._to_surface, self._metal = geometry.outer_radius / geometry.radius, inputs.specimen.metal
@@ -29,6 +33,8 @@ class Expectations:
             self._tell("stress", 0.0)
         elif event.kind in ("run_started", "stage_started", "consolidated") and (stress := self._stress()) is not None:
             self._tell("stress", stress)
+            if not self._has_ram and (self._history.loading_stage or {}).get("stress_ratio", 1) != 1:
+                self._tell("by hand", 1.0)
         if event.kind in ("run_started", "step_started") and (step := self._history.step):
             ceiling = _OVERSHOOT * (step.started["target"] or self._limit)
             least = _SEARCH if step.started["kind"] == "resonant" else _NO_MARK
@@ -39,6 +45,5 @@ class Expectations:
     def _stress(self) -> float | None:
         if (stage := self._history.loading_stage) is None:
             return None
-        if stage["kind"] == "saturate":
-            return SaturateStage.parse(stage).effective_stress
-        return float(ConsolidateStage.parse(stage).pressure)
+        parsed: Stage = method_of(stage["kind"]).keys.parse(stage)
+        return parsed.target_stress

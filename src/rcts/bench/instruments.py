@@ -20,9 +20,9 @@ from rcts_drivers.roles import (
 )
 from rcts_drivers.transcript import Transcript
 
+from ..analysis.codes import Code, Flag
 from ..errors import InputError, RunFailed
 from ..inputs.rig import Rig
-from ..reduction.codes import Code, Flag
 
 Driver = TypeVar("Driver", bound=Instrument)
 Result = TypeVar("Result")

@@ -1,18 +1,23 @@
-"""Changing and holding the specimen's loads. Every change begins from what the cell is found at, and takes one path."""
+"""Changing and holding the specimen's loads. Every change starts from the loads found, and takes one safe path."""
 
 import contextlib
 import math
 import statistics
+import threading
+from collections.abc import Callable
 
+from ..analysis.codes import Code, Flag
 from ..errors import RunFailed
-from ..reduction.codes import Code, Flag
 from . import conditions, pressures
 from .bench import Bench
 from .errors import Fault
 from .load_path import NO_LOADS, Loads, between, mean_stress, safe_order, waypoints
-from .pore_pressure import PorePressureWait
 from .pressures import CONTROLLERS, NAMES, by_hand
 
+_LAG = 3e3  # Pa by which the measured effective stress may be outside its span before the next step
+_LOOK, _PATIENCE = 10.0, 600.0  # s
+_PROGRESS = 100.0  # Pa in that time; with less, the difference is taken as the sensor's error
+_MOST_ERROR, _MOST_SHARE = 5e3, 0.02  # Pa, and of the back pressure
 WATCH = 30.0  # s between looks at the pressures
 STEP, STEP_BY_HAND = 5e3, 40e3  # Pa
 UNLOADED = 2e3  # Pa; a controller's own zero is no better
@@ -20,6 +25,38 @@ _MOST_INCREMENTS = 200  # in a ramp
 _MOST_HUNTING = 5  # times the tolerance
 _HUNTING_READINGS, _HUNTING_INTERVAL = 10, 0.6  # s
 _SAME = {"cell": 250.0, "back": 250.0, "axial": 0.5}  # Pa and N: less than a regulator resolves
+
+
+class PorePressureWait:
+    """For one change of loads. On a rig with no pore-pressure sensor it never waits."""
+
+    def __init__(self, bench: Bench, target: Loads, watch: Callable[[], None]) -> None:
+        self._bench, self._watch, self._area = bench, watch, bench.column.geometry.area
+        self._sensor_error = 0.0
+        ends = [mean_stress(bench.loads, self._area), mean_stress(target, self._area), self._measured()]
+        known = [stress for stress in ends if math.isfinite(stress)]
+        self._least, self._greatest = min(known), max(known)
+
+    def until_followed(self) -> None:
+        bench, excess = self._bench, self._excess()
+        while abs(excess) > _LAG + self._sensor_error:
+            before, deadline = abs(excess), bench.time + _PATIENCE
+            while abs(excess) > _LAG and bench.time < deadline:
+                bench.checkpoint()
+                bench.wait(_LOOK)
+                self._watch()
+                excess = self._excess()
+            self._sensor_error = abs(excess) if abs(excess) > max(before - _PROGRESS, _LAG) else 0.0
+            if self._sensor_error and excess > _MOST_ERROR + _MOST_SHARE * bench.loads["back"]:
+                raise Fault(Flag(Code.DRAINAGE_BLOCKED, kpa=excess / 1e3))
+
+    def _measured(self) -> float:
+        return mean_stress({**self._bench.loads, "back": conditions.pore_pressure(self._bench)}, self._area)
+
+    def _excess(self) -> float:
+        """Over the span, or negative under it."""
+        stress = self._measured()
+        return stress - min(max(stress, self._least), self._greatest) if math.isfinite(stress) else 0.0
 
 
 def find(bench: Bench) -> dict[str, float]:
@@ -202,3 +239,24 @@ def back_pressure(bench: Bench) -> float:
 def stress_now(bench: Bench) -> float:
     """The mean effective stress that the cell's loads give, once the specimen has drained."""
     return mean_stress(find(bench), bench.column.geometry.area)
+
+
+class Keeper:
+    """It watches the pressures, and notices a stop. Only one thread may use the bench, so `relieve` it first."""
+
+    def __init__(self, bench: Bench, on_failure: Callable[[BaseException], None]) -> None:
+        self._bench, self._on_failure = bench, on_failure
+        self._relieved = threading.Event()
+        self._thread = threading.Thread(target=self._mind, daemon=True, name="keeper")
+        self._thread.start()
+
+    def relieve(self) -> None:
+        self._relieved.set()
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def _mind(self) -> None:
+        try:
+            self._bench.idle(self._relieved.is_set)
+        except BaseException as error:
+            self._on_failure(error)

@@ -3,12 +3,12 @@
 import contextlib
 from pathlib import Path
 
+from ..analysis.codes import Code, Flag
 from ..errors import InputError
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
-from ..reduction.codes import Code, Flag
 from ..runs.history import History
-from ..runs.rig_note import RigNote, read_note, write_note
+from ..runs.rig_state import RigNote, read_note, write_note
 from ..runs.status import history_of
 from . import conditions, loading, pressures
 from .bench import Bench

@@ -2,17 +2,16 @@
 
 import contextlib
 
+from ..analysis.record import Record
 from ..errors import RunFailed
 from ..inputs.rig import Rig
-from ..reduction.record import Record
 from . import drives
 from .bench import Bench
-from .empty_rig import refuse_gaps
+from .connection import Simulation
 from .excitation import Capture, Excitation
-from .link import Simulation
-from .listening import listen
-from .monitoring import idle_bench
+from .maintenance import idle_bench, refuse_gaps
 from .playback import play
+from .recording import listen
 
 _SINE = 0.02  # V, which carry the actuator through its backlash
 _TRIAL, _LIKELY = 0.01, 0.03  # V: each way; and the offset that the choice of range allows for

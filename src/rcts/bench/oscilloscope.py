@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from rcts_drivers.errors import InstrumentError, LinkError
 from rcts_drivers.roles import Oscilloscope, Trace
 
-from ..reduction.record import Record
+from ..analysis.record import Record
 from . import switching
 from .bench import Bench
 from .errors import Interrupted
 from .excitation import LATENCY, Samples
-from .guard import Guard
+from .interlock import Guard
 from .recorder import Recorder, channels_of
 
 _COARSEST, _FINEST = 15.0, 0.005  # V

@@ -8,17 +8,17 @@ from typing import Any
 from rcts_drivers.errors import InstrumentError
 from rcts_drivers.roles import Burst
 
+from ..analysis.codes import Code, Flag
+from ..analysis.record import Record
 from ..errors import RunFailed
-from ..reduction.codes import Code, Flag
-from ..reduction.record import Record
 from . import drives, loading, switching
 from .bench import Bench
 from .errors import Interrupted
 from .excitation import Capture, Excitation
-from .guard import Baseline, Guard, Watcher
+from .interlock import Baseline, Guard, Watcher
 from .recorder import Recorder
+from .recording import recorders_for
 from .sources import source_of
-from .wiring import recorders_for
 
 _SLACK = 0.05  # of the volts, since the gain may have been measured afresh after the burst was planned
 _LEAST_CYCLES = 0.01  # that a burst counts for once it has been triggered

@@ -4,7 +4,7 @@ import math
 
 from rcts_drivers.roles import PressureReading
 
-from ..reduction.codes import Code, Flag
+from ..analysis.codes import Code, Flag
 from .bench import Bench
 from .errors import Fault
 

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from ..reduction.record import Record
+from ..analysis.record import Record
 from .bench import Bench
 from .excitation import Capture, Excitation, Samples
-from .guard import Guard
+from .interlock import Guard
 
 
 class Recorder(ABC):

@@ -17,8 +17,8 @@ from ..inputs.sensors import SLOW_SIGNALS
 from ..inputs.specimen import Specimen
 from ..inputs.units import split
 from ..runs.disk import write_whole
-from .gathering import gather
-from .link import Simulation
+from .connection import Simulation
+from .startup import gather
 
 # What `hidden` disturbs, and by how much at most.
 _ERRORS = {

@@ -12,14 +12,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rcts_simulator import apparatus as true
 from rcts_simulator.bench import Bench
 from rcts_simulator.faults import TARGETS, Fault
-from rcts_simulator.laboratory import Laboratory
+from rcts_simulator.physics import apparatus as true
+from rcts_simulator.physics.laboratory import Laboratory
+from rcts_simulator.physics.soil import Soil as TrueSoil
+from rcts_simulator.physics.truth import section
 from rcts_simulator.remote import Remote
-from rcts_simulator.soil import Soil as TrueSoil
-from rcts_simulator.truth import section
 
+from ..analysis.geometry import Geometry
 from ..errors import InputError, RunFailed
 from ..inputs.files import load_soil
 from ..inputs.laboratory import draw_sizes
@@ -28,7 +29,6 @@ from ..inputs.section import suggest
 from ..inputs.sensors import PROXIMITORS, Proximitors
 from ..inputs.soil import Soil
 from ..inputs.specimen import Specimen
-from ..reduction.geometry import Geometry
 from ..runs.disk import write_whole
 
 STATE = "simulator.json"

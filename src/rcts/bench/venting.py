@@ -11,12 +11,12 @@ from ..inputs.files import File
 from ..inputs.rig import Rig
 from ..runs.folder import Logbook, RunFolder, lay_out_logbook
 from ..runs.history import History
-from ..runs.rig_lock import hold_rig
+from ..runs.rig_state import hold_rig
 from ..runs.status import current_run
 from . import loading
-from .empty_rig import empty_bench, reach
-from .link import Simulation, addresses_of
-from .reaching import link_for
+from .connection import Simulation, addresses_of
+from .maintenance import empty_bench, reach
+from .startup import link_for
 
 
 def vent(

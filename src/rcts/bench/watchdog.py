@@ -1,33 +1,52 @@
-"""Whether a card cuts the coils by itself if the computer dies. A generator ends its burst, and needs no watchdog."""
+"""A small process that switches the drive off if the engine's own dies, as by a kill or a crash."""
 
-from ..errors import InputError
-from ..inputs.rig import Rig
-from .bench import Bench
+import contextlib
+import json
+import subprocess
+import sys
+from collections.abc import Iterator
+from typing import Any, cast
 
-NO_WATCHDOG = "the card has no watchdog"
-CUT_OUT_ADVICE = (
-    "If the computer died, a steady current could twist the specimen and heat the coils. Fit a cut-out, and name it "
-    'under [card], such as cut_out = "timer relay in the amplifier\'s supply"'
-)
-_WITHOUT = ("6211", "4431")  # of the emulated cards
+from rcts_drivers import catalogue
+from rcts_drivers.roles import Connection, DigitalLines
 
-
-def foreseen_lack(rig: Rig) -> str:
-    """Why no watchdog can cut the coils, so far as the rig file tells; or empty."""
-    if not rig.on_card:
-        return ""
-    if "card" not in rig.switches.safe:
-        return "neither [switches.amplifier] nor [switches.coils] is on the card, so its watchdog cannot cut the coils"
-    return NO_WATCHDOG if rig.simulated and rig.imperfections and rig.imperfections.card in _WITHOUT else ""
+Orders = dict[str, dict[str, Any]]  # by role: the "driver", its "connection", and the "levels" for its digital lines
 
 
-def missing_watchdog(bench: Bench) -> str:
-    """The same, once the card has said what it is."""
-    if bench.rig.on_card and not bench.instruments.card.driver.has_watchdog:
-        return NO_WATCHDOG
-    return foreseen_lack(bench.rig)
+@contextlib.contextmanager
+def guarded(orders: Orders) -> Iterator[None]:
+    """The guardian acts when the pipe from this process closes."""
+    apart: dict[str, Any] = {"start_new_session": True}  # so that what kills the engine misses it
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
+    process = subprocess.Popen(
+        [sys.executable, "-m", __name__, json.dumps(orders)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        **apart,
+    )
+    try:
+        yield
+    finally:
+        process.kill()
+        process.communicate()
 
 
-def require_cut_out(rig: Rig, lack: str) -> None:
-    if rig.card and not rig.card.cut_out:
-        raise InputError(f"{rig.origin}: card.cut_out: is missing, and {lack}. {CUT_OUT_ADVICE}")
+def _stand_by(orders: Orders) -> None:
+    drivers = {
+        role: catalogue.create(role, order["driver"], Connection(**order["connection"]))
+        for role, order in orders.items()
+    }
+    sys.stdin.buffer.read()
+    for role, driver in drivers.items():
+        # Any one of them may be enough.
+        with contextlib.suppress(Exception), contextlib.closing(driver):
+            driver.open()
+            driver.make_safe()
+            if levels := orders[role]["levels"]:
+                cast(DigitalLines, driver).set_lines(dict(levels))
+
+
+if __name__ == "__main__":
+    _stand_by(json.loads(sys.argv[1]))

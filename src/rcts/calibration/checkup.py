@@ -10,10 +10,11 @@ from pathlib import Path
 from rcts_drivers.errors import InstrumentError
 
 from ..bench.bench import Bench, GaugePrompt
-from ..bench.link import Simulation
-from ..bench.monitoring import idle_bench
+from ..bench.connection import Simulation
+from ..bench.cut_out import CUT_OUT_ADVICE, missing_watchdog
+from ..bench.maintenance import idle_bench
 from ..bench.sources import WATCHDOG
-from ..bench.watchdog import CUT_OUT_ADVICE, missing_watchdog
+from ..engine.session import Session
 from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
@@ -23,7 +24,6 @@ from ..inputs.specimen import Specimen
 from ..runs.disk import write_whole
 from ..runs.journal import Event
 from ..runs.results import StepResult
-from ..session import Session, measure_torsion_offset, use_for_check
 from .guide import with_values
 from .routines import offset_value
 from .survey import Finding, at_worst_noisy, survey
@@ -135,7 +135,7 @@ def _driven(
                     session.stop()
 
         session.subscribe(attend)
-        use_for_check(session)
+        session.use_for_check()
         subject = "resonant burst"
         try:
             with session:
@@ -147,7 +147,7 @@ def _driven(
                     yield _bar_modulus(rig, session.specimen, 1e6 * large.g_mpa)
                 subject = "torsion burst"
                 if not rig.one_drive:
-                    yield _offset(rig, measure_torsion_offset(session, 1e6 * large.g_mpa))
+                    yield _offset(rig, session.measure_torsion_offset(1e6 * large.g_mpa))
                 loop = session.torsion(2e-5, frequency="1 Hz", cycles=3)[-1]
                 yield Finding(subject, True, f"G {loop.g_mpa:.4g} MPa. The wiring and the polarity are right.")
                 yield _agreement(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, stats
 from scipy.optimize import least_squares
 
-from ..reduction.record import Array
+from ..analysis.record import Array
 
 
 @dataclass(frozen=True)

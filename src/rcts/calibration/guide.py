@@ -12,8 +12,8 @@ from typing import Any
 
 from ..bench import mounting
 from ..bench.bench import Bench
-from ..bench.empty_rig import empty_bench, reach
-from ..bench.link import Simulation, addresses_of
+from ..bench.connection import Simulation, addresses_of
+from ..bench.maintenance import empty_bench, reach
 from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File

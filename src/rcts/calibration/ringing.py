@@ -5,21 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.ambient_noise import Room
+from ..analysis.column import Coils, Column
+from ..analysis.geometry import Geometry
+from ..analysis.record import Record
+from ..analysis.resonant import reduce_resonant
 from ..bench import drives
 from ..bench.bench import Bench
+from ..bench.errors import RESONANT_REVERSED
 from ..bench.excitation import LATENCY, Excitation
-from ..bench.listening import listen
+from ..bench.recording import listen
 from ..errors import RunFailed
+from ..estimation.frequency_likelihood import Evidence
 from ..inputs.kit import Bar
 from ..inputs.rig import Apparatus
-from ..reduction.coils import Coils
-from ..reduction.column import Column
-from ..reduction.geometry import Geometry
-from ..reduction.record import Record
-from ..reduction.resonant import reduce_resonant
-from ..reduction.room import Room
-from ..sequencer.causes import RESONANT_REVERSED
-from ..sequencer.resonant.evidence import Evidence
 from . import fits, trials
 
 _FREE_ROTATION = 5e-3  # rad, with no specimen

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.record import Array
 from ..bench.bench import Bench
 from ..inputs.kit import Bar, Kit
 from ..inputs.sensors import Proximitors
-from ..reduction.record import Array
 from . import fits
 from .ringing import Ring
 from .steps import Key, Steps

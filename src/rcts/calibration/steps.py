@@ -4,11 +4,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis.record import Array
 from ..bench.bench import Bench
 from ..bench.offset import measure_offset
 from ..errors import RunFailed
 from ..inputs.kit import Bar, Kit
-from ..reduction.record import Array
 from . import ringing, trials
 from .ringing import Ring
 from .standards import STANDARDS

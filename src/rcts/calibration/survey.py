@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis import flags
+from ..analysis.ambient_noise import Room, window_scatter
+from ..analysis.column import Column
+from ..analysis.geometry import Geometry
+from ..analysis.noise import COVERAGE
+from ..analysis.record import Record
+from ..analysis.torsion import sensor_noise
 from ..bench.bench import Bench
-from ..bench.empty_rig import refuse_gaps
-from ..bench.listening import listen
+from ..bench.maintenance import refuse_gaps
+from ..bench.recording import listen
+from ..estimation.burst_planner import longest_window
 from ..inputs.rig import Rig
 from ..inputs.sensors import PROXIMITORS, Proximitors
 from ..inputs.specimen import Specimen
-from ..reduction import flags
-from ..reduction.column import Column
-from ..reduction.geometry import Geometry
-from ..reduction.noise import COVERAGE
-from ..reduction.record import Record
-from ..reduction.room import Room, window_scatter
-from ..reduction.torsion import sensor_noise
-from ..sequencer.resonant.dwell import longest_window
 
 _RESONANT_SECONDS, _POINTS = 8.0, 12_000
 _TORSION_SECONDS, _TORSION_FREQUENCY = 40.0, 0.25

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..analysis.hum import quiet_samples
+from ..analysis.record import Array, Record
 from ..bench import drives
 from ..bench.bench import Bench
-from ..bench.empty_rig import refuse_gaps
 from ..bench.excitation import Capture, Excitation
-from ..bench.listening import listen
+from ..bench.maintenance import refuse_gaps
 from ..bench.playback import play
+from ..bench.recording import listen
 from ..errors import RunFailed
 from ..inputs.kit import Bar
 from ..inputs.rig import Rig
-from ..reduction.hum import quiet_samples
-from ..reduction.record import Array, Record
 from . import fits
 from .standards import Standard
 

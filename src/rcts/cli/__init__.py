@@ -15,7 +15,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy console lacks some characters
     try:
-        from .app import app
+        from .commands import app
 
         status = app(prog_name="rcts")
     except RctsError as error:

@@ -1,12 +1,15 @@
-"""Commands that turn results into design curves."""
+"""The commands for design curves and ground response."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import rcts
+
 from ..errors import InputError
 from .app import Material, Overwrite, Section, app
+from .import_commands import Column, Rate, Sheet, named_columns
 
 Folders = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
@@ -52,7 +55,7 @@ def fit(
         entries = [entry for ranking in rankings for entry in output.fit_entries(ranking)]
         shown = [sheets.of_ranking(ranking) for ranking in rankings]
         if plot and any(ranking.fits for ranking in rankings):
-            curves.plot_fits(rankings, plot, overwrite=overwrite)
+            rcts.plot_fits(rankings, plot, overwrite=overwrite)
     if all("not_fitted" in entry for entry in entries):
         reasons = [f"{sheet.title}: {note}" for sheet in shown for note in sheet.notes] or ["It has no results."]
         raise InputError("\n".join([f"{', '.join(map(str, folders))}: nothing was fitted.", *reasons]))
@@ -74,10 +77,10 @@ def trends(
 ) -> None:
     """G and h against pressure and stress ratio; cyclic strength."""
     from .. import curves
-    from ..curves import across, sheets
+    from ..curves import pressure_trends, sheets
     from . import design_output as output
 
-    found = curves.trends(folders, strains=strain or across.STRAINS, void_ratio=void_ratio, flagged=flagged)
+    found = curves.trends(folders, strains=strain or pressure_trends.STRAINS, void_ratio=void_ratio, flagged=flagged)
     if json:
         output.show_json(found)
     else:
@@ -131,3 +134,37 @@ def estimate(
         output.show_json(rows if strain is None else rows[0])
     else:
         output.show([sheets.of_estimates(rows)])
+
+
+@app.command()
+def site(
+    profile: Annotated[Path, typer.Argument(metavar="PROFILE", help="The layers, as a TOML file.")],
+    motion: Annotated[Path, typer.Argument(metavar="MOTION", help="A surface record, as AT2, K-NET, SMC or a table.")],
+    table: Annotated[Path | None, typer.Option(metavar="F", help="Save the table, as CSV.")] = None,
+    plot: PlotFile = None,
+    json: Json = False,
+    column: Column = None,
+    rate: Rate = None,
+    sheet: Sheet = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Stress and strain with depth, from a surface record."""
+    from ..runs.disk import refuse_to_replace
+    from ..site_response.presentation import of_response
+    from ..site_response.response import site as respond
+    from . import design_output as output
+
+    if table and table.resolve() in (profile.resolve(), motion.resolve()):
+        raise InputError(f"{table}: is an input; name another file for --table")
+    refuse_to_replace(filter(None, [plot, table]), overwrite)
+    response = respond(profile, motion, columns=named_columns(column), rate=rate, sheet=sheet)
+    if plot:
+        response.save_plot(plot, overwrite=overwrite)
+    if table:
+        response.save_table(table, overwrite=overwrite)
+    if json:
+        output.show_json(response)
+    else:
+        output.show([of_response(response)])
+        if not (plot or table):
+            print("--plot F and --table F save the plot and the table.")

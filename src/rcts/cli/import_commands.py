@@ -58,7 +58,7 @@ def import_(
     sweep   frequency and one of those motions; phase and torque if there are any
     points  strain, g or g_ratio, and damping; or frequency and velocity, read at resonance
     """
-    from ..imports.importer import import_data
+    from ..engine.importer import import_data
     from . import tables
 
     run = import_data(

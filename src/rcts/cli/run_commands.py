@@ -26,7 +26,6 @@ from .app import (
     TranscriptFile,
     app,
 )
-from .one_core import stay_on_this_core
 
 
 @app.command()
@@ -55,8 +54,6 @@ def run(
     session = rcts.Session(
         protocol, specimen=specimen, rig=rig, out=out, simulation=simulation, notify=notify, transcript=transcript
     )
-    if session.simulated and speed is None:
-        stay_on_this_core()
     if dials:
         terminal.obey_window(session)
     else:
@@ -86,7 +83,7 @@ def series(
     laboratory: Laboratory = "quiet",
 ) -> None:
     """Run specimens x pressures x protocols, unattended."""
-    from ..series import SeriesRun, create
+    from ..engine.series import SeriesRun, create
     from . import terminal
 
     simulation = rcts.Simulation(
@@ -125,8 +122,8 @@ def resume(
         print("It goes on, in the process that began it.")
         return
 
-    from ..series import SeriesRun
-    from ..session import has_finished
+    from ..engine.series import SeriesRun
+    from ..engine.session import has_finished
     from . import tables, terminal
 
     simulation = rcts.Simulation(speed=speed, faults=tuple(fault or ()), ask=ask, hurry=hurry)

@@ -10,19 +10,19 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..imports.loading import loadings
-from ..reduction.codes import joint_explanation
+from ..analysis.codes import joint_explanation
+from ..imports.run import loadings
+from ..registry import style_of
 from ..runs.narration import figure, pressure_left
 from ..runs.results import step_name
-from ..runs.run import FIGURE, REPORTS, Run, say_unsaved, unsaved
+from ..runs.run import FIGURE, REPORTS, Run
 from ..runs.status import span
 from ..runs.tables import RESULTS
 
 if TYPE_CHECKING:  # the engine is slow to import, and `reduce` and `import` need none of it
-    from ..sequencer.plan import Plan
-    from ..series import SeriesRun
+    from ..engine.plan import Plan
+    from ..engine.series import SeriesRun
 
-_KINDS = {"resonant": "RC", "point": "point", "triaxial": "TX"}
 _MOST_IMPORTED = 100  # rows shown
 
 
@@ -48,7 +48,7 @@ def show_run(run: Run) -> None:
     rows = (
         (
             step_name(r),
-            _KINDS.get(kinds[r.kind], "TS"),
+            style_of(kinds[r.kind]).abbreviation,
             figure(r.pressure_kpa, ".0f"),
             figure(r.frequency_hz, ".3f" if r.frequency_hz < 0.1 else ".2f"),
             figure(r.strain, ".2e"),
@@ -72,11 +72,11 @@ def show_run(run: Run) -> None:
         steps = ", ".join(step_name(r) for r in run.results if remark in r.remarks)
         say(f"Remark, {remark}: {shorten(steps, 80, placeholder=' …')}", "dim")
     names = (*REPORTS, RESULTS, FIGURE)
-    saved = [name for name in names if (run.path / name).is_file() and name not in unsaved(run)]
+    saved = [name for name in names if (run.path / name).is_file() and name not in run.unsaved]
     if saved:
         say(f"Saved in {shown(run.path)}: see {' and '.join(filter(None, [', '.join(saved[:-1]), saved[-1]]))}.")
-    if unsaved(run):
-        say(say_unsaved(run), "red")
+    if run.unsaved:
+        say(run.unsaved_message(), "red")
 
 
 def show_pressure(kpa: float, folder: Path) -> None:
@@ -91,7 +91,7 @@ def shown(path: Path) -> Path:
 
 
 def show_series(series: "SeriesRun") -> None:
-    from ..summary import SUMMARY
+    from ..engine.summary import SUMMARY
 
     rows = (
         (

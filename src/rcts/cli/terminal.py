@@ -10,15 +10,15 @@ import sys
 import threading
 import time
 
+from ..engine.manual import Command
+from ..engine.series import SeriesRun
+from ..engine.session import Session
+from ..engine.window_pipe import take_input_pipe
 from ..errors import InputError, RunFailed, RunStopped
 from ..runs import manifest
 from ..runs.journal import Event
 from ..runs.narration import describe
 from ..runs.status import history_of, span
-from ..runs.window_pipe import take_input_pipe
-from ..sequencer.manual import Command
-from ..series import SeriesRun
-from ..session import Session, complete, plan_of, take_manual_control
 from .tables import say, show_advice, show_pressure, show_run, show_series, shown
 
 _AFTERWARDS = "Finished steps are saved, and pressures are held. To go on: rcts resume"
@@ -28,7 +28,7 @@ def follow(session: Session) -> None:
     narrator = Narrator()
     narrator.attach(session)
     try:
-        complete(session, narrator)
+        session.complete(narrator)
     except (RunFailed, RunStopped) as error:
         _show_ending(session)
         raise type(error)(f"{error}\n{_AFTERWARDS} {shown(session.folder)}") from None
@@ -58,7 +58,7 @@ def obey_window(session: Session) -> None:
     threading.Thread(target=listen, daemon=True, name="window").start()
     with session:
         session.run_protocol()
-        take_manual_control(session, commands)
+        session.take_manual_control(commands)
 
 
 def follow_series(series: SeriesRun) -> None:
@@ -87,7 +87,7 @@ class Narrator:
 
     def attach(self, session: Session) -> None:
         self._session = session
-        if plan := plan_of(session):
+        if plan := session.plan():
             show_advice(plan, attended=not session.simulated)
 
     def __call__(self, event: Event) -> None:

@@ -1,13 +1,11 @@
 """From results to design curves: fits, trends, comparisons and estimates."""
 
-from .across import Trends, trends
-from .comparisons import Comparison, compare
-from .estimates import Estimate, estimate
-from .figures import plot_fits
+from .comparisons import Comparison, Estimate, compare, estimate
 from .fits import Fit, Ranking, fit
 from .loops import LoopFit, fit_loops
 from .models.rate_effect import RateEffect
 from .models.regression import Constant
+from .pressure_trends import Trends, trends
 from .states import StressState
 
 __all__ = [
@@ -24,6 +22,5 @@ __all__ = [
     "estimate",
     "fit",
     "fit_loops",
-    "plot_fits",
     "trends",
 ]

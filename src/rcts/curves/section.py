@@ -1,8 +1,8 @@
 """Strain grows with radius, so a G that is measured in torsion is an average over the section."""
 
+from ..analysis.geometry import Geometry
 from ..errors import InputError
-from ..imports.loading import is_triaxial
-from ..reduction.geometry import Geometry
+from ..imports.run import is_triaxial
 from ..runs.run import Run
 
 

@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..runs.narration import figure
-from .across import Trends
-from .comparisons import Comparison
-from .estimates import Estimate
+from .comparisons import Comparison, Estimate
 from .fits import Ranking
 from .loops import LoopFit
 from .models.equations import SMOOTH
 from .models.published import saito_r
 from .models.regression import Constant
+from .pressure_trends import Trends
 
 _NAMES = {
     "g0_mpa": "G0, MPa",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runs.results import StepResult
 from ..runs.soundness import SMALL_STRAIN, g0_step, is_sound
-from .asides import READING, gives_g0
+from .auxiliary_steps import READING, gives_g0
 from .models.regression import Constant, NotFitted, power_law
 from .states import StressState
 

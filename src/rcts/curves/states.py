@@ -13,18 +13,17 @@ import numpy as np
 from ..errors import InputError
 from ..inputs.files import File
 from ..opening import open_run
+from ..registry import style_of
 from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key
 from ..runs.soundness import doubts_of_g, g0_step, has_sound_damping
 from . import section
-from .asides import READING, asides
+from .auxiliary_steps import READING, asides
 from .models.points import Points, read_off
 from .models.rate_effect import RateEffect, fit_rate_effect
 from .models.regression import Array
 
 Runs = Run | File | Iterable[Run | File]
-
-_OTHER_TESTS = ("irregular", "cyclic-strength")
 
 
 @dataclass(frozen=True)
@@ -238,7 +237,7 @@ def objection(row: StepResult, flagged: bool) -> str:
 
 
 def unusable(row: StepResult) -> str:
-    if row.kind in _OTHER_TESTS:
+    if not style_of(row.kind).on_curve:
         return f"{row.kind} test"
     return "" if 0 < row.strain < math.inf and 0 < row.g_mpa < math.inf else "no G or strain"
 

@@ -9,24 +9,23 @@ from typing import Any
 import tomlkit
 from PySide6.QtWidgets import QWidget
 
-from ..bench.link import Simulation
+from ..bench.connection import Simulation
+from ..engine.series import create
 from ..inputs import files
 from ..inputs.provenance import why_uncalibrated
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from ..runs import requests
-from ..runs.naming import new_path
-from ..series import create
-from .console import Console
+from ..runs.disk import new_path
 from .launcher import Engine
-from .queue.page import QueuePage
+from .queue_page import QueuePage
+from .run_controller import Console
 from .setup.page import SetupPage
 from .shared.question import ask
 from .shared.station import changed_on_disk, same_bench
-from .shared.words import counted, rig_label, title
+from .shared.text import counted, rig_label, title
 
 _LATER = "That was taken. It acts once the present pause, prompt, loading or G0 reading is over."
-_OPENING = ("saturate", "consolidate", "prompt")  # the stages that come before the dials
 
 
 class Actions:
@@ -43,7 +42,7 @@ class Actions:
         specimen = Specimen.parse(setup.specimen.table(), "specimen", setup.specimen.text())
         texts = {"--": setup.protocol.text(), "--specimen": files.to_toml(specimen), "--rig": files.to_toml(inputs.rig)}
         if manual:
-            first = itertools.takewhile(lambda stage: stage.kind in _OPENING, inputs.protocol.stages)
+            first = itertools.takewhile(lambda stage: stage.sets_loads or stage.drive is None, inputs.protocol.stages)
             texts["--"] = files.to_toml(inputs.protocol.replace(name="Manual", stage=[s.table() for s in first]))
 
         def go() -> None:

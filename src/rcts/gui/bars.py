@@ -8,8 +8,8 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import QButtonGroup, QMenu, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from .shared import theme
-from .shared.icons import icon
 from .shared.question import ask
+from .shared.theme import icon
 from .shared.widgets import Card, Label, Line, button, column, row, tip
 
 Action = Callable[[], object]

@@ -7,8 +7,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QAbstractButton, QMenu
 
-from .shared.icons import icon
-from .shared.strains import STRAIN
+from .shared.text import STRAIN
+from .shared.theme import icon
 from .shared.widgets import choose_path
 
 if TYPE_CHECKING:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..runs.status import STALLED
-from . import standing
-from .console import ALIVE
+from . import status_text
+from .run_controller import ALIVE
 from .shared import theme
 from .shared.question import ask_for_text
 from .shared.station import Action
-from .shared.words import plain
+from .shared.text import plain
 
 if TYPE_CHECKING:
     from .window import Window
@@ -17,21 +17,21 @@ if TYPE_CHECKING:
 
 def refresh(window: "Window") -> None:
     console, station, header, gauges = window.console, window.station, window.header, window.gauges
-    state, progress, simulated = console.state, console.progress, standing.simulated(console)
+    state, progress, simulated = console.state, console.progress, status_text.simulated(console)
     header.badge.show_word(
         *(("Simulated", (theme.CAUTION, "black")) if simulated else ("Real rig", (theme.ACCENT, "white")))
     )
-    header.target.setText(standing.target(console))
-    header.state.setText(standing.state(console))
+    header.target.setText(status_text.target(console))
+    header.state.setText(status_text.state(console))
     header.pause_button.setEnabled(state == "running" and not (progress and progress.manual))
     header.resume_button.setEnabled(console.resumable)
     header.offer({one.label: lambda one=one: window.open_folder(one.folder) for one in console.others})
     window.setWindowTitle(f"rcts{' (simulated)' if simulated else ''}")
-    numbers = standing.numbers(console)
+    numbers = status_text.numbers(console)
     gauges.show_numbers(numbers.values, numbers.ordered)
     gauges.source.setText(numbers.source)
     gauges.age.setText(numbers.age)
-    gauges.drive.show_word(*standing.drive(console, window.run.manual.drive.isChecked()))
+    gauges.drive.show_word(*status_text.drive(console, window.run.manual.drive.isChecked()))
     gauges.live_button.setChecked(station.live)
     gauges.live_button.setEnabled(station.free)
     gauges.vent_button.setEnabled(station.free and bool(console.pressure_kpa or not station.rig.built_in))

@@ -12,30 +12,29 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QWidget
 from ..errors import RctsError
 from ..runs import manifest, requests
 from ..runs.status import is_series
-from . import memory, standing
+from . import status_text
 from .actions import Actions
 from .bars import Banner, Gauges, Header, Navigation
 from .calibration.page import CalibrationPage
-from .console import Console
 from .help import Manual
-from .importing.page import ImportPage
-from .library.page import LibraryPage
+from .import_page import ImportPage
+from .library_page import LibraryPage
 from .menus import build_menus
-from .queue.page import QueuePage
+from .queue_page import QueuePage
 from .refreshing import refresh
 from .review.page import ReviewPage
 from .rig.page import RigPage
 from .run.page import RunPage
+from .run_controller import Console
 from .setup.page import SetupPage
-from .shared import theme
+from .shared import settings, theme
 from .shared.background import Job
-from .shared.icons import icon
 from .shared.question import ask, withdraw
 from .shared.settings import Settings
 from .shared.station import Action, Station
-from .shared.strains import STRAIN
+from .shared.text import STRAIN, rig_label
+from .shared.theme import icon
 from .shared.widgets import column, holding, row
-from .shared.words import rig_label
 
 FRAME = 16  # ms between redraws
 _SLOW = 1000  # ms between updates of what changes only with time
@@ -66,7 +65,7 @@ class Window(QMainWindow):
         self._build()
         self._connect()
         self.entries = build_menus(self)
-        memory.restore_layout(self, self.settings)
+        settings.restore_layout(self, self.settings)
         self.run.resize(self.size())
         self.run.warm_up()
         self.show_page(self.pages.widget(self.settings.get("page", 2)) or self.setup)
@@ -232,7 +231,7 @@ class Window(QMainWindow):
 
     def _remember(self) -> None:
         self.settings.put(page=self.pages.currentIndex(), dark=self.dark, per_cent=STRAIN.per_cent)
-        memory.remember_layout(self, self.settings)
+        settings.remember_layout(self, self.settings)
         self.setup.remember()
         self.settings.save()
 
@@ -284,7 +283,7 @@ class Window(QMainWindow):
     def _debrief(self) -> None:
         console, progress, runs = self.console, self.console.progress, self.console.runs()
         assert progress is not None and console.follower is not None
-        text, tone = standing.ending(console)
+        text, tone = status_text.ending(console)
         steps: dict[str, Action] = {"Results": lambda: self.show_results(runs)}
         if tone == "good":
             steps = {"Report": lambda: self.show_results(runs, report=True)} | steps

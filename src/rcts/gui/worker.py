@@ -18,9 +18,9 @@ from typing import Any
 
 import rcts
 
+from ..engine.window_pipe import take_input_pipe
 from ..errors import RctsError, RunFailed, RunStopped
 from ..inputs import files
-from ..runs.window_pipe import take_input_pipe
 
 Request = dict[str, Any]
 _STOPPED = "Stopped. The drives are off."
@@ -60,7 +60,7 @@ class Worker:
             self._tell(finding=asdict(finding))
 
     def readings(self, rig: str) -> None:
-        from ..bench.monitoring import sensor_readings
+        from ..bench.maintenance import sensor_readings
 
         self._interruptible = False  # it ends between two readings
         with contextlib.closing(sensor_readings(_rig(rig))) as readings:
@@ -104,11 +104,6 @@ class Worker:
         from .run.truth import compare
 
         self._tell(**compare(Path(folder)))
-
-    def preview(self, folders: list[str], options: Request, out: str) -> None:
-        from .review.preview import draw_pages
-
-        self._tell(pages=draw_pages(folders, options, Path(out)))
 
     def _listen(self) -> None:
         with contextlib.suppress(OSError, ValueError), self._pipe:

@@ -9,11 +9,8 @@ from ..inputs.columns import Columns
 from ..inputs.headers import scale_of
 from .chooser import Chooser
 from .formats.curve_tables import damping_beside
-from .quantities import SIGNALS
 from .reduction.common import MOTIONS
 from .reduction.loops import PAIRS
-
-__all__ = ["NAMES", "SIGNALS", "Chooser", "choose"]
 
 _PHYSICAL = [name for name in MOTIONS if name != "amplitude"]
 NAMES = {

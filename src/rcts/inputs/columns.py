@@ -1,12 +1,13 @@
 """Tables of numbers, as loggers and spreadsheets save them."""
 
-import contextlib
+import io
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from ..errors import InputError
 from . import units
 from .headers import name_columns, scale_of, split_header, stem, unit_among_words
 from .layout import (
+    BLANKS,
     MISSING,
     NUMBER,
     OVER_RANGE_WORDS,
@@ -22,21 +24,18 @@ from .layout import (
     find_separator,
     first_data_row,
     header_rows,
+    normalised,
     single_column_start,
     split_cells,
 )
 from .text import read_text
 
-__all__ = [
-    "Columns", "NoTable", "RaggedRow", "check_size", "parse_columns", "read_columns", "scale_of", "split_header",
-]  # fmt: skip
-
 OVER_RANGE = -math.inf  # stands for a cell that an instrument marked so
 _OVERLOAD = 9e37  # SCPI instruments write 9.9e37 for it
 _LOOK_AHEAD = 1000  # lines in which the numbers must begin
-_CHUNK = 500_000  # characters parsed at a time, so that one odd line slows only its neighbours
-_SHORT = 20_000  # characters, up to which care costs nothing
+_CHUNK = 50_000  # rows parsed at a time, so that one odd cell slows only its neighbours
 _MOST_CELLS = 100_000_000
+_WORDED_LINE = re.compile(r"\n(?![ \t\"]*[-+.]?\d)(.+)")
 _WIDEST = 1000
 _RATIOS = ({"%"}, {"%", "-"}, {"%", ""}, {"%", "-", ""})
 _OPENING = 50  # rows of numbers that are kept as text, and looked at to see which columns are numeric
@@ -146,7 +145,7 @@ def check_size(path: Path, width: int, rows: int) -> None:
 
 def read_columns(path: Path, largest: int) -> Columns:
     """`largest` is the limit on the file's size, in bytes."""
-    return parse_columns(path, read_text(path, largest))
+    return parse_columns(path, read_text(path, largest)[0])
 
 
 def parse_columns(path: Path, text: str, separator: str | None = None) -> Columns:
@@ -208,68 +207,61 @@ class _Body:
     percents: Counter[int] = field(default_factory=Counter)
 
     def parse(self, text: str, start: int, line: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        parts = []
-        while start < len(text):
-            end = text.find("\n", start + _CHUNK) + 1 or len(text)
-            chunk = text[start:end].removesuffix("\n")
-            parts.append((len(chunk) > _SHORT and self._quickly(chunk, line)) or self._slowly(chunk, line))
-            start, line = end, line + chunk.count("\n") + 1
+        """The values from the character `start` on, which begins `line`; and the line of each row."""
+        import pandas as pd  # slow to import
+
+        # A column beyond the last shows which rows have too many cells.
+        header = self.separator.join(map(str, range(self.width + 1)))
+        body = _WORDED_LINE.sub(self._unless_remark, "\n" + normalised(text[start:]))
+        try:
+            chunks = pd.read_csv(
+                io.BytesIO((header + body).encode(errors="replace")),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                decimal="," if self.commas and self.separator != "," else ".",
+                usecols=range(self.width + 1),
+                index_col=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[""],
+                float_precision="round_trip",
+                low_memory=False,
+                chunksize=_CHUNK,
+            )
+            del body
+            parts = [self._rows([chunk[name] for name in chunk], line + chunk.index.to_numpy()) for chunk in chunks]
+        except pd.errors.ParserError as error:
+            raise InputError(f"{self.path}: cannot be read as a table ({error}); check its quotation marks") from None
         values, lines = (np.concatenate(part) for part in zip(*parts, strict=True))
         # Text after the last numbers is a footer.
         kept = np.flatnonzero(np.isfinite(values).any(axis=1)).max(initial=-1) + 1
         return values[:kept], lines[:kept]
 
-    def _quickly(self, chunk: str, line: int) -> tuple[NDArray[np.float64], NDArray[np.int64]] | None:
-        if self.commas and (self.separator == "," or "." in chunk):
-            return None
-        lines = (chunk.replace(",", ".") if self.commas else chunk).split("\n")
-        spaced = self.separator == " "
-        ragged = not spaced and chunk.count(self.separator) != len(lines) * lines[0].count(self.separator)
-        cells = split_cells(lines[0], self.separator)
-        if ragged or not lines[0].strip() or any(cells[self.width :]) or (spaced and len(cells) != self.width):
-            return None
-        # A column may start late or end early, so each chunk is asked afresh which are empty.
-        blank = [n for n, cell in enumerate(cells[: self.width]) if cell.lower() in MISSING]
-        wanted = [n for n, cell in enumerate(cells[: self.width]) if n in self.numeric or NUMBER.fullmatch(cell)]
-        wanted = [n for n in wanted if n not in blank]
-        with contextlib.suppress(ValueError):
-            read = np.loadtxt(
-                lines,
-                dtype=[("numbers", float, (len(wanted),)), ("blanks", "U8", (len(blank),))],
-                delimiter=self.separator.strip(" ") or None,
-                comments=None,
-                usecols=None if spaced and not blank else wanted + blank,
-                quotechar='"',
-                ndmin=1,
-            )
-            unlike = read["blanks"][read["blanks"] != read["blanks"][0]].tolist()
-            if len(read) == len(lines) and not any(re.match(r"\s*(?:[-+.\d]|$)", cell) for cell in unlike):
-                values = np.full((len(lines), self.width), np.inf)
-                values[:, blank] = np.where(read["blanks"] == read["blanks"][0], np.nan, np.inf)
-                read["numbers"][np.abs(read["numbers"]) > _OVERLOAD] = OVER_RANGE
-                values[:, wanted], values[:, len(cells) :] = read["numbers"], np.nan
-                return values, line + np.arange(len(lines))
-        return None
+    def _rows(self, columns: list[Any], lines: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        values = np.column_stack([self._numbers(column, index) for index, column in enumerate(columns)])
+        empty = np.column_stack([column.isna() for column in columns])
+        problems = {"more cells than the header; mend or remove it": ~empty[:, -1] & np.isfinite(values).any(axis=1)}
+        if self.separator == " ":
+            fewer = "fewer cells than the header, and spaces do not show which is missing; mend it, or use commas"
+            problems[fewer] = empty[:, -2] & np.isfinite(values[:, 0])
+        for problem, rows in problems.items():
+            if rows.any():
+                raise RaggedRow(self.path, f"line {lines[rows][0]} has {problem}", self.header_rows)
+        filled = ~empty.all(axis=1)
+        return values[filled, :-1], lines[filled]
 
-    def _slowly(self, chunk: str, line: int) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        rows, lines = [], []
-        for number, text in enumerate(chunk.split("\n"), line):
-            cells = split_cells(text, self.separator)
-            # Files that were joined repeat their header.
-            if not any(cells) or cells in self.header_rows or self._is_remark(text, cells):
-                continue
-            if any(cells[self.width :]) and count_numbers(cells):
-                problem = f"line {number} has more cells than the header; mend or remove it"
-                raise RaggedRow(self.path, problem, self.header_rows)
-            if self.separator == " " and len(cells) < self.width and count_numbers(cells[:1]):
-                problem = (
-                    f"line {number} has fewer cells than the header, and spaces do not show which is "
-                    "missing; mend or remove it, or save the table with commas"
-                )
-                raise RaggedRow(self.path, problem, self.header_rows)
-            rows.append([self._number(cell, n) for n, cell in enumerate([*cells, *[""] * self.width][: self.width])])
-            lines.append(number)
-        return np.array(rows).reshape(-1, self.width), np.array(lines, dtype=np.int64)
+    def _numbers(self, column: Any, index: int) -> NDArray[np.float64]:
+        if column.dtype.kind in "fiu":
+            return np.where(column.abs() > _OVERLOAD, OVER_RANGE, column)
+        cells = column.fillna("").astype(str).tolist()
+        if index not in self.numeric and cells[0].lower() not in MISSING and not NUMBER.fullmatch(cells[0]):
+            return np.where(column.isna(), math.nan, math.inf)  # dates or labels
+        return np.array([self._number(cell.strip(BLANKS), index) for cell in cells])
+
+    def _unless_remark(self, found: re.Match[str]) -> str:
+        """Comments are blanked, and so are the repeated headers of files that were joined."""
+        cells = split_cells(found[1], self.separator)
+        return "\n" if not any(cells) or cells in self.header_rows or self._is_remark(found[1], cells) else found[0]
 
     def _is_remark(self, text: str, cells: list[str]) -> bool:
         """Neither a spreadsheet's error, nor the header of another table, whose rows must not join these."""

@@ -1,4 +1,4 @@
-"""Finding and reading input files."""
+"""Finding, reading and writing input files."""
 
 import os
 import re
@@ -16,8 +16,7 @@ from .section import Section, suggest
 from .soil import Soil
 from .specimen import Specimen
 from .stored import as_stored
-from .text import decode, read_bytes
-from .torque_history import inline_all
+from .text import LEGACY, read_text
 
 File = str | os.PathLike[str]
 Loaded = TypeVar("Loaded", bound=Section)
@@ -55,9 +54,9 @@ def load_protocol(name_or_file: File | Protocol) -> Protocol:
     else:
         path = find_protocol(name_or_file)
         protocol, folder = load(Protocol, path), path.parent
-    if (stages := inline_all(protocol, folder)) is None:
+    if (stages := tuple(stage.with_files_read(folder) for stage in protocol.stages)) == protocol.stages:
         return protocol
-    table = protocol.table() | {"stage": stages}
+    table = protocol.table() | {"stage": [stage.table() for stage in stages]}
     return Protocol.parse(table, protocol.origin, rewritten(protocol.source_text or "", table))
 
 
@@ -118,45 +117,19 @@ def _merge(old: Any, new: dict[str, Any]) -> None:
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
-    text, sure = decode(read_bytes(path, LARGEST_FILE, "is it the right file?"))
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a")
-    # Text that was copied from a page brings its code fence, and special spaces around the keys.
-    text = re.sub(r"\A\s*```\w*\n(.*\n)```\s*\Z", r"\n\1", text, flags=re.DOTALL)
-    text = re.sub(r"""(?m)^[^"'#\n]+""", lambda bare: re.sub("[\xa0\u3000\u202f]", " ", bare[0]), text)
-    legacy = f"{path}: is not in UTF-8, so its special characters cannot be read; save it as UTF-8"
+    text, encoding = read_text(path, LARGEST_FILE, "is it the right file?")
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if not sure and "\ufffd" in _line_at_fault(text, error):
-            raise InputError(legacy) from None
-        raise InputError(f"{path}: {_explain(text, error)}") from None
-    # A legacy code page cannot be told from another, which matters only outside comments.
-    if not sure and not repr(data).isascii():
-        raise InputError(legacy)
+        raise InputError(
+            f'{path}: is not valid TOML: {error}. Write each key once, as key = "value", with plain quotes around a '
+            """number and its unit, like "50 mm". Put text that has backslashes in 'single quotes', and start a """
+            "comment with #"
+        ) from None
+    # One legacy code page cannot be told from another, which matters only outside comments.
+    if encoding in LEGACY and not repr(data).isascii():
+        raise InputError(f"{path}: is not in UTF-8, so its special characters cannot be read; save it as UTF-8")
     return data, text
-
-
-def _line_at_fault(text: str, error: Exception) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    return text.split("\n")[int(place[1]) - 1 if place else -1].strip()
-
-
-def _explain(text: str, error: Exception) -> str:
-    line = _line_at_fault(text, error)
-    mend = 'write each line as key = "value", and start a comment with #'
-    if re.search("[“”„‘’]", line):  # noqa: RUF001
-        mend = 'use plain quotes ("), not curly ones'
-    elif re.search("[\xa0\u3000\u200b]", line):
-        mend = "it holds a non-breaking or other special space; type the line again"
-    elif "\\" in line:
-        mend = "put text that has backslashes in single quotes"
-    elif "overwrite" in str(error) or "twice" in str(error):
-        mend = "this key is given twice; keep one"
-    elif re.search(r"=\s*[+-]?\d+,\d", line):
-        mend = "use a decimal point, or put the value in quotes"
-    elif re.search(r"=\s*[+-]?[\d.]+\s*[^\d\s.]", line):
-        mend = 'put a number and its unit in quotes, like "50 mm"'
-    return f"is not valid TOML: {error}: {line[:80]!r}; {mend}"
 
 
 def _names(folder: Path) -> list[str]:
@@ -173,3 +146,21 @@ def _find(name_or_file: File, folder: Path, noun: str) -> Path:
     if len(matches) != 1:
         raise InputError(f"{name_or_file}: is neither a file nor a shipped {noun}; {suggest(name, names)}")
     return folder / f"{matches[0]}.toml"
+
+
+def init(folder: File, *, rig: str = "keysight") -> list[Path]:
+    """Write commented rig, specimen, protocol, series, bar and kit files to edit. No file is written over."""
+    sources = {path.name: path for path in sorted(TEMPLATES.glob("*.toml"))}
+    sources["protocol.toml"] = find_protocol("yokota")
+    sources["rig.toml"] = find_rig(rig)
+    copies = {Path(folder, name): source for name, source in sources.items()}
+    for path in copies:
+        if os.path.lexists(path):
+            raise InputError(f"{path}: already exists, and nothing is ever written over; name another folder")
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for path, source in copies.items():
+            path.write_bytes(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror}); name another folder") from None
+    return sorted(copies)

@@ -12,6 +12,7 @@ NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?(?: ?%)?"
 # What is surely meant as a number, even if it cannot be read as one: 1,234.5 or (3).
 _FIGURES = re.compile(r"[-+(<>]?[.,]?\d[\d.,' ]*(?:[eEdD][+-]?\d+)?[-)%]?|[+-]?(?:nan|inf|∞)", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+|%+|//+|!+|;+|\*+)\s*(?:(?:columns?|fields?)\s*[:=]\s*)?", re.IGNORECASE)
+BLANKS = " \t\"'\x1a\0"  # around a cell
 MISSING = ("", "-", "na", "n/a", "nan", "#n/a", "null", "none")
 OVER_RANGE_WORDS = re.compile(
     r"[+-]?(?:∞|inf(?:inity)?|1\.#inf\d*|o\.?l\.?|over(?: ?(?:load|range|flow))?)", re.IGNORECASE
@@ -71,9 +72,15 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     return cells
 
 
+def normalised(text: str) -> str:
+    """With plain characters for full-width digits, special spaces and minus signs."""
+    return (
+        text if text.isascii() else re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFKC", text)).replace("−", "-")
+    )
+
+
 def split_cells(line: str, separator: str) -> list[str]:
-    if not line.isascii():  # full-width figures, special spaces and minus signs
-        line = re.sub("[\ufeff\u200b]", "", unicodedata.normalize("NFKC", line)).replace("−", "-")
+    line = normalised(line)
     if separator == " ":
         # A unit in brackets stays with its name.
         cells = re.findall(r'"[^"]*"|[^\s\[(]+(?:\s?(?:\[[^\]]{0,40}\]|\([^)]{0,40}\)))?|\S+', line)
@@ -86,7 +93,7 @@ def split_cells(line: str, separator: str) -> list[str]:
             )
         except csv.Error:
             return [line]
-    return [cell.strip(" \t\"'\x1a\0") for cell in cells]
+    return [cell.strip(BLANKS) for cell in cells]
 
 
 def count_numbers(cells: list[str]) -> int:

@@ -1,19 +1,19 @@
 """A file's bytes, and their text."""
 
-import codecs
+import math
+import re
 from pathlib import Path
+
+import charset_normalizer
 
 from ..errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Windows's code pages agree on the signs in units: ° µ ² ·. Latin-1 accepts any byte, so some encoding always fits.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+LEGACY = ("cp1252", "latin_1")
 
 
-def read_bytes(path: Path, largest: int, mend: str = "split it, or thin it") -> bytes:
+def read_bytes(path: Path, largest: int, mend: str) -> bytes:
     """A file over `largest` bytes is refused unread."""
     try:
         if path.stat().st_size <= largest:
@@ -26,25 +26,9 @@ def read_bytes(path: Path, largest: int, mend: str = "split it, or thin it") -> 
     raise InputError(f"{path}: is over the limit of {largest / 1e6:g} MB; {mend}")
 
 
-def decode(raw: bytes) -> tuple[str, bool]:
-    """The text, and whether its characters beyond ASCII could be read."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding), True
-    except UnicodeDecodeError:
-        return raw.decode("ascii", "replace"), False
-
-
-def read_text(path: Path, largest: int) -> str:
-    """With plain line ends."""
-    raw = read_bytes(path, largest)
-    text, sure = decode(raw)
-    if not sure:
-        # Windows's code pages agree on the signs in units: ° µ ² ·. Any other character is only in a name.
-        text = raw.decode("cp1252", "replace")
-    del raw
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+def read_text(path: Path, largest: int, mend: str = "split it, or keep fewer rows") -> tuple[str, str]:
+    """The text, with plain line ends, and its encoding."""
+    raw = read_bytes(path, largest, mend)
+    best = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    assert best is not None
+    return re.sub(r"\r+\n|\r", "\n", str(best)), best.encoding

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.codes import Code, Flag
-from ..reduction.flags import FREE_STRAIN
+from ..analysis.codes import Code, Flag
+from ..analysis.flags import FREE_STRAIN
 from .results import StepResult
 from .soundness import is_sound
 

@@ -1,13 +1,17 @@
-"""Writing files so that a crash leaves either the old one or the new."""
+"""Naming and writing files and folders, so that each is either complete or absent."""
 
 import contextlib
+import itertools
 import os
+import re
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator
+from datetime import datetime
 from pathlib import Path
 
 from ..errors import InputError
+from ..inputs.files import File
 
 _PAUSES = (0.01, 0.03, 0.1, 0.3)  # s
 
@@ -79,3 +83,16 @@ def _sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def folder_name(text: str) -> str:
+    return re.sub(r"[^\w-]+", "_", text).strip("_-")[:40] or "specimen"
+
+
+def new_path(out: File | None, name: str, parent: Path = Path("runs")) -> Path:
+    if out is not None:
+        refuse_existing(Path(out))
+        return Path(out)
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}-{folder_name(name)}"
+    paths = (parent / (stem + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
+    return next(path for path in paths if not path.exists())

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..reduction.codes import Code, Flag, has_code
+from ..analysis.codes import Code, Flag, has_code
 from .journal import Event
 
 

@@ -9,8 +9,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from ..analysis.codes import Code, Flag
 from ..errors import InputError
-from ..reduction.codes import Code, Flag
 from .migration import flag_from_text
 
 _FLAG_LISTS = {"notes", "flags", "remarks"}
@@ -89,7 +89,9 @@ def _restore_flags(data: dict[str, Any], codes: dict[str, dict[str, Any]]) -> No
     """Replace the text of each flag by the flag itself."""
 
     def restore(text: str, key: str) -> Flag:
-        values = {name: math.nan if value is None else value for name, value in codes.get(text, {}).items()}
+        values: dict[str, Any] = {
+            name: math.nan if value is None else value for name, value in codes.get(text, {}).items()
+        }
         if values.get("code") in list(Code):
             return Flag(Code(values.pop("code")), **values)
         return flag_from_text(text, remark=key == "remarks")

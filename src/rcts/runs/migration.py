@@ -5,7 +5,7 @@ import re
 import string
 from typing import Any
 
-from ..reduction.codes import Code, Flag, definitions
+from ..analysis.codes import Code, Flag, definitions
 
 # Texts that have since been reworded.
 _FORMER = {

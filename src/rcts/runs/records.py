@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.record import Record
 from ..errors import InputError
-from ..reduction.record import Record
 from .disk import write_whole
 
 

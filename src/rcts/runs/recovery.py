@@ -9,7 +9,7 @@ from dataclasses import Field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..reduction.codes import Code, Flag
+from ..analysis.codes import Code, Flag
 from .migration import flag_from_text
 from .results import CycleResult, Reduced, StepResult
 from .tables import BUDGET, CYCLES, READINGS, RESULTS

@@ -2,25 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis import flags, rig_uncertainty
+from ..analysis.codes import Code, Flag, one_for_each_cause
+from ..analysis.column import Coils, Column
+from ..analysis.flags import Findings
+from ..analysis.geometry import Geometry
+from ..analysis.loop import Loop
+from ..analysis.motion import Motion
+from ..analysis.record import Array, Record
+from ..analysis.resonant import ResonantPoint
+from ..analysis.uncertainty import Budget, noise_part, total
+from ..analysis.waveforms import Line, Waveforms
 from ..inputs.rig import Rig
 from ..inputs.sensors import SLOW_SIGNALS
-from ..reduction import flags
-from ..reduction.codes import Code, Flag, one_for_each_cause
-from ..reduction.coils import Coils
-from ..reduction.column import Column
-from ..reduction.geometry import Geometry
-from ..reduction.intervals import Budget
-from ..reduction.loop import Loop
-from ..reduction.motion import Motion
-from ..reduction.record import Array, Record
-from ..reduction.waveforms import Line, Waveforms
+from ..registry import method_of
 from .folder import Inputs
-from .measurements import measure
 from .records import Records
 
 NAN = math.nan
@@ -122,6 +123,27 @@ class CycleResult:
         object.__setattr__(self, "flag_codes", tuple(flag.code.value for flag in self.flags))
 
 
+@dataclass(frozen=True)
+class StoredStep:
+    """What a method reduces."""
+
+    facts: Mapping[str, Any]  # the data of its step_finished event
+    record: Record | None
+    records: Records  # for any others that the facts name
+    column: Column
+    inputs: Inputs
+    motion: Motion | None  # of the record, if that has been calculated already
+
+
+@dataclass(frozen=True)
+class Measurement:
+    values: dict[str, Any]  # by column of results.csv
+    findings: Findings = field(default_factory=Findings)
+    budget: Budget = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
+    waveforms: Waveforms | None = None
+
+
 class Reduced(NamedTuple):
     result: StepResult
     cycles: list[CycleResult]
@@ -180,7 +202,7 @@ def reduce_step(
     column, doubts = column_at(reading, inputs)
     source = "simulated" if inputs.rig.simulated else "measured"
     record = None if step["record"] is None else records.load(step["record"])
-    measured = measure(step, record, records, column, inputs, moved)
+    measured = _measure(StoredStep(step, record, records, column, inputs, moved))
     geometry, voids = column.geometry, inputs.specimen.void_ratio
     deviator = np.nan_to_num(reading.axial_load_n) * geometry.height / geometry.volume
     result = StepResult(
@@ -220,6 +242,34 @@ def reduce_step(
     ]
     loop = next((each.outline for each in measured.loops if each.cycle == result.cycle), None)
     return Reduced(result, cycles, measured.budget, measured.waveforms, loop)
+
+
+def _measure(step: StoredStep) -> Measurement:
+    """With the rig's uncertainty widened by whatever the run itself has shown."""
+    method, stated = method_of(step.facts["kind"]), step.inputs.rig
+    rig = rig_uncertainty.as_seen(stated, step.facts.get("range_error", 0.0), step.facts.get("play", (0.0, 0.0)))
+    measured = method.reduce(replace(step, inputs=replace(step.inputs, rig=rig)))
+    if rig is stated or not measured.budget:
+        return measured
+    found = rig_uncertainty.findings(stated, rig, measured.budget, measured.values["damping"], method.g_tolerance)
+    return replace(measured, findings=measured.findings + found)
+
+
+def measured_values(point: ResonantPoint | Loop, budget: Budget) -> dict[str, float]:
+    whole, noise = total(budget), noise_part(budget)
+    return {
+        "frequency_hz": point.frequency,
+        "strain": point.strain,
+        "g_mpa": point.g / 1e6,
+        "damping": point.damping,
+        "phase_deg": math.degrees(point.phase),
+        "stress_kpa": point.g * point.strain / 1e3,
+        "rotation_rad": point.rotation,
+        "g_interval_mpa": whole.g * abs(point.g) / 1e6,
+        "damping_interval": whole.damping,
+        "g_noise_mpa": noise.g * abs(point.g) / 1e6,
+        "damping_noise": noise.damping,
+    }
 
 
 def _pore_pressure(record: Record, loop: Loop, rig: Rig) -> float:

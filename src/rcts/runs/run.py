@@ -6,25 +6,21 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 
-from ..drawing.png import png_file
+from ..analysis.codes import Code, Flag
+from ..analysis.record import Record
+from ..analysis.uncertainty import Budget
+from ..analysis.waveforms import Line, Waveforms
 from ..errors import InputError
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
-from ..reduction.codes import Code, Flag
-from ..reduction.intervals import Budget
-from ..reduction.record import Record
-from ..reduction.waveforms import Line, Waveforms
 from . import recovery, tables
 from .agreement import with_agreement
-from .disk import write_whole
-from .figure import by_series, curves
-from .folder import ImportInputs, Inputs, RunFolder
-from .gap import Gap
+from .folder import Gap, ImportInputs, Inputs, RunFolder
 from .history import History
 from .journal import Event
-from .ratios import with_ratios
 from .results import CycleResult, Reading, Reduced, StepResult, StressStrainLoop, convert, reduce_step
+from .soundness import with_ratios
 from .status import status_of
 from .strain_history import StrainHistory, prior_strains
 from .tables import BUDGET, CYCLES, READINGS, RESULTS
@@ -53,7 +49,7 @@ class Run:
         self._inputs = inputs or folder.any_inputs(self._history)
         status = status_of(folder.path, self._history, ours=known is not None)
         self._zero = self._history.zero or {}
-        self._unsaved: dict[str, str] = {}
+        self.unsaved: dict[str, str] = {}  # derived files that could not be updated, each with the reason
         self.path: Path = folder.path
         self.simulated: bool = folder.simulated
         self.state: str = status.state
@@ -89,6 +85,68 @@ class Run:
             raise InputError(f"{self.path}: step {row.stage}.{row.series}.{row.step} has no loop; name a torsion step")
         strain, stress = (values - (values.max() + values.min()) / 2 for values in line)
         return StressStrainLoop(strain, stress / 1e3)
+
+    def budget(self, row: StepResult) -> Budget:
+        """The terms of a row's intervals. An imported row has none."""
+        return self._reduced[2][row_key(row)].budget
+
+    def waveforms(self, row: StepResult) -> Waveforms | None:
+        """Only a resonant step of our own has them."""
+        return self._reduced[2][row_key(row)].waveforms
+
+    def gap(self) -> Gap | None:
+        return self._folder.gap()
+
+    def unsaved_message(self) -> str:
+        """Empty if all were saved."""
+        states = (
+            f"{name} is {'out of date' if (self.path / name).is_file() else 'missing'} ({why})"
+            for name, why in self.unsaved.items()
+        )
+        mend = "Close any that is open in another program, or free some space; then use `rcts reduce`."
+        return f"Not saved: {'; '.join(states)}. {mend}" if self.unsaved else ""
+
+    def save_each(self, writers: Mapping[str, Callable[[], object]]) -> None:
+        """By the name of the file that each writes. One that fails is noted, and does not hold the others up."""
+        for name, write in writers.items():
+            try:
+                write()
+                self.unsaved.pop(name, None)
+            except Exception as error:
+                cause = error.__context__ if isinstance(error.__context__, OSError) else error
+                self.unsaved[name] = getattr(cause, "strerror", None) or str(error)
+                logging.getLogger("rcts").debug("%s could not be written", name, exc_info=True)
+
+    def write_tables(self) -> None:
+        source = "simulated" if self.simulated else "measured"
+
+        def readings() -> Iterator[dict[str, object]]:
+            for event in self._folder.events():
+                if event.kind == "reading" and self.rig:
+                    reading = convert(event["raw"], self._zero, self.rig)
+                    yield {"time_s": event.time, "stage": event["stage"], **vars(reading), "source": source}
+
+        def terms() -> Iterator[dict[str, object]]:
+            for row in self.results:
+                for term in self.budget(row):
+                    place = {"stage": row.stage, "series": row.series, "step": row.step}
+                    sizes = {"g_interval_mpa": term.g * abs(row.g_mpa), "damping_interval": term.damping}
+                    yield {**place, "term": term.name, "nature": term.kind, **sizes, "source": source}
+
+        def table(name: str, columns: list[str], rows: Callable[[], Iterator[dict[str, object]]]) -> None:
+            self.save_each({name: lambda: tables.write(self.path / name, columns, rows())})
+
+        table(RESULTS, [f.name for f in fields(StepResult)], lambda: map(vars, self.results))
+        table(CYCLES, [f.name for f in fields(CycleResult)], lambda: map(vars, self.cycles))
+        table(READINGS, ["time_s", "stage", *vars(Reading()), "source"], readings)
+        if self.protocol:
+            table(
+                BUDGET,
+                ["stage", "series", "step", "term", "nature", "g_interval_mpa", "damping_interval", "source"],
+                terms,
+            )
+        # A report must not outlive the tables that it was made from.
+        self.save_each({name: functools.partial((self.path / name).unlink, missing_ok=True) for name in REPORTS})
 
     def _loop(self, row: StepResult) -> Line | None:
         return self._reduced[2][row_key(row)].loop
@@ -155,78 +213,3 @@ def step_key(event: Event) -> StepKey:
 
 def row_key(row: StepResult) -> StepKey:
     return row.stage, row.series, row.step
-
-
-def budget_of(run: Run, row: StepResult) -> Budget:
-    """The terms of a row's intervals. An imported row has none."""
-    return run._reduced[2][row_key(row)].budget
-
-
-def waveforms_of(run: Run, row: StepResult) -> Waveforms | None:
-    """Only a resonant step of our own has them."""
-    return run._reduced[2][row_key(row)].waveforms
-
-
-def gap_of(run: Run) -> Gap | None:
-    return run._folder.gap()
-
-
-def unsaved(run: Run) -> dict[str, str]:
-    """The derived files that could not be brought up to date, each with the reason."""
-    return run._unsaved
-
-
-def say_unsaved(run: Run) -> str:
-    """Empty if all were saved."""
-    states = (
-        f"{name} is {'out of date' if (run.path / name).is_file() else 'missing'} ({why})"
-        for name, why in run._unsaved.items()
-    )
-    mend = "Close any that is open in another program, or free some space; then use `rcts reduce`."
-    return f"Not saved: {'; '.join(states)}. {mend}" if run._unsaved else ""
-
-
-def save_each(run: Run, writers: Mapping[str, Callable[[], object]]) -> None:
-    """By the name of the file that each writes. One that fails is noted, and does not hold the others up."""
-    for name, write in writers.items():
-        try:
-            write()
-            run._unsaved.pop(name, None)
-        except Exception as error:
-            cause = error.__context__ if isinstance(error.__context__, OSError) else error
-            run._unsaved[name] = getattr(cause, "strerror", None) or str(error)
-            logging.getLogger("rcts").debug("%s could not be written", name, exc_info=True)
-
-
-def write_tables(run: Run) -> None:
-    source = "simulated" if run.simulated else "measured"
-
-    def readings() -> Iterator[dict[str, object]]:
-        for event in run._folder.events():
-            if event.kind == "reading" and run.rig:
-                reading = convert(event["raw"], run._zero, run.rig)
-                yield {"time_s": event.time, "stage": event["stage"], **vars(reading), "source": source}
-
-    def terms() -> Iterator[dict[str, object]]:
-        for row in run.results:
-            for term in budget_of(run, row):
-                place = {"stage": row.stage, "series": row.series, "step": row.step}
-                sizes = {"g_interval_mpa": term.g * abs(row.g_mpa), "damping_interval": term.damping}
-                yield {**place, "term": term.name, "nature": term.kind, **sizes, "source": source}
-
-    def table(name: str, columns: list[str], rows: Callable[[], Iterator[dict[str, object]]]) -> None:
-        save_each(run, {name: lambda: tables.write(run.path / name, columns, rows())})
-
-    table(RESULTS, [f.name for f in fields(StepResult)], lambda: map(vars, run.results))
-    table(CYCLES, [f.name for f in fields(CycleResult)], lambda: map(vars, run.cycles))
-    table(READINGS, ["time_s", "stage", *vars(Reading()), "source"], readings)
-    if run.protocol:
-        table(
-            BUDGET, ["stage", "series", "step", "term", "nature", "g_interval_mpa", "damping_interval", "source"], terms
-        )
-    # A report must not outlive the tables that it was made from.
-    save_each(run, {name: functools.partial((run.path / name).unlink, missing_ok=True) for name in REPORTS})
-
-
-def write_figure(run: Run) -> None:
-    write_whole(run.path / FIGURE, png_file(curves(by_series(run.results), run.label)), sync=False)

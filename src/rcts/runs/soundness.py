@@ -1,9 +1,12 @@
-"""Which rows are sound, and which of them gives G0. Ratios, curves, trends and reports all ask here."""
+"""Which rows are sound, which of them gives G0, and the G/G0 that follows. Curves, trends and reports all use this."""
 
-from collections.abc import Collection, Sequence
+import itertools
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from ..reduction.codes import Code, Flag
-from ..reduction.flags import FREE_STRAIN, RESONANT_G
+from ..analysis.codes import Code, Flag
+from ..analysis.flags import FREE_STRAIN, RESONANT_G
 from .results import StepResult
 
 SMALL_STRAIN = 1.2 * FREE_STRAIN  # a step that is aimed at that strain may land this far over
@@ -35,3 +38,23 @@ def g0_step(rows: Sequence[StepResult], consolidations: Collection[int]) -> Step
         least = min(row.strain for row in small)
         return next(row for row in small if row.strain < _SAME_STRAIN * least)
     return next((row for row in small if row.stage not in consolidations), small[-1] if small else None)
+
+
+def with_ratios(
+    rows: Iterable[StepResult], consolidations: Collection[int], stated_mpa: float = math.nan
+) -> Iterator[StepResult]:
+    """Unless it is stated, G0 begins afresh at each stage in `consolidations`."""
+
+    def since(row: StepResult) -> int:
+        return max((stage for stage in consolidations if stage <= row.stage), default=0)
+
+    for _, group in itertools.groupby(rows, since):
+        alike, g0 = list(group), stated_mpa
+        first = g0_step(alike, consolidations)
+        for row in alike:
+            # During a consolidation G0 itself is changing.
+            known = row.source == "imported" or (row is first and row.stage not in consolidations)
+            if first and known and math.isnan(g0):
+                g0 = first.g_mpa
+            vs = math.sqrt(1e6 * row.g_mpa / row.density_kg_m3) if row.g_mpa > 0 else math.nan
+            yield replace(row, g_ratio=row.g_mpa / g0 if g0 > 0 else math.nan, vs_m_s=vs)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..reduction.codes import Code, Flag, has_code
-from ..reduction.flags import RESONANT_G, TORSION_G
+from ..analysis.codes import Code, Flag, has_code
+from ..analysis.flags import RESONANT_G, TORSION_G
 from .history import History
 from .journal import Event
 from .results import StepResult

@@ -9,10 +9,10 @@ from scipy.constants import g as GRAVITY
 
 from ..curves.fits import Fit, cautions, fit, misfit_of
 from ..curves.models import published
-from ..curves.models.equations import Curve, with_rising_stress
+from ..curves.models.equations import MOST_DAMPING, Curve, with_rising_stress
 from ..curves.models.regression import Array
 from ..errors import InputError
-from .profile import MOST_DAMPING, MOST_SUBLAYERS, Layer, Profile
+from .profile import MOST_SUBLAYERS, Layer, Profile
 
 STRAINS = np.geomspace(1e-6, 1e-1, 201)
 _WATER = 1000.0  # kg/m³

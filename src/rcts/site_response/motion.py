@@ -8,13 +8,11 @@ from scipy.constants import g as GRAVITY
 
 from ..errors import InputError
 from ..imports.chooser import Chooser
-from ..imports.workbook import read_table
+from ..imports.reading import read_table
 from ..inputs.columns import Columns, NoTable, RaggedRow
 from ..inputs.text import read_text
 from ..inputs.units import Quantity
 from .accelerograms import MOST_SAMPLES, SurfaceMotion, reader_of
-
-__all__ = ["SurfaceMotion", "read_motion"]
 
 LARGEST_FILE = 10_000_000  # bytes
 _STRONGEST = 5  # g; well beyond any record, so more is a slip of the unit
@@ -25,7 +23,7 @@ _UNKNOWN = "is in an unknown format; give AT2, K-NET or SMC, or a table with one
 def read_motion(
     path: Path, columns: Mapping[str, str] | None = None, rate: str | None = None, sheet: str | None = None
 ) -> SurfaceMotion:
-    lines = read_text(path, LARGEST_FILE).rstrip("\x1a").split("\n")
+    lines = read_text(path, LARGEST_FILE)[0].rstrip("\x1a").split("\n")
     if (reader := reader_of(path, lines)) is None:
         motion = _table(path, columns or {}, rate, sheet)
     elif columns or rate is not None or sheet is not None:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ..curves.estimates import NO_BLOW_COUNT
+from ..curves.comparisons import NO_BLOW_COUNT
 from ..curves.models.equations import MODEL_NAMES, SHIBATA_EFFECTIVE
 from ..curves.models.published import YOKOTA_CLASSES
 from ..curves.options import BLOW_COUNT, DENSITY, MODULUS, STRESS, VELOCITY, match
@@ -14,7 +14,6 @@ from ..inputs.units import Quantity
 CURVES = (*(f"yokota {name}" for name in YOKOTA_CLASSES), "shibata sand", "shibata clay", "linear")
 MOST_SUBLAYERS = 300
 # pyStrata's complex modulus has no real part beyond this.
-MOST_DAMPING = 0.5
 _MODELS = [name for name in MODEL_NAMES if name != SHIBATA_EFFECTIVE.name]
 
 

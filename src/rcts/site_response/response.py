@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..curves.figures import unwritable
 from ..errors import InputError
 from ..inputs.files import File, load
+from ..output.files import unwritable
 from ..runs import tables
 from ..runs.disk import refuse_to_replace
-from .figure import save_response
 from .ground import STRAINS, cut
 from .motion import read_motion
+from .presentation import save_response
 from .profile import Profile
 
 _MOST_WORK = 4_000_000  # sublayers times samples

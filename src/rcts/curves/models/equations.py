@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .regression import Array
 
+MOST_DAMPING = 0.5  # beyond this, a complex modulus in ground response has no meaning
 KGF_CM2 = 98066.5  # Pa
 
 _LEAST_HARDENING = 0.002  # the power of strain with which stress rises, at the least

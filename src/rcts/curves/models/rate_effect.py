@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from ...reduction.noise import COVERAGE
+from ...analysis.noise import COVERAGE
 from .equations import MODIFIED_HYPERBOLA, Curve
 from .points import Points
 from .regression import Array, Constant

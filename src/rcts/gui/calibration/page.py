@@ -19,10 +19,9 @@ from ...runs.disk import write_whole
 from ..shared.question import ask
 from ..shared.station import Station, same_bench
 from ..shared.table import Table
+from ..shared.text import sentence
 from ..shared.widgets import Card, Label, Line, button, column, holding, row, scrolling, split, tabs, tip
-from ..shared.words import sentence
-from .kit import KitDocument
-from .views import ChangesView, StepsView
+from .views import ChangesView, KitDocument, StepsView
 
 _TITLES = {name: standard.title for name, standard in STANDARDS.items()} | {
     "inertia": "Drive inertia, by bars and added masses",

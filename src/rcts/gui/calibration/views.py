@@ -1,4 +1,4 @@
-"""A calibration's steps, with the line through their points as they come; and what it would change."""
+"""The calibration page's parts: the kit, the steps with their fitted line, and the changes to the rig file."""
 
 from typing import Any
 
@@ -6,12 +6,15 @@ import numpy as np
 from PySide6.QtWidgets import QListWidget, QProgressBar, QWidget
 
 from ...calibration.changes import changes
+from ...inputs.kit import Kit
 from ...inputs.rig import Rig
+from ..shared.document import Document
+from ..shared.forms import Form
 from ..shared.plots import Plot
 from ..shared.table import Table
+from ..shared.text import sentence, title
 from ..shared.theme import SERIES
-from ..shared.widgets import Card, Line, column, holding, split
-from ..shared.words import sentence, title
+from ..shared.widgets import Card, Line, column, holding, row, scrolling, split
 
 _MARKS = {"done": "✓", "bad": "✕", "now": "▶", "waiting": "○"}
 
@@ -88,3 +91,22 @@ def _named(key: str) -> str:
 
 def _typeset(value: str) -> str:
     return value.replace("*", "·").replace("m2", "m²")
+
+
+class KitDocument(Document):
+    model = Kit
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.form = Form(Kit)
+        self.form.changed.connect(self.changed)
+        self.changed.connect(self.form.checked)
+        hint = Line("The first bar is the reference. The kit is kept beside the rig file, as kit.toml.", faint=True)
+        body = Card("", scrolling(holding(column(self.form, None))))
+        self.setLayout(column((body, 1), row((hint, 3), (self.notice, 1), self.open_button, self.save_button)))
+
+    def table(self) -> dict[str, Any]:
+        return self.form.table()
+
+    def set_table(self, table: dict[str, Any]) -> None:
+        self.form.set_table(table)

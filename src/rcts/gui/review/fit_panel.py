@@ -11,10 +11,9 @@ from ... import curves
 from ...curves import sheets
 from ...curves.states import run_names
 from ...runs.run import Run
-from ..shared.background import Background
-from ..shared.lazy import WhenShown
+from ..shared.background import Background, WhenShown
 from ..shared.plots import STRAIN_AXIS, Plot
-from ..shared.strains import STRAIN
+from ..shared.text import STRAIN
 from ..shared.theme import BLUE, GREY, ORANGE
 from ..shared.widgets import Choice, Line, column, holding, row, split
 from .sheet_view import SheetView

@@ -1,26 +1,25 @@
 """Reports and exports of the runs under review."""
 
 import re
+import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QUrl
-from PySide6.QtGui import QDesktopServices, QShowEvent
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QCheckBox, QPlainTextEdit, QWidget
 
-from ...exports.exporter import FORMATS, export
 from ...inputs.units import Quantity
-from ...report.output import Written
-from ...report.writer import write_report
-from ...runs.naming import folder_name
+from ...output.exports.exporter import FORMATS, export
+from ...output.files import Written
+from ...output.report.writer import write_report
+from ...runs.disk import folder_name
 from ...runs.run import Run
 from ..shared.background import Background
 from ..shared.entries import Entry
-from ..shared.strains import STRAIN
-from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split
-from ..shared.words import counted
-from .pages_view import PagesView
+from ..shared.text import STRAIN, counted
+from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row
 
 _REPORTS = {"PDF": ".pdf", "HTML": ".html"}
 _UNITS = {"SI": "si", "kgf/cm²": "kgf"}
@@ -49,21 +48,19 @@ class OutputPanel(QWidget):
         self.short.setToolTip("Leave the raw records out")
         self.section.setToolTip("Report and export the section's average, and not the material's own curve")
         self.notes.setMinimumHeight(30)
-        self.preview, self._stale = PagesView(), True
+        self._drafts = tempfile.TemporaryDirectory(prefix="rcts-", ignore_cleanup_errors=True)
+        self.preview_button = button("Preview", self._preview, "Open the report without saving it")
         ags = holding(row(*self.keys.values()))
         report = Card(
             "",
             self.taken,
             row((self.kind, 1), (self.units, 1)),
             row(self.short, self.section, None),
-            self.report_button,
+            row((self.preview_button, 1), (self.report_button, 1)),
         )
         exports = Card("", row((self.form, 1), self.export_button), ags)
-        side = holding(column(report, exports, self.notice, (self.notes, 1)))
-        self.setLayout(column(split("report", (Card("", self.preview), 2), (side, 1))))
+        self.setLayout(column(row((report, 1), (exports, 1)), self.notice, (self.notes, 1)))
         self.form.currentTextChanged.connect(lambda name: ags.setEnabled(_EXPORTS[name] == "ags4"))
-        for changed in (self.units.currentIndexChanged, self.short.toggled, self.section.toggled, STRAIN.changed):
-            changed.connect(self._preview)
         self.show_runs([])
 
     def show_runs(self, runs: Sequence[Run]) -> None:
@@ -73,13 +70,8 @@ class OutputPanel(QWidget):
         self._runs = list(runs)
         names = ", ".join(run.label for run in runs)
         self.taken.setText(f"{counted(len(runs), 'run')}: {names}" if runs else "Tick a run first.")
-        for action in (self.report_button, self.export_button):
+        for action in (self.preview_button, self.report_button, self.export_button):
             action.setEnabled(bool(runs))
-        self._preview()
-
-    def showEvent(self, event: QShowEvent) -> None:
-        if self._stale:
-            self._preview()
 
     def _options(self) -> dict[str, Any]:
         return {
@@ -90,11 +82,15 @@ class OutputPanel(QWidget):
         }
 
     def _preview(self) -> None:
-        self._stale = not self.isVisible()
-        if self._runs and not self._stale:
-            self.preview.preview([run.path for run in self._runs], self._options())
-        else:
-            self.preview.clear()
+        runs, options = self._runs, self._options()
+        path = Path(tempfile.mkdtemp(dir=self._drafts.name), f"preview{_REPORTS[self.kind.currentText()]}")
+
+        def done(written: Written) -> None:
+            self.notice.say("The preview is open in another program, and is not saved.", error=False)
+            self._open(path)
+
+        self.notice.say("Preparing the preview…", error=False)
+        self._background.start(lambda: write_report(runs, path, **options), done, self._failed)
 
     def _choose_report(self) -> None:
         runs, suffix, options = self._runs, _REPORTS[self.kind.currentText()], self._options()

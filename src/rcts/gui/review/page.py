@@ -1,31 +1,49 @@
-"""Looking back over finished runs."""
+"""Reviewing finished runs: their points, records, fits and reports."""
 
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtWidgets import QListWidgetItem, QWidget
+from PySide6.QtGui import QColor, QPainter
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from ...curves.states import run_names
-from ...drawing.png import png_file
-from ...drawing.svg import svg_file
 from ...opening import open_run
-from ...runs.disk import write_whole
-from ...runs.figure import curves
+from ...output.figures import curves, save_figure
 from ...runs.results import StepResult
 from ...runs.run import Run
-from ..shared.background import Background
+from ..shared.background import Background, WhenShown
 from ..shared.curves_view import CurvesView, by_stage
-from ..shared.lazy import WhenShown
-from ..shared.strains import STRAIN
+from ..shared.table import Index
+from ..shared.text import STRAIN
+from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
 from .fit_panel import FitPanel
 from .output_panel import OutputPanel
 from .points import PointsTable, RecordView, reduced
-from .run_list import RunList
 from .site_panels import EstimatePanel, SitePanel
 
 _PAINTING = 200  # ms for the window to be redrawn first, since reducing a run would take half of the interpreter
 _PICTURES = "Pictures (*.png *.svg *.pdf)"
+
+
+class _Outliner(QStyledItemDelegate):
+    """Qt's own box is black on black in the dark theme."""
+
+    def paint(self, painter: QPainter, option: Any, index: Index) -> None:
+        super().paint(painter, option, index)
+        self.initStyleOption(item := QStyleOptionViewItem(option), index)
+        box = option.widget.style().subElementRect(QStyle.SubElement.SE_ItemViewItemCheckIndicator, item)
+        painter.setPen(QColor(GREY))
+        painter.drawRect(box.adjusted(0, 0, -1, -1))
+
+
+class RunList(QListWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setItemDelegate(_Outliner(self))
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setWordWrap(True)  # or "(simulated)" would be the first thing to be cut off
 
 
 class ReviewPage(QWidget):
@@ -116,17 +134,12 @@ class ReviewPage(QWidget):
         QTimer.singleShot(_PAINTING, self, read)
 
     def save_plot(self, path: Path) -> None:
-        def draw(groups: list[tuple[str, list[StepResult]]] = self._groups) -> None:
-            from ...report.pdf_pages import pdf_file  # slow to import
-
-            forms = {".png": png_file, ".svg": svg_file, ".pdf": pdf_file}
-            write_whole(path, forms[path.suffix.lower()](curves(groups, title)))
-
-        if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-            self.failed.emit("End the name with .png, .svg or .pdf.")
-            return
-        title = ", ".join(run.label for run in self.ticked)
-        self._background.start(draw, lambda _: self.notice.say(f"Saved as {path.name}.", error=False), self.failed.emit)
+        groups, title = self._groups, ", ".join(run.label for run in self.ticked)
+        self._background.start(
+            lambda: save_figure(curves(groups, title), path, overwrite=True),
+            lambda _: self.notice.say(f"Saved as {path.name}.", error=False),
+            self.failed.emit,
+        )
 
     def _revised(self, run: Run) -> None:
         if any(run.path == known.path for known in self.runs):

@@ -3,21 +3,19 @@
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from ...imports.loading import loadings
-from ...report.traces import ResonantTraces, Traces, traces_of
-from ...report.wording import within
-from ...revision import exclude
+from ...engine.revision import exclude
+from ...imports.run import loadings
+from ...output.report.traces import ResonantTraces, Traces, traces_of
+from ...output.wording import within
 from ...runs.narration import figure
 from ...runs.results import StepResult, step_name
 from ...runs.run import Run
-from ..shared.background import Background
+from ..shared.background import Background, WhenShown
 from ..shared.entries import Entry
-from ..shared.lazy import WhenShown
 from ..shared.record_views import ImportedView, ResonantView, TorsionView
-from ..shared.strains import STRAIN
 from ..shared.table import Table
+from ..shared.text import STRAIN, plain, sentence
 from ..shared.widgets import Label, Line, Notice, button, column, row
-from ..shared.words import plain, sentence
 
 
 class PointsTable(QWidget):

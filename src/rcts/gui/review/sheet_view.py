@@ -5,11 +5,10 @@ import re
 from PySide6.QtWidgets import QPlainTextEdit, QWidget
 
 from ...curves.sheets import Sheet
-from ..shared.lazy import WhenShown
-from ..shared.strains import STRAIN
+from ..shared.background import WhenShown
 from ..shared.table import Table
+from ..shared.text import STRAIN, plain
 from ..shared.widgets import column
-from ..shared.words import plain
 
 _IS_STRAIN = re.compile(r"(?:[a-z ]+ )?strain", re.IGNORECASE)  # a name with no unit, so a ratio
 _IS_DAMPING = re.compile(r"(?:min|max) damping|damping rise")  # the plots beside them are in per cent

@@ -10,16 +10,14 @@ from ...curves import sheets
 from ...curves.models.published import YOKOTA_CLASSES
 from ...errors import InputError
 from ...inputs.units import Quantity
+from ...site_response.presentation import of_response
 from ...site_response.response import SiteResponse, site
-from ...site_response.sheet import of_response
-from ..shared.background import Background
+from ..shared.background import Background, WhenShown
 from ..shared.entries import Entry, StrainEntry
-from ..shared.lazy import WhenShown
 from ..shared.plots import Plot
-from ..shared.strains import STRAIN
+from ..shared.text import STRAIN, title
 from ..shared.theme import BLUE, ORANGE
 from ..shared.widgets import Choice, Label, Line, Notice, button, choose_path, column, row
-from ..shared.words import title
 from .sheet_view import SheetView
 
 _ENTRIES = {

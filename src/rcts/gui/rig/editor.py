@@ -18,9 +18,9 @@ from ...inputs.sensors import Proximitors, RotationSensor, Signals
 from ...inputs.switches import Switches
 from ..shared.document import Document
 from ..shared.forms import Form
+from ..shared.text import title
 from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, column, holding, row, scrolling, split
-from ..shared.words import title
 
 _FREE_KEYS = ("lines", "calibration")  # tables whose keys are the user's own
 _PAIR_KEYS = Proximitors.model_fields.keys() - RotationSensor.model_fields.keys()

@@ -12,9 +12,8 @@ from ...inputs import files
 from ..shared.document import TOML
 from ..shared.question import ask
 from ..shared.station import Station, changed_on_disk
-from ..shared.strains import STRAIN
+from ..shared.text import STRAIN, counted, plain, rig_label, title
 from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split, tabs
-from ..shared.words import counted, plain, rig_label, title
 from .editor import RigEditor
 from .sensors import Sensors
 from .wiring import Wiring

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QWidget
 from ..shared.question import ask
 from ..shared.station import Station
 from ..shared.table import Table
+from ..shared.text import title
 from ..shared.widgets import Line, button, column, row
-from ..shared.words import title
 
 _UNITS = {
     "torque": ("N·m", 1.0, 4),

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 from ...inputs.rig import Rig
 from ...inputs.sensors import Proximitors
 from ..shared import theme
-from ..shared.words import title
+from ..shared.text import title
 
 Wire = tuple[str, str, bool]  # the instrument's terminal, what is on it, and whether the instrument drives that
 _SUPPLIES = {"cell_pressure": "Cell", "back_pressure": "Specimen's drainage", "ram_pressure": "Ram"}

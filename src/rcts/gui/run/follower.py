@@ -8,23 +8,23 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from ...analysis.codes import Code
+from ...engine.plan import plan_stage
 from ...errors import RctsError
-from ...inputs.protocol import ConsolidateStage
-from ...reduction.codes import Code
-from ...report.traces import resonant_traces, torsion_traces
+from ...estimation.specimen import Knowledge
+from ...methods.consolidation.consolidate import ConsolidateStage
+from ...methods.steps import leaves_a_mark
+from ...methods.torsion.reduction import coils_gain
+from ...output.report.traces import resonant_traces, torsion_traces
 from ...runs.folder import RunFolder
 from ...runs.history import History
 from ...runs.journal import Event
 from ...runs.mailbox import Mailbox
-from ...runs.measurements import coils_gain
 from ...runs.narration import describe
-from ...runs.ratios import with_ratios
 from ...runs.recovery import journalled_row
 from ...runs.results import Reading, StepResult, column_at, convert
 from ...runs.run import step_key
-from ...sequencer.knowledge import Knowledge
-from ...sequencer.plan import plan_stage
-from ...sequencer.steps import leaves_a_mark
+from ...runs.soundness import with_ratios
 
 _TICK, _ENDED_TICK = 1 / 60, 0.1  # s
 _MOST_READINGS = 1000

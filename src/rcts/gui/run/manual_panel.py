@@ -9,17 +9,16 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDial, QFormLayout, QPushButton, QWidget
 
-from ...inputs.protocol import TorsionStage
+from ...analysis.resonant import ResonantPoint
 from ...inputs.section import problems
 from ...inputs.units import Quantity
-from ...reduction.resonant import ResonantPoint
+from ...methods.torsion.stages import TorsionStage
 from ..shared import theme
 from ..shared.entries import Entry, StrainEntry
 from ..shared.forms import Form
 from ..shared.question import ask
-from ..shared.strains import STRAIN
+from ..shared.text import STRAIN, plain, sentence
 from ..shared.widgets import Choice, Label, Notice, button, column, holding, row, scrolling, tabs
-from ..shared.words import plain, sentence
 
 _NOTCHES = 40
 _STRAINS, _LIMITS = Quantity("", "1e-4", 1e-7, 0.2), Quantity("", "2e-4", 1e-6, 0.01)

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from ...analysis.geometry import Geometry
 from ...opening import open_run
-from ...reduction.geometry import Geometry
 from ...runs.folder import RunFolder
 from ...runs.narration import figure
 from ...runs.recovery import journalled_row
+from ..shared.background import WhenShown
 from ..shared.curves_view import CurvesView, by_stage
-from ..shared.lazy import WhenShown
-from ..shared.strains import STRAIN
 from ..shared.table import Table
+from ..shared.text import STRAIN, plain
 from ..shared.widgets import Label, column, split
-from ..shared.words import plain
 
 _NOTE = (
     "The truth is the secant curve of the whole section, at each point's effective stress, age and frequency, without "

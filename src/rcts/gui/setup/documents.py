@@ -7,25 +7,19 @@ from pydantic import ValidationError
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QStackedWidget
 
+from ...engine.plan import plan_stage
+from ...engine.protocol_warnings import class_choice, slips
 from ...errors import InputError
 from ...inputs import files
-from ...inputs.protocol import STAGES, Protocol
+from ...inputs.protocol import Protocol
 from ...inputs.specimen import Specimen
+from ...registry import kinds, method_of
 from ...runs.folder import Inputs
 from ...runs.status import span
-from ...sequencer.advice import class_choice, slips
-from ...sequencer.plan import plan_stage
 from ..shared.document import Document
 from ..shared.forms import Form
+from ..shared.text import plain, title, unbroken
 from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip
-from ..shared.words import plain, title, unbroken
-
-_NEW_STAGES: dict[str, dict[str, Any]] = {
-    "consolidate": {"pressure": "100 kPa", "duration": "1 h"},
-    "resonant": {"strain": {"from": 1e-6, "to": 1e-4, "steps": 7}},
-    "torsion": {"strain": {"from": 1e-4, "to": 1e-2, "steps": 7}},
-    "cyclic-strength": {"cyclic_stress_ratio": 0.2},
-}
 
 
 class SpecimenDocument(Document):
@@ -73,9 +67,11 @@ class ProtocolDocument(Document):
         self.list.setSpacing(2)
         self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.list.currentRowChanged.connect(self._select)
-        self.adder = Choice({"": "Add a stage…"} | {kind: title(kind) for kind in STAGES})
+        self.adder = Choice({"": "Add a stage…"} | {kind: title(kind) for kind in kinds()})
         self.adder.activated.connect(self._add)
-        self.forms: dict[str, Form[Any]] = {kind: Form(model, leave_out=("history",)) for kind, model in STAGES.items()}
+        self.forms: dict[str, Form[Any]] = {
+            kind: Form(method_of(kind).keys, leave_out=("history",)) for kind in kinds()
+        }
         self._stack, self._pages = QStackedWidget(), {}
         for kind, form in {"": self.header, **self.forms}.items():
             self._pages[kind] = self._stack.addWidget(scrolling(holding(column(form, None))))
@@ -113,7 +109,7 @@ class ProtocolDocument(Document):
         for number, table in enumerate(self._stages, 1):
             heading, problem = title(table["kind"]), ""
             try:
-                stage: Any = STAGES[table["kind"]].model_validate(table)
+                stage: Any = method_of(table["kind"]).keys.model_validate(table)
                 if inputs is not None and header is not None:
                     plan = plan_stage(stage, number, Inputs(header, inputs.specimen, inputs.rig))
                     heading, seconds = plan.title, seconds + plan.seconds
@@ -173,7 +169,7 @@ class ProtocolDocument(Document):
     def _add(self, choice: int) -> None:
         if choice:
             kind, index = self.adder.value, self.list.currentRow() or len(self._stages)
-            self._stages.insert(index, {"kind": kind, **_NEW_STAGES.get(kind, {})})
+            self._stages.insert(index, {"kind": kind, **method_of(kind).example})
             self.adder.setCurrentIndex(0)
             self._relist(index)
 

@@ -10,9 +10,9 @@ from ...inputs.protocol import Protocol
 from ...inputs.soil import Soil
 from ...inputs.specimen import Specimen
 from ...runs.folder import Inputs
-from ..shared.lazy import WhenShown
+from ..shared.background import WhenShown
 from ..shared.station import Station
-from ..shared.strains import STRAIN
+from ..shared.text import STRAIN
 from ..shared.widgets import Card, Line, button, column, row, scrolling, split, tabs
 from .documents import ProtocolDocument, SpecimenDocument
 from .training import TrainingPanel

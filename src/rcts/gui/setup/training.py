@@ -10,8 +10,8 @@ from ...inputs import files
 from ...inputs.laboratory import draw_soil
 from ...inputs.rig import Rig
 from ...inputs.soil import Soil
+from ..shared.text import title
 from ..shared.widgets import Choice, Label
-from ..shared.words import title
 
 HIDDEN, NO_FAULT = "hidden", "none"
 _SPEEDS = {"1": "Real time", "3": "3 × real time", "10": "10 × real time", "30": "30 × real time", "": "Flat out"}

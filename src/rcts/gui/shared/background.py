@@ -1,4 +1,4 @@
-"""Slow work, kept off the window's thread: on another thread, or in another process."""
+"""Keeping slow work off the window's thread: on another thread, in another process, or until it can be seen."""
 
 import contextlib
 import json
@@ -8,7 +8,8 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from PySide6.QtCore import QObject, QProcess, Signal
+from PySide6.QtCore import QEvent, QObject, QProcess, Signal
+from PySide6.QtWidgets import QWidget
 
 from ...errors import RctsError
 
@@ -97,3 +98,23 @@ class Job(QObject):
             self._error = "Stopped." if self.stopping else f"Its process ended unexpectedly. {last}"
         self.ended.emit(self._error)
         self.deleteLater()
+
+
+class WhenShown(QObject):
+    """Calls for an action: at once if its widget is in sight, and otherwise just before it next is."""
+
+    def __init__(self, widget: QWidget, action: Callable[[], object]) -> None:
+        super().__init__(widget)
+        self._widget, self._action = widget, action
+
+    def request(self) -> None:
+        if self._widget.isVisible():
+            self._action()
+        else:
+            self._widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show:
+            watched.removeEventFilter(self)
+            self._action()
+        return False

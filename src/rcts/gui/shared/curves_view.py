@@ -10,12 +10,12 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLabel
 
-from ...runs.figure import by_pressure
+from ...output.figures import by_pressure
 from ...runs.results import StepResult
-from .lazy import WhenShown
+from .background import WhenShown
 from .plots import STRAIN_AXIS, Plot
 from .record_views import View
-from .strains import STRAIN
+from .text import STRAIN
 from .theme import GREY, SERIES
 from .widgets import Choice, Line, column, holding, row, scrolling
 

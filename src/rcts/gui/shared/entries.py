@@ -10,7 +10,7 @@ from PySide6.QtGui import QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ...inputs.units import Quantity, split
-from .strains import STRAIN
+from .text import STRAIN
 from .widgets import Line, button, column, holding, row
 
 _RATIO = Quantity("", "1e-4")

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 from ...inputs.section import Section, Strain, problems
 from ...inputs.units import Quantity
 from .entries import Entry, Rows, StrainEntry
+from .text import plain, sentence
 from .widgets import Choice, Label, Notice, column, holding, tip
-from .words import plain, sentence
 
 Model = TypeVar("Model", bound=Section)
 

@@ -9,8 +9,8 @@ from PySide6.QtCore import QEvent, QRectF, Qt
 from PySide6.QtGui import QContextMenuEvent, QFontMetrics, QKeyEvent, QKeySequence, QMouseEvent
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QMenu
 
-from ...reduction.waveforms import NOTHING, Line
-from .strains import STRAIN
+from ...analysis.waveforms import NOTHING, Line
+from .text import STRAIN
 from .widgets import Label
 
 Span = tuple[float, float]

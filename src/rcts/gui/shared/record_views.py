@@ -8,12 +8,12 @@ import numpy as np
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
+from ...analysis.noise import COVERAGE
 from ...imports.reduction.common import Panel
-from ...reduction.noise import COVERAGE
-from ...report.traces import ResonantTraces, TorsionTraces
-from .lazy import WhenShown
+from ...output.report.traces import ResonantTraces, TorsionTraces
+from .background import WhenShown
 from .plots import Plot
-from .strains import STRAIN
+from .text import STRAIN
 from .theme import BLUE, GREEN, GREY, ORANGE
 from .widgets import Choice, Label, row
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
-from ...bench.link import addresses_of, untrusted_libraries
+from ...bench.connection import addresses_of, untrusted_libraries
 from ...errors import InputError, RctsError
 from ...inputs import files
 from ...inputs.rig import Rig

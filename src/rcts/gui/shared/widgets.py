@@ -23,7 +23,7 @@ from PySide6.QtWidgets import (
 )
 
 from . import theme
-from .icons import icon
+from .theme import icon
 
 
 class Label(QLabel):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...analysis.record import Array
 from ...inputs.columns import Columns
 from ...inputs.headers import split_header
 from ...inputs.layout import NUMBER
-from ...reduction.record import Array
 
 NO_CLOCK = 1  # the time step that LabVIEW writes for numbers that came with none
 _SAME_CLOCK = 0.01  # of a time step

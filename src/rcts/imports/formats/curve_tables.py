@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...analysis.record import Array
 from ...errors import InputError
 from ...inputs.columns import Columns, parse_columns
 from ...inputs.headers import scale_of, split_header
 from ...inputs.layout import count_numbers
-from ...reduction.record import Array
 
 LARGEST = 2_000_000  # characters
 _FORMATS = {

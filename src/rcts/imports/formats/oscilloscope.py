@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.record import Array
 from ...errors import InputError
 from ...inputs.columns import Columns
 from ...inputs.headers import split_header
-from ...reduction.record import Array
 from .channels import Channel, header, labelled, number_in
 
 _CHANNEL = re.compile(r"(CH ?\d|MATH\d?)(V|A|W)?", re.IGNORECASE)

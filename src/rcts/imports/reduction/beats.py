@@ -8,10 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from ...reduction.codes import Code, Flag
-from ...reduction.record import Array
-from .common import coverage
-from .decay_fit import CLIPPED, DecayFit
+from ...analysis.codes import Code, Flag
+from ...analysis.record import Array
+from .common import CLIPPED, DecayFit, coverage
 from .envelope import BEAT, FRICTION, NOT_FREE
 
 Poles = NDArray[np.complex128]  # each mode's −(rate of decay) + i·ω, for one sample

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from ...analysis.codes import Code, Flag, raised
+from ...analysis.column import Column
+from ...analysis.geometry import Geometry
+from ...analysis.record import Array
 from ...errors import InputError
 from ...inputs.rig import Apparatus
-from ...reduction.codes import Code, Flag, raised
-from ...reduction.column import Column
-from ...reduction.geometry import Geometry
-from ...reduction.record import Array
 
 Signals = Mapping[str, Array]
 Line = tuple[Array, Array]
@@ -23,6 +23,8 @@ REVERSED, IMPOSSIBLE, POOR_SIGNAL = Flag(Code.REVERSED_SENSOR), Flag(Code.IMPOSS
 # How often each was differentiated. The last three are measured along a circle, at the sensor's radius.
 MOTIONS = {"rotation": 0, "strain": 0, "amplitude": 0, "displacement": 0, "velocity": 1, "acceleration": 2}
 _MODULI = (1e3, 2e11)  # Pa: from liquefied sand to beyond a steel bar
+NOT_EXPONENTIAL = Flag(Code.NOT_EXPONENTIAL)
+CLIPPED = Flag(Code.CLIPPED, signal="signal")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Panel:
     y_label: str
     raw: Line
     used: Line
+    from_zero: bool = False
 
 
 @dataclass(frozen=True)
@@ -125,3 +128,16 @@ def doubt_per_cent(found: list[Measured]) -> list[Measured]:
         replace(m, flags=(*m.flags, flag), cycles=[(values, (*flags, flag)) for values, flags in m.cycles])
         for m in found
     ]
+
+
+@dataclass(frozen=True)
+class DecayFit:
+    decrement: float
+    frequency: float  # of the dying oscillation
+    amplitude: float  # that the decrement belongs to
+    cycles: float
+    checks: dict[Flag, bool]
+    curve: Line
+    decrement_interval: float  # a 95 % half-width
+    frequency_interval: float  # likewise, as a share of it
+    notes: tuple[str, ...] = ()

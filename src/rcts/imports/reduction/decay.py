@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ...analysis.codes import Code, Flag
+from ...analysis.damping import specimen_share
 from ...errors import InputError
-from ...reduction.codes import Code, Flag
-from ...reduction.damping import specimen_share
 from .common import Measured, Panel, Setup, Signals, motion_in, row_flags
 from .peaks import are_peaks, fit_peaks, is_envelope
 from .waveform import fit_waveform

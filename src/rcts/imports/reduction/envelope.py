@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...reduction.codes import Code, Flag
-from ...reduction.record import Array
+from ...analysis.codes import Code, Flag
+from ...analysis.record import Array
 
 NOT_FREE = Flag(Code.NOT_FREE_DECAY)
 FRICTION = Flag(Code.FRICTION)

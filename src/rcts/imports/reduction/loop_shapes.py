@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...reduction.column import Column
-from ...reduction.hysteresis import Loops, SensorNoise, Signal, reduce_loops
-from ...reduction.record import Array
+from ...analysis.column import Column
+from ...analysis.hysteresis import Loops, SensorNoise, Signal, reduce_loops
+from ...analysis.record import Array
 from .common import Line
 from .reversals import Cycles, Index, Sampled, resample
 

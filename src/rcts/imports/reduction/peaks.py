@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
+from ...analysis.codes import Code, Flag
+from ...analysis.damping import MOST_CYCLES
+from ...analysis.noise import white_noise
+from ...analysis.record import Array
 from ...errors import InputError
-from ...reduction.codes import Code, Flag
-from ...reduction.damped_sine import MOST_CYCLES
-from ...reduction.noise import white_noise
-from ...reduction.record import Array
-from .common import Signals, coverage
-from .decay_fit import NOT_EXPONENTIAL, DecayFit
+from .common import NOT_EXPONENTIAL, DecayFit, Signals, coverage
 from .envelope import BEAT, FRICTION, NOT_FREE, ends_by_friction, keeps_a_beat, last_decay, seems_driven
 
 MAY_BE_ENVELOPE = Flag(Code.MAY_BE_ENVELOPE)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ...analysis.record import Array
 from ...errors import InputError
-from ...reduction.record import Array
 from .common import Measured, Setup, Signals, motion_in, row_flags
 
 SAME_PRESSURE = 0.02, 500.0  # as a share, or in Pa if that is more: a measured pressure wanders

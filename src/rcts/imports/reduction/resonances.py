@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from ...analysis.codes import Code, Flag
+from ...analysis.noise import white_noise
+from ...analysis.record import Array
+from ...analysis.tips import Mask
 from ...errors import InputError
-from ...reduction.codes import Code, Flag
-from ...reduction.noise import white_noise
-from ...reduction.record import Array
-from ...reduction.tips import Mask
 from .common import Line, coverage
 
 SEVERAL_PEAKS = Flag(Code.SEVERAL_PEAKS)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ...reduction.noise import white_noise
-from ...reduction.record import Array
+from ...analysis.noise import white_noise
+from ...analysis.record import Array
 
 Index = NDArray[np.intp]
 FEWEST_SAMPLES = 6  # in a cycle

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...analysis.codes import Code, Flag
+from ...analysis.damping import specimen_share
+from ...analysis.flags import NOT_LINEAR
+from ...analysis.record import Array
 from ...errors import InputError
-from ...reduction.codes import Code, Flag
-from ...reduction.damping import specimen_share
-from ...reduction.flags import NOT_LINEAR
-from ...reduction.record import Array
 from .common import MOTIONS, POOR_SIGNAL, REVERSED, Measured, Panel, Setup, Signals, coverage, motion_in, row_flags
 from .resonances import first_mode, fit_peak, stray_readings
 from .reversals import Index

@@ -7,13 +7,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ...analysis.codes import Code, Flag
+from ...analysis.damping import MOST_CYCLES, fit_damped_sine
+from ...analysis.record import Array
 from ...errors import InputError
-from ...reduction.codes import Code, Flag
-from ...reduction.damped_sine import MOST_CYCLES, fit_damped_sine
-from ...reduction.record import Array
 from .beats import allow_for_close_modes, fit_beat
-from .common import POOR_SIGNAL, coverage
-from .decay_fit import CLIPPED, NOT_EXPONENTIAL, DecayFit
+from .common import CLIPPED, NOT_EXPONENTIAL, POOR_SIGNAL, DecayFit, coverage
 from .envelope import BEAT, FRICTION, NOT_FREE, changes_pitch, ends_by_friction, keeps_a_beat, last_decay, seems_driven
 from .reversals import Index, Sampled, find_reversals
 

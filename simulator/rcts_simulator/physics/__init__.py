@@ -1,0 +1,1 @@
+"""The true cell: its soil, its apparatus and its room, integrated in time."""

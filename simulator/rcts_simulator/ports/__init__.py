@@ -1,0 +1,1 @@
+"""The loopback servers through which the emulators are reached."""

@@ -1,0 +1,1 @@
+"""From records to G and h, with their uncertainty and flags. Pure functions, in SI units."""

@@ -1,0 +1,317 @@
+"""Unattended series. Each specimen gets one run folder, since its stages share one history."""
+
+import contextlib
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..analysis.codes import Code, Flag
+from ..bench.connection import Simulation
+from ..bench.control import Control
+from ..bench.events import Listener, Notice, journal_failure, log
+from ..bench.startup import gather
+from ..errors import InputError, RctsError, RunFailed, RunStopped
+from ..inputs import files
+from ..inputs.files import File
+from ..inputs.limits import Limits
+from ..inputs.protocol import Protocol, Stage
+from ..inputs.provenance import refuse_unproven
+from ..inputs.rig import Rig
+from ..inputs.series import Series
+from ..inputs.soil import Soil
+from ..inputs.specimen import Specimen
+from ..methods.consolidation.consolidate import ConsolidateStage
+from ..methods.steps import leaves_a_mark
+from ..opening import open_run
+from ..runs import manifest
+from ..runs.disk import folder_name, new_folder, new_path, write_whole
+from ..runs.folder import Inputs, Logbook
+from ..runs.history import History
+from ..runs.journal import Reader
+from ..runs.mailbox import Mailbox
+from ..runs.narration import pressure_left
+from ..runs.run import Run
+from ..runs.trust import agree, is_agreed
+from .plan import plan_protocol, plan_stages
+from .session import Session
+from .summary import SUMMARY, SeriesRow, stored_specimen, summary_rows, write_summary
+
+
+def run_series(
+    file: File,
+    *,
+    out: File | None = None,
+    simulation: Simulation | None = None,
+    notify: str | None = None,
+    on_event: Listener | None = None,
+) -> list[SeriesRow]:
+    """Run a series file. Every input is checked, and copied, before the first specimen is touched."""
+    return SeriesRun(create(Path(file), out, simulation, notify), simulation, notify).complete(on_event)
+
+
+def resume_series(
+    folder: File,
+    *,
+    rig: File | Rig | None = None,
+    repeat: bool = False,
+    simulation: Simulation | None = None,
+    notify: str | None = None,
+    on_event: Listener | None = None,
+) -> list[SeriesRow]:
+    """Go on with a series from the specimen that is in the cell."""
+    return SeriesRun(Path(folder), simulation, notify, rig, repeat).complete(on_event)
+
+
+def create(file: Path, out: File | None, simulation: Simulation | None, notice: str | None) -> Path:
+    series = files.load(Series, file)
+
+    def beside(name: str) -> File:
+        path = file.parent / name
+        return path if path.is_file() or path.suffix else name
+
+    protocols = [files.load_protocol(beside(name)) for name in series.protocols]
+    protocol, blocks = _combine(series, protocols)
+    rig = files.load_rig(series.rig and beside(series.rig))
+    if notice:
+        Notice.of(notice)
+    if series.notify:
+        Notice.of(series.notify, f"{file}: notify", file.parent)
+    gathered: dict[str, dict[str, Any]] = {}
+    for number, entry in enumerate(series.specimens, 1):
+        if entry.soil and not rig.built_in:
+            raise InputError(f"{file}: specimen[{number}].soil: is only for the built-in simulated rig; remove it")
+        chosen = replace(simulation or Simulation(), soil=beside(entry.soil)) if entry.soil else simulation
+        inputs, soil = gather(protocol, file.parent / entry.file, rig, chosen)
+        with _naming_protocols(series, blocks, protocols):
+            plan_protocol(inputs)
+            refuse_unproven(inputs.rig, inputs.specimen)
+        gathered[f"{number:02d}-{folder_name(inputs.specimen.id)}"] = {
+            "specimen": inputs.specimen,
+            "soil": soil,
+        }
+    path = new_path(out, series.name)
+    with new_folder(path) as draft:
+        (draft / "inputs").mkdir()
+        sections: dict[str, Any] = {"series": series, "protocol": protocol, "rig": rig}
+        sections |= {f"{name}.{role}": section for name, own in gathered.items() for role, section in own.items()}
+        for name, section in sections.items():
+            if section is not None:
+                write_whole(draft / "inputs" / f"{name}.toml", files.to_toml(section))
+        given = simulation or Simulation()
+        facts = manifest.new(
+            simulated=rig.simulated,
+            seed=given.seed,
+            laboratory=given.laboratory,
+            runs=list(gathered),
+            blocks=blocks,
+            tested_as={name: own["specimen"].group for name, own in gathered.items()},
+            **({"notify_from": str(file.parent.absolute())} if series.notify else {}),
+        )
+        write_whole(draft / manifest.SERIES, facts)
+        if series.notify:  # to start a series is to agree to its command, for this folder alone
+            agree(*_notice_facts(series.notify, str(file.parent.absolute()), path))
+    return path
+
+
+def _notice_facts(command: str, home: str, folder: Path) -> tuple[str, ...]:
+    return "notify", command, home, str(folder.resolve())
+
+
+@contextlib.contextmanager
+def _naming_protocols(series: Series, blocks: list[dict[str, Any]], protocols: list[Protocol]) -> Iterator[None]:
+    """An error in the combined protocol is told of the file and the stage that the user wrote."""
+
+    def own(found: re.Match[str]) -> str:
+        number = int(found[1] or found[2])
+        block = next(block for block in blocks if number <= block["last"])
+        origin, number = protocols[block["index"]].origin, block["stages"][number - block["first"]]
+        return f"{origin}: stage[{number}]" if found[1] else f"stage {number} of {origin}"
+
+    try:
+        yield
+    except InputError as error:
+        combined = re.escape(series.origin)
+        raise InputError(re.sub(rf"{combined}: stage\[(\d+)\]|stage (\d+) of {combined}", own, str(error))) from None
+
+
+def _combine(series: Series, protocols: list[Protocol]) -> tuple[Protocol, list[dict[str, Any]]]:
+    """One protocol for a specimen's whole life. Pressure is the outer loop, so that it is never unloaded."""
+    limits, stages, blocks = Limits(), list[dict[str, Any]](), []
+    for protocol in protocols:
+        limits = limits.tightened(protocol.limits)
+        if protocol.radius != protocols[0].radius:
+            raise InputError(
+                f'{protocol.origin}: radius: must be "{protocols[0].radius}", as in the rest of the series'
+            )
+        if not protocol.stages:
+            raise InputError(f"{protocol.origin}: stage: is missing; add at least one [[stage]]")
+    if series.pressures and not isinstance(protocols[0].stages[0], ConsolidateStage):
+        raise InputError(f"{series.origin}: pressures: need the first protocol to begin with a consolidate stage")
+    pressures = series.pressures or (None,)
+    for number, pressure in enumerate(pressures, 1):
+        gently = series.large_strains == "last pressure" and number < len(pressures)
+        for protocol in protocols:
+            own = [_at_pressure(stage, pressure, gently=gently) for stage in protocol.stages]
+            numbers = [n for n, stage in enumerate(own, 1) if stage]
+            first = len(stages) + 1
+            stages += [stage.table() for stage in own if stage]
+            if numbers:
+                blocks.append(
+                    {"protocol": protocol.name, "first": first, "last": len(stages)}
+                    | {"index": protocols.index(protocol), "stages": numbers}
+                )
+    table = {"name": series.name, "radius": protocols[0].radius, "limits": limits.table(), "stage": stages}
+    return Protocol.parse(table, series.origin), blocks
+
+
+def _at_pressure(stage: Stage, pressure: float | None, *, gently: bool) -> Stage | None:
+    """`gently` leaves out every step that could mark the specimen, and so perhaps the whole stage."""
+    if isinstance(stage, ConsolidateStage) and pressure is not None:
+        return stage.replace(pressure=f"{pressure!r} Pa")
+    if not gently or stage.sets_loads or stage.drive is None:
+        return stage
+    harmless = [target for target in getattr(stage, "targets", ()) if not leaves_a_mark(target)]
+    return stage.replace(strain=harmless) if harmless else None
+
+
+class SeriesRun:
+    def __init__(
+        self,
+        folder: Path,
+        simulation: Simulation | None = None,
+        notice: str | None = None,
+        rig: File | Rig | None = None,
+        repeat: bool = False,
+    ) -> None:
+        self.folder, self._manifest = folder.absolute(), manifest.read(folder, manifest.SERIES)
+        self._series = files.load_stored(Series, folder / "inputs" / "series.toml")
+        self._simulation, self._repeat = simulation, repeat
+        self._notice = None if notice is None else Notice.of(notice)
+        if notice is None and (command := self._series.notify):
+            home = self._manifest.get("notify_from", ".")
+            if is_agreed(*_notice_facts(command, home, folder)):
+                self._notice = Notice.of(command, f"{self._series.origin}: notify", Path(home))
+            else:
+                log.warning(
+                    "%s: notify: %r is not run, since you did not start this series in this folder. To have it run, "
+                    "give it with --notify.", self._series.origin, command,
+                )  # fmt: skip
+        self.unsaved: dict[str, str] = {}  # what to say of each file, or run, that could not be brought up to date
+        self.cell_pressure_kpa = 0.0
+        self._new_rig = None if rig is None else files.load_rig(rig)
+        self._control = Control()
+        self._rows: dict[str, list[SeriesRow]] = {}
+
+    @property
+    def rows(self) -> list[SeriesRow]:
+        return [row for rows in self._rows.values() for row in rows]
+
+    def complete(
+        self, on_event: Listener | None, on_session: Callable[[Session], None] | None = None
+    ) -> list[SeriesRow]:
+        mailbox, names = Mailbox(self.folder), self._manifest["runs"]
+        ending = "finished."
+        with mailbox.occupy(), self._control.watching(mailbox), self._control.catching_signals():
+            begun = [name for name in names if (self.folder / name).is_dir()]
+            for name in names:
+                self._summarise(name, open_run(self.folder / name) if name in begun else None)
+            try:
+                # Earlier specimens have left the cell, finished or not.
+                for name in names[max(len(begun) - 1, 0) :]:
+                    if self._control.stopping.is_set():
+                        raise RunStopped(Flag(Code.STOPPED, why="on request"))
+                    if name not in begun or _history(self.folder / name).state != "finished":
+                        self._run(name, name in begun, on_event, on_session)
+                if failed := sorted({row.run for row in self.rows if row.state != "finished"}):
+                    raise RunFailed(f"The series has ended, but these runs did not finish: {', '.join(failed)}.")
+            except BaseException as error:
+                ending = f"ended early. {error}"
+                raise
+            finally:
+                self._tell_of_end(ending)
+        return self.rows
+
+    def _tell_of_end(self, ending: str) -> None:
+        begun = [path for name in self._manifest["runs"] if (path := self.folder / name).is_dir()]
+        history = _history(begun[-1]) if begun else History()
+        self.cell_pressure_kpa = history.cell_pressure / 1e3
+        label = "Simulated series" if self._manifest["simulated"] else "Series"
+        parts = label, self._series.name, ending, pressure_left(self.cell_pressure_kpa), *self.unsaved.values()
+        if self._notice and (problem := self._notice.send("end", " ".join(parts), self.folder)):
+            journal_failure(Logbook(begun[-1] if begun else self.folder), history.time, problem)
+
+    def _specimen(self, name: str) -> Specimen:
+        return stored_specimen(self.folder, self._manifest, name)
+
+    def _run(
+        self, name: str, begun: bool, on_event: Listener | None, on_session: Callable[[Session], None] | None
+    ) -> None:
+        index, stored = self._manifest["runs"].index(name), self.folder / "inputs"
+        inputs = Inputs(
+            files.load_stored(Protocol, stored / "protocol.toml"),
+            self._specimen(name),
+            # A corrected rig file is handed on from run to run.
+            (open_run(self.folder / self._manifest["runs"][index - 1]).rig if index else None)
+            or files.load_stored(Rig, stored / "rig.toml"),
+        ).corrected(None, self._new_rig)
+        simulation = self._simulation
+        if inputs.rig.built_in:
+            soil = files.load_stored(Soil, stored / f"{name}.soil.toml")
+            seed, laboratory = self._manifest["seed"] + index, self._manifest.get("laboratory", "quiet")
+            simulation = replace(simulation or Simulation(), soil=soil, seed=seed, laboratory=laboratory)
+            self._simulation = replace(simulation, faults=())  # a fault is injected once
+        common: dict[str, Any] = {"simulation": simulation}
+        if begun:
+            session = Session.reopen(self.folder / name, rig=self._new_rig, repeat=self._repeat, **common)
+        else:
+            session = Session(
+                inputs.protocol, specimen=inputs.specimen, rig=inputs.rig, out=self.folder / name, **common
+            )
+        later_bytes = sum(stage.bytes for stage in plan_stages(inputs)) * (len(self._manifest["runs"]) - index - 1)
+        session.join_series(self._control, self._notice, change_specimen=index > 0, later_bytes=later_bytes)
+        if on_session:
+            on_session(session)
+        try:
+            session.complete(on_event)
+        except RunFailed:
+            if self._series.on_failure == "stop":
+                raise
+        finally:
+            self._control.in_script = False
+            with contextlib.suppress(RctsError):
+                self._summarise(name, session.run)
+                if problem := session.run.unsaved_message():
+                    self.unsaved[name] = f"{name}: {problem}"
+
+    def _summarise(self, name: str, run: Run | None) -> None:
+        self._rows[name] = list(summary_rows(self.folder, self._manifest, name, run))
+        try:
+            write_summary(self.folder, self.rows)
+            self.unsaved.pop(SUMMARY, None)
+        except OSError as error:
+            self.unsaved[SUMMARY] = f"Not saved: {SUMMARY} ({error.strerror}); `rcts resume` writes it again."
+            log.warning(self.unsaved[SUMMARY])
+
+
+def planned_runs(folder: Path) -> list[tuple[Path, Specimen, float]]:
+    """Each of a series' runs, begun or not, with its specimen and the seconds that it should take."""
+    stored, facts, runs = folder / "inputs", manifest.read(folder, manifest.SERIES), []
+    protocol, rig = files.load_stored(Protocol, stored / "protocol.toml"), files.load_stored(Rig, stored / "rig.toml")
+    for name in facts["runs"]:
+        specimen = stored_specimen(folder, facts, name)
+        seconds = sum(stage.seconds for stage in plan_stages(Inputs(protocol, specimen, rig)))
+        runs.append((folder / name, specimen, seconds))
+    return runs
+
+
+def series_seconds(series: Series, protocol: Protocol, specimen: Specimen, rig: Rig) -> float:
+    """For one specimen of a series that has one protocol, and is yet to be made."""
+    combined, blocks = _combine(series, [protocol])
+    with _naming_protocols(series, blocks, [protocol]):
+        return plan_protocol(Inputs(combined, specimen, rig)).seconds
+
+
+def _history(folder: Path) -> History:
+    return History.of(Reader(folder / manifest.JOURNAL))

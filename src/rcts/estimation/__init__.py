@@ -1,0 +1,1 @@
+"""Estimates of the specimen and the actuator, and the plan for the next burst. Pure functions, in SI units."""

@@ -1,0 +1,196 @@
+"""What the bursts so far show of the specimen and the actuator. It is rebuilt from the journal on resuming."""
+
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..analysis.column import Column
+from ..analysis.noise import COVERAGE
+from ..analysis.rig_uncertainty import range_error
+from ..runs.journal import Event
+from .actuator import FINE_STRAIN, Actuator, Trial
+from .backbone import Backbone, Point
+
+_CHECKS_KEPT, _LEVELS_KEPT = 6, 40
+_FURTHEST = 3.0  # times the greatest strain measured at resonance, to which that curve is carried on
+_CARRIED = 0.03  # the standard error that this adds, at e times that strain
+_ALIKE = 0.01  # the standard error with which the two tests can agree at best
+_FAINT = 0.0299  # of a loop's torque: with more scatter, it was worked out from the resonant curve itself
+_FAR_APART = 10  # times, that the two frequencies must be
+_JUST_BEYOND = 1.3  # times that strain, for h, which is carried on less well
+# Standard errors in the h of one test against the other's: as a share that all loops have, and each loop's own.
+_COMMON_SHARE, _OWN_SHARE, _OWN_POINTS = 0.1, 0.02, 0.001
+
+
+@dataclass
+class Knowledge:
+    resonant: Backbone = field(default_factory=Backbone)
+    torsion: Backbone = field(default_factory=Backbone)
+    doubted: Point | None = None  # what a search gave, if the burst after it did not bear it out
+    room: int | None = None  # the latest quiet record of current and velocity
+    checks: list[dict[str, float]] = field(default_factory=list)  # the best of the chain's, as journalled
+    levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
+    range_error: float = 0.0  # the most that they have shown in the oscilloscope
+    weighings: list[dict[str, Any]] = field(default_factory=list)  # of the torque constant: the first, and the latest
+    sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
+    actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
+    quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
+    quiet_frequency: float | None = None
+    centre: float | None = None  # the rotation about which the last loop turned
+    twist: float = 0.0  # the latest centre that was known, even if a burst has been cut since
+    walked: float = 0.0  # the centre of the last whole loop, even of a burst that was then cut
+    viscous: float = 0.0  # by what share the last loop's torque exceeded that at its tips
+    ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
+    widest: float = 0.0  # the largest amplitude of rotation in torsion so far
+    offset_twist: float = 0.0  # the rotation that the drive's offset gave, before it was known
+    lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
+    loops: list[Event] = field(default_factory=list)  # the torsion bursts that gave a point
+    _earlier_trials: int = 0  # of the actuator under stress control, before the step that is open
+
+    @property
+    def backbone(self) -> Backbone:
+        """For planning torsion: its own once there is one, and until then the resonant column's."""
+        return self.torsion if self.torsion.points else self.resonant
+
+    @property
+    def backlash(self) -> float:
+        """Of the torsion actuator, in N·m, if its latest burst was under stress control."""
+        if not self.loops or self.loops[-1].data.get("control") != "stress":
+            return 0.0
+        actuator = self.actuators["stress"]
+        return max(actuator.line(actuator.trials[-1].setting)[1], 0.0)
+
+    def apply(self, event: Event) -> None:
+        data = event.data
+        if event.kind == "step_started":
+            self._earlier_trials = len(self.actuators["stress"].trials)
+        if event.kind == "pressure_set":
+            self.resonant, self.torsion, self.centre, self.widest, self.loops = Backbone(), Backbone(), None, 0.0, []
+            self.doubted, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
+        elif event.kind == "search_doubted":
+            self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
+        elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
+            self.doubted, self.resonant = None, Backbone()
+        elif event.kind in ("step_finished", "step_skipped"):
+            self.doubted = None
+            if data["kind"] == "torsion" and (data["target"] or FINE_STRAIN) < FINE_STRAIN:
+                self._forget_swamped(whole_step=event.kind == "step_skipped" or self.centre is None)
+        elif event.kind == "stage_started":
+            self.quiet_record = self.quiet_frequency = None
+            self.levels = {}  # an amplifier may drift, or be touched, between stages
+        elif event.kind == "listened" and data["drive"] == "resonant":
+            self.room = data["record"]
+        elif event.kind == "listened":
+            self.quiet_record, self.quiet_frequency = data["record"], data["frequency"]
+        elif event.kind in ("burst_finished", "burst_interrupted") and data["drive"] == "resonant":
+            self._learn_resonant(data)
+        elif event.kind in ("burst_finished", "burst_interrupted") and data["drive"] == "torsion":
+            self._learn_torsion(event)
+
+    def _learn_resonant(self, data: dict[str, Any]) -> None:
+        self.sensor_ratio = data.get("sensor_ratio", self.sensor_ratio)
+        if weighing := data.get("weighing"):
+            kept = (0.0, weighing.get("after_strain", 0.0))
+            self.weighings = [*(each for each in self.weighings if each.get("after_strain", 0.0) in kept), weighing]
+        if "check" in data:
+            checks = [*self.checks, data["check"] | {"record": data["record"]}]
+            self.checks = sorted(checks, key=lambda check: check["gain_error"])[:_CHECKS_KEPT]
+        for name, level in data.get("level", {}).items():
+            earlier = self.levels.get(name, [])
+            self.range_error = max(self.range_error, range_error(level, earlier))
+            self.levels[name] = [*earlier, level][-_LEVELS_KEPT:]
+        if "point" in data:
+            self.resonant.add(Point(**data["point"]))
+
+    def _learn_torsion(self, event: Event) -> None:
+        data = event.data
+        self.centre = data.get("centre", self.centre)
+        self.twist = self.twist if self.centre is None else self.centre
+        self.walked = data.get("walked", self.walked) if self.centre is None else self.centre
+        self.viscous = data.get("viscous", self.viscous)
+        self.ratcheting = data.get("ratcheting", self.ratcheting)
+        self.widest = max(self.widest, data.get("amplitude", 0.0))
+        self.offset_twist = max(self.offset_twist, data.get("offset_twist", 0.0))
+        if "trial" in data:
+            self.actuators[data["control"]].trials.append(Trial(**data["trial"]))
+        if "point" in data:
+            if not self.loops:
+                self.lent = self.resonant
+            self.loops.append(event)
+            self.resonant = Backbone()  # large strain changes a specimen, so resonance is sought afresh
+        if self.loops:
+            self.torsion = self._torsion_curve()
+
+    def _forget_swamped(self, *, whole_step: bool) -> None:
+        """Loops that the backlash all but took would misplace both the actuator's line and the curve.
+
+        In a step that was skipped or cut, even the others may have been noise.
+        """
+        actuator = self.actuators["stress"]
+        swamped = [asdict(trial) for trial in actuator.trials[self._earlier_trials :] if whole_step or trial.swamped]
+        kept = [loop for loop in self.loops if loop.data.get("trial") not in swamped]
+        actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in swamped]
+        if len(kept) < len(self.loops):
+            self.loops = kept
+            self.torsion, self.resonant = (self._torsion_curve(), self.resonant) if kept else (Backbone(), self.lent)
+
+    def _torsion_curve(self) -> Backbone:
+        """With each torque as the actuator's line now has it, which the next order will go by too."""
+        points = []
+        for loop in self.loops:
+            point = Point(**loop["point"])
+            if loop.data.get("control") == "stress" and "trial" in loop.data:
+                trial = Trial(**loop["trial"])
+                more = self.actuators["stress"].gives(trial.setting, trial.ordered) - trial.given
+                point = replace(point, g=max(point.g + more * loop["g_per_torque"], point.g / 2))
+            points.append(point)
+        curve = Backbone()
+        if self.lent.points:
+            # The resonant curve lends its shape, scaled to meet the first loop.
+            scale = points[0].g / self.lent.modulus(points[0].strain)
+            below = [point for point in self.lent.points if point.strain < points[0].strain]
+            curve = Backbone([Point(point.strain, point.g * scale, point.damping) for point in below])
+        for point in points:
+            curve.add(point)
+        return curve
+
+
+def measured_creep(knowledge: Knowledge, column: Column) -> float | None:
+    """The share by which G falls in torsion as time grows by a factor of e, if the tests overlap in strain."""
+    curve, readings = knowledge.lent, []
+    if not curve.points:
+        return None
+    for loop in knowledge.loops:
+        point, trial = loop["point"], loop.data.get("trial")
+        if not trial or trial["scatter"] > _FAINT * trial["given"] or point["strain"] > _FURTHEST * curve.reach:
+            continue
+        g, damping = curve.modulus(point["strain"]), curve.damping(point["strain"])
+        faster = column.resonance(g, damping) / trial["frequency"]
+        if faster > _FAR_APART:
+            beyond = max(math.log(point["strain"] / curve.reach), 0)
+            error = math.hypot(_ALIKE, _CARRIED * beyond, trial["scatter"] / trial["given"])
+            readings.append((g / point["g"], math.log(faster), error**-2))
+    if not readings:
+        return None
+    ratio, span = np.average(np.array(readings)[:, :2], axis=0, weights=[weight for *_, weight in readings])
+    # By Kramers and Kronig, creep c adds π·c/4 to h. So a faulty torque cell cannot pass for much of it.
+    most = ratio * 4 / math.pi * curve.damping(curve.points[0].strain)
+    return float(max(min((ratio - 1) / span, most), 0))
+
+
+def measured_play(knowledge: Knowledge) -> tuple[float, float] | None:
+    """The lost motion in radians, and its 95 % half-width. Play b adds 2b/(πθ) to h: the more, the smaller the loop."""
+    curve, rows, excesses = knowledge.lent, [[1 / _COMMON_SHARE, 0.0]], [0.0]
+    for loop in knowledge.loops if curve.points else ():
+        point, trial = loop["point"], loop.data.get("trial")
+        if trial and point["strain"] < _JUST_BEYOND * curve.reach:
+            damping = curve.damping(point["strain"])
+            error = math.hypot(trial["scatter"] / trial["given"] / 2, _OWN_POINTS + _OWN_SHARE * damping)
+            rows.append([damping / error, 2 / (math.pi * loop["amplitude"]) / error])
+            excesses.append((point["damping"] - damping) / error)
+    if len(rows) < 3:
+        return None
+    weights = np.linalg.pinv(np.array(rows))[1]
+    return float(weights @ excesses), COVERAGE * float(np.linalg.norm(weights))

@@ -1,0 +1,1 @@
+"""The resonant column test."""

@@ -1,0 +1,93 @@
+"""Telling from a resonant record that a sensor or the specimen has gone wrong, and which."""
+
+import math
+
+from ...analysis import flags
+from ...analysis.codes import Code, Flag
+from ...analysis.column import Column
+from ...analysis.hum import quiet_samples
+from ...analysis.motion import Motion
+from ...analysis.noise import CERTAIN, Spectrum
+from ...analysis.record import Record
+from ...analysis.resonant import ResonantPoint
+from ...bench.errors import Interrupted
+from ...estimation.backbone import Backbone, Point
+
+_LEAST_DRIVE, _MOST_DRIVE = 0.75, 1.3  # of the current ordered; amplifiers and recorders are better than this
+_NEXT_TO_NONE = 0.25  # of the strain expected
+_NEAR_RESONANCE = 0.3  # rad; further off, the envelope beats, which looks like a break
+_NEGATIVE_DAMPING = -0.002  # more than taking the apparatus's share off can leave
+_SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so much in one stride
+
+
+class Doubt(Exception):
+    """A burst shows a possible fault. The run ends only if the next burst shows the same symptom."""
+
+    def __init__(self, code: Code, **values: object) -> None:
+        self.symptom = Flag(code, **values)
+        super().__init__(self.symptom)
+
+
+def check_drive(point: ResonantPoint, record: Record, ordered: float) -> None:
+    """The coil current should be the burst that was ordered, whose torque is `ordered`."""
+    if record.clipped:
+        return
+    share, blur = point.peak_torque / ordered, CERTAIN * point.drive_noise / ordered
+    if abs(point.cycles - record.cycles) > flags.MISCOUNT or not _LEAST_DRIVE - blur < share < _MOST_DRIVE + blur:
+        raise Interrupted(
+            f"the coil current was {share:.0%} of that ordered, for {point.cycles:.0f} of {record.cycles} cycles. "
+            "Likely cause: the coil amplifier is off or on another range, or the current monitor is dead, stuck "
+            "or clipped"
+        )
+
+
+def check_base(point: ResonantPoint, moved: Motion, record: Record, column: Column) -> None:
+    """A transducer under the specimen should carry what the resonance says that the specimen does."""
+    if moved.base_torque is None or not point.g > 0:
+        return
+    seen, expected = point.window, abs(column.base_torque(point.g, point.damping, point.frequency)) * point.rotation
+    share = abs(seen.weights() @ moved.base_torque[seen.inside]) / expected
+    noise = Spectrum.of(moved.base_torque[: quiet_samples(record)], record.interval)
+    blur = CERTAIN * math.hypot(noise.scatter(seen.weights(), record.interval) / expected, point.g_scatter / point.g)
+    if not _SOFTEST - blur < share < _STIFFEST + blur:
+        raise Doubt(Code.BASE_TORQUE_WRONG, share=share)
+
+
+def check_search(point: ResonantPoint, ceiling: float) -> None:
+    if point.strain * (1 - CERTAIN * point.faintness) > 2 * ceiling:
+        raise Doubt(Code.SEARCH_TOO_STRONG, strain=point.strain)
+
+
+def far_softer(first: Point, second: Point) -> bool:
+    """By more than the noise of both, and than any soil softens in one stride."""
+    blur = CERTAIN * 2 * math.hypot(first.scatter * first.g, second.scatter * second.g)
+    return second.g + blur < _SOFTEST * first.g
+
+
+def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False) -> None:
+    """For a burst aimed at resonance. Each symptom must stand clear of the noise, the curve's own included.
+
+    A break in the signal is no danger, so in a burst that is being fired `again` it is only flagged.
+    """
+    expected_g = curve.modulus(expected_strain)
+    blur = CERTAIN * math.hypot(point.g_scatter, 2 * curve.scatter(expected_strain) * expected_g)
+    if point.drive_flatness > flags.DRIVE_FLATNESS:
+        raise Doubt(Code.CURRENT_CLIPPED)
+    if (
+        point.faintness > 1 / CERTAIN
+        and point.strain * (1 + CERTAIN * point.faintness) < _NEXT_TO_NONE * expected_strain
+    ):
+        raise Doubt(Code.NO_MOTION)
+    if not again and point.glitch > flags.GLITCH and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
+        raise Doubt(Code.SIGNAL_BROKE_OFF)
+    if point.damping + CERTAIN * point.damping_scatter < _NEGATIVE_DAMPING and point.phase < 0:
+        raise Doubt(Code.MOTION_REVERSED)
+    if point.distortion > 2 * flags.velocity_distortion(point, curve.points[0].g):
+        raise Doubt(Code.HARMONICS, share=point.distortion)
+    if point.g + blur < _SOFTEST * expected_g:
+        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict")
+    # A slip may come on so gently that the curve follows it, but no soil softens much at so small a strain.
+    if point.strain < flags.FREE_STRAIN and point.g + blur < _SOFTEST * curve.points[0].g:
+        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / curve.points[0].g, expected="G0, at a very small strain")
+    if point.g - blur > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
+        raise Doubt(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)

@@ -1,0 +1,110 @@
+"""A resonant step's record, reduced to its results, their uncertainty budget and their flags."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...analysis import base_torque, flags, gain_check, harmonics
+from ...analysis.base_motion import SensorRatio, base_motion
+from ...analysis.codes import Code, Flag, has_code
+from ...analysis.column import Column
+from ...analysis.damping import Decay, free_decay, half_power
+from ...analysis.flags import Findings
+from ...analysis.harmonics import second_mode
+from ...analysis.motion import motion
+from ...analysis.noise import COVERAGE
+from ...analysis.resonant import modulus_and_damping, reduce_resonant
+from ...analysis.rig_uncertainty import unmeasured
+from ...analysis.uncertainty import (
+    Budget,
+    Cause,
+    part,
+    resonant_budget,
+)
+from ...analysis.waveforms import waveforms
+from ...inputs.rig import Rig
+from ...runs.results import Measurement, StoredStep, measured_values
+
+
+def stored_check(check: gain_check.Check, rig: Rig, column: Column, frequency: float) -> dict[str, float]:
+    """For the journal, in a form that holds whatever is later corrected in the rig file."""
+    bare = cmath.rect(check.gain, check.phase) * _scale(rig, column, frequency)
+    return vars(check) | {"gain": abs(bare), "phase": cmath.phase(bare), "frequency": frequency}
+
+
+def restored_check(stored: Mapping[str, float], rig: Rig, column: Column) -> gain_check.Check:
+    factor = cmath.rect(stored["gain"], stored["phase"]) / _scale(rig, column, stored["frequency"])
+    return gain_check.Check(
+        abs(factor), cmath.phase(factor), stored["gain_error"], stored["phase_error"], stored["damping"]
+    )
+
+
+def _scale(rig: Rig, column: Column, frequency: float) -> complex:
+    return gain_check.scale(rig, frequency) / column.modal_inertia(frequency)
+
+
+def reduce_resonant_step(stored: StoredStep) -> Measurement:
+    step, record, records, column, inputs = stored.facts, stored.record, stored.records, stored.column, stored.inputs
+    if record is None:
+        return Measurement({}, Findings([Flag(Code.NO_WHOLE_CYCLE)]))
+    rig = inputs.rig
+    moved = stored.motion or motion(record, rig)
+    raw = reduce_resonant(record, rig, column, moved)
+    g0 = step.get("g0", raw.g)
+    softening = max(1 - raw.g / g0, 0)
+    own = gain_check.check_chain(record, moved, raw, softening)
+    earlier = gain_check.pooled([restored_check(one, rig, column) for one in step.get("checks", ())], rig)
+    own, earlier = (gain_check.without_hysteresis(check) if check else None for check in (own, earlier))
+    used = gain_check.believed(own, earlier, raw, rig)
+    g, damping = modulus_and_damping(raw.window, column, raw.frequency, used.factor)
+    point = replace(raw, g=g, damping=damping)
+
+    added_damping = damping - used.gain * step["h0"] if "h0" in step else None
+    harmonic = harmonics.bias(softening, added_damping, step.get("curvature"))
+    budget = resonant_budget(point, used, harmonic, column, inputs.specimen, rig)
+    decay = free_decay(moved, point, column)
+    sweep = [reduce_resonant(records.load(number), rig, column) for number in step.get("sweep", ())]
+    width = half_power(sweep, column, used.factor)
+    checks = [check for check in (own, earlier) if check]
+    doubts, by_base = flags.damping_findings(point, decay, width, g0), math.inf
+    values: dict[str, float] = {}
+    if base := base_torque.from_base(record, moved, point, used, harmonic, column, inputs.specimen, rig):
+        if not has_code(flags.precision_findings(base.budget, damping, flags.RESONANT_G).flags, Code.POOR_SIGNAL):
+            values = {"g_base_mpa": base.g / 1e6, "damping_base": base.damping}
+        both = head = base_torque.Estimate(g, damping, budget)
+        base = base_torque.by_size(base, head)
+        if base_torque.disagree(head, base):
+            doubts.flags.append(Flag(Code.BASE_TORQUE_DISAGREES))
+        else:
+            both = base_torque.united(head, base)
+            by_base = base_torque.bound_on_g(base, both.g)
+        point, budget = replace(point, g=both.g, damping=both.damping), both.budget
+    findings = flags.resonant_findings(raw, record, step["target"], g0)
+    findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
+    disagreed = step.get("disagreed", False)
+    findings += flags.chain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + doubts
+    if "sensor_ratio" in step:
+        terms, found = base_motion(SensorRatio(**step["sensor_ratio"]), point.damping, rig)
+        budget, findings = budget + terms, findings + found
+    terms, found = unmeasured(point.g, point.damping, point.frequency, column, rig)
+    budget, findings = budget + terms, findings + found
+    terms, found = second_mode(g0, point.g, point.damping, added_damping, point.frequency, column)
+    budget, findings = budget + terms, findings + found
+    values |= measured_values(point, budget) | {
+        "damping_decay": decay.damping if decay else math.nan,
+        "damping_decay_interval": decay_interval(decay, budget) if decay else math.nan,
+        "decay_strain": decay.strain if decay else math.nan,
+        "damping_half_power": width.damping if width else math.nan,
+        "chain_gain": used.gain,
+        "chain_gain_interval": used.gain_error,
+        "chain_phase_deg": math.degrees(used.phase),
+        "chain_phase_interval_deg": math.degrees(used.phase_error),
+    }
+    return Measurement(values, findings, budget, waveforms=waveforms(record, rig, moved, decay))
+
+
+def decay_interval(decay: Decay, budget: Budget) -> float:
+    """A decay does not rest on the sensors' gain or phase, but the apparatus's own damping is in it."""
+    apparatus = part(budget, Cause.DRIVE_DAMPING, Cause.DRIVE_STIFFNESS, Cause.BASE_MOTION)
+    return math.hypot(COVERAGE * decay.scatter, apparatus.damping)

@@ -1,0 +1,1 @@
+"""The torsional shear tests: cyclic steps, cyclic strength and irregular histories."""

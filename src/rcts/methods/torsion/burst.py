@@ -1,0 +1,288 @@
+"""Firing one torsion burst under watch, journalling what it taught, and judging what came of it."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ...analysis.codes import Code, Flag
+from ...analysis.flags import amplifier_clips
+from ...analysis.loop import Loop
+from ...analysis.noise import CERTAIN, COVERAGE
+from ...analysis.record import MOST_POINTS, Record
+from ...analysis.torsion import reduce_torsion, sensor_noise
+from ...bench import conditions, drives, errors, loading
+from ...bench.errors import Fault, Interrupted
+from ...bench.excitation import Capture, Excitation, Mode
+from ...bench.interlock import Baseline
+from ...bench.playback import Playback, play
+from ...errors import RunFailed
+from ...estimation.actuator import FINE_STRAIN, STIRRED, Trial, setting_of
+from ...estimation.backbone import Point
+from ..soil_test import SoilTest
+from ..steps import REPEATABLE_STRAIN, Outcome
+from .watch import OVERSHOOT, Cut, Goal, Watch, torsion_fault
+
+_LEAD = 0.3  # s recorded before the burst, and after it
+_SETTLING = 0.6  # s for an offset that has not been cancelled yet to come through the actuator
+_POINTS_A_CYCLE, _FEWEST_POINTS = 2000, 10_000
+_STRONG_ACTUATOR = 1.1  # times the torque ordered
+_MOST_SOFTENING = 5  # times, in a step that has no target strain
+_SOFTENING = 0.2  # the pore-pressure ratio from which a soil is plainly softer for it
+_BY_STIFFNESS = 0.03  # the standard error of a torque that is worked out from rotation and the known curve
+_SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
+_BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
+_MONITOR_OFFSET = 0.05  # V that a current monitor may show at rest
+_DWARFED = 10  # times a probe's own rotation
+_LIKELY_OFFSET = 0.03  # V
+_MOST_OFFSET = 0.1  # V; more than this is no generator's error
+_SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
+
+
+def torque_for(test: SoilTest, frequency: float, strain: float, exponent: float | None = None) -> float:
+    """By the curve so far."""
+    column = test.column
+    stiffness = column.geometry.stiffness(test.knowledge.backbone.modulus(strain, exponent))
+    stiffness += column.apparatus_stiffness(frequency)
+    return stiffness * column.geometry.rotation(strain) + column.apparatus.friction
+
+
+def fire(
+    test: SoilTest, excitation: Excitation, goal: Goal, *, measuring: bool = False, probing: bool = False
+) -> tuple[Outcome, list[Loop]]:
+    """`measuring` is as for `play`. `probing` says that the burst is there to learn the actuator.
+
+    It returns the last two loops, which are all that the next burst is planned by.
+    """
+    outcome, loops, unexplained = _fire(test, excitation, goal, measuring, probing)
+    if unexplained:
+        # Nothing larger may follow until the cause is known. A cap that slips shows plainly under the same order.
+        test.bench.emit("warning", message="A burst is repeated, since it passed its target for no known reason.")
+        outcome, loops, _ = _fire(test, excitation, goal, measuring, probing)
+    return outcome, loops
+
+
+def _fire(
+    test: SoilTest, excitation: Excitation, goal: Goal, measuring: bool, probing: bool
+) -> tuple[Outcome, list[Loop], bool]:
+    """Also returns whether it was cut for no known reason, at a strain too small to show one."""
+    with play(test.bench, excitation, measuring=measuring) as playback:
+        setting = setting_of(playback.excitation.range, excitation.frequency)
+        watch = Watch(test, playback.excitation, setting, goal, probing)
+        record = playback.record(_capture(test, playback.excitation, goal, probing), watch)["torque"]
+        cut = _cut(playback, watch, record)
+        loops = reduce_torsion(record, test.rig, test.column, watch.quiet, last=2)
+        # A burst that the generator may have left unfinished would be taken for a weak actuator, and the next one
+        # overdriven. So it teaches nothing; and a probe, which is harmless, is repeated.
+        sound = (cut is None or cut.sound) and not (probing and playback.source_faltered)
+        learnt = lesson(test, record, loops) if sound and not playback.source_faltered else {}
+        if excitation.shape is not None:
+            learnt.pop("trial", None)
+        if probing and sound and record.control == "stress" and playback.failure is None and not test.rig.one_drive:
+            learnt["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
+            if offset != test.bench.torsion_offset:
+                learnt["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
+                if loops and twist > _DWARFED * loops[-1].rotation:
+                    # The creep that follows so large a twist would be taken for a loop.
+                    learnt = {key: learnt[key] for key in ("offset", "offset_twist", "centre") if key in learnt}
+        if cut and cut.goal:
+            playback.whole = True
+        if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:
+            learnt = stopped_midway(learnt)
+        # The watch's figure has the noise in it, so it is used only where the loops may have missed the largest.
+        widest = max(loop.rotation for loop in loops) if loops and playback.whole and not cut else watch.widest
+        if sound and (peak := max(widest, learnt.get("offset_twist", 0.0))):
+            learnt["peak_strain"] = test.column.geometry.strain(peak)
+        playback.note(usable=True, reason=str(cut.flag or "failure") if cut else str(playback.failure or ""), **learnt)
+    if not sound and playback.source_faltered:
+        raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")
+    if cut is not None and cut.goal:
+        return (
+            Outcome(playback.number, exhausted=True, facts={"cycles_to_failure": playback.cycles_applied}),
+            loops,
+            False,
+        )
+    notes = [cut.flag] if cut and cut.flag else []
+    fine = too_fine(test, excitation.mode, goal)
+    failure = cut.failure if cut and not cut.sound else torsion_fault(loops, record, fine=fine)
+    # An offset that was just found has shown the torque cell at work, and leaves the specimen creeping.
+    unproven = probing and "offset_twist" not in learnt
+    if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
+        failure = Fault(Flag(Code.NO_TORQUE))
+    if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
+        return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
+    if failure is None and cut is not None:
+        failure = _after_cut(test, cut)
+    if failure is None and loops and test.rig.one_drive and amplifier_clips(loops[-1]):
+        message = (
+            f"The coil amplifier clips at about {loops[-1].torque:.2g} N·m, so no larger step is made. Set "
+            "limits.torque in the rig file below that."
+        )
+        test.bench.emit("warning", message=message)
+        return Outcome(playback.number, notes, exhausted=True), loops, False
+    if isinstance(failure, Fault):
+        notes.append(Flag(Code.FAULT_DURING_STEP))
+    # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
+    # near failure: the fault was the drive's, and counts for less in a larger step.
+    small = goal.target is not None and test.column.geometry.strain(goal.target) < _SMALL_STRAIN
+    exhausted = cut is not None and (cut.last or not (loops or small))
+    unexplained = cut is not None and cut.overshot and watch.small and not failure and "offset_twist" not in learnt
+    return Outcome(playback.number, notes, exhausted=exhausted, failure=failure), loops, unexplained
+
+
+def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
+    """What the journal keeps of a burst, for planning the next."""
+    if not loops or torsion_fault(loops, record):
+        return {}
+    loop, column, drive = loops[-1], test.column, test.rig.actuator
+    torque, scatter = _applied(test, loop), loop.torque_scatter
+    if scatter > _BY_STIFFNESS * torque and test.knowledge.backbone.points and loop.strain < REPEATABLE_STRAIN:
+        # On a large torque cell the first loops are faint, and the specimen is the better gauge.
+        torque = torque_for(test, record.frequency, loop.strain)
+        scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_scatter / loop.rotation)
+    # The G that explains the whole applied torque, viscous part and all, since that is what must be predicted.
+    own = (torque - column.apparatus.friction) / loop.rotation - column.apparatus_stiffness(record.frequency)
+    given, gains = torque, drive.gains
+    if record.control == "strain":
+        own, gains = column.geometry.stiffness(loop.g), {r.name: r.gain for r in drive.servo_ranges}
+        given, scatter = loop.rotation + column.apparatus.torsion_compliance * loop.torque, 0.0
+    trial = Trial(record.range, record.frequency, record.voltage * gains[record.range], given, scatter)
+    learnt = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
+    if own <= 0 or not trial.stirred:
+        return learnt
+    return learnt | {
+        "point": asdict(Point(loop.strain, own / column.geometry.stiffness(1), loop.damping)),
+        "g_per_torque": 1 / (loop.rotation * column.geometry.stiffness(1)),
+        "viscous": max(loop.torque / loop.tip_torque - 1 - COVERAGE * loop.noise, 0) if loop.tip_torque > 0 else 0,
+        "ratcheting": 2 * loop.gap,
+        "amplitude": loop.rotation,
+    }
+
+
+def too_fine(test: SoilTest, mode: Mode, goal: Goal) -> bool:
+    """To judge the specimen by: an actuator's offset and backlash can swamp it. A real fault shows in a larger step."""
+    if mode != "torsion" or test.rig.one_drive or goal.target is None:
+        return False
+    return test.column.geometry.strain(goal.target) < FINE_STRAIN
+
+
+def stopped_midway(learnt: dict[str, Any]) -> dict[str, Any]:
+    """The specimen rests somewhere along a loop, but the twist that its whole loops had gathered is still there."""
+    walked = {"walked": learnt["centre"]} if "centre" in learnt else {}
+    return learnt | walked | {"centre": None}
+
+
+def _applied(test: SoilTest, loop: Loop) -> float:
+    """The amplitude of the drive's torque. A transducer under the specimen misses what the apparatus took."""
+    if not test.rig.torque_at_base:
+        return loop.torque
+    return loop.torque + test.column.apparatus_stiffness(loop.frequency) * loop.rotation + test.rig.apparatus.friction
+
+
+def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool:
+    """Until it has been strained further, a specimen that turns carries much the torque that its curve says."""
+    if len(loops) < 2 or test.column.geometry.strain(test.knowledge.widest) > REPEATABLE_STRAIN:
+        return False
+    # An order that the backlash took whole leaves only creep to be seen, which needs no swing of torque.
+    if probe.mode == "torsion" and torque_for(test, probe.frequency, loops[-1].strain) < STIRRED * probe.amplitude:
+        return False
+    return all(
+        loop.rotation > CERTAIN * loop.rotation_scatter
+        and _applied(test, loop) + COVERAGE * loop.torque_scatter
+        < _BORNE_OUT * torque_for(test, loop.frequency, loop.strain)
+        for loop in loops
+    )
+
+
+def _offset(test: SoilTest, record: Record, quiet: Record | None, baseline: Baseline, loops: list[Loop]) -> float:
+    """The volts that cancel a steady torque which came with the generator's output, if it stands out from the noise."""
+    torque = (loops[-1].mean_torque if loops else baseline.torque) - baseline.unloaded_torque
+    noise, offset = sensor_noise(record, quiet, test.rig, "torque"), test.bench.torsion_offset
+    seconds = record.cycles / record.frequency + _LEAD
+    slow = noise.slow.rms(_SLOWEST_NOISE / seconds, 1 / _LEAD) if noise.slow else 0.0
+    scatter = math.hypot(noise.white * math.sqrt(record.interval / _LEAD), slow)
+    if abs(torque) < COVERAGE * scatter:
+        return offset
+    if loops:
+        # Noise passes that test once in twenty times, and a real torque must have turned the specimen too.
+        turned = loops[-1].centre - baseline.unloaded_rotation
+        needed = torque_for(test, record.frequency, test.column.geometry.strain(abs(turned))) if turned else 0.0
+        if math.copysign(needed, turned) / torque < _BORNE_OUT:
+            return offset
+    wanted = offset - torque / test.rig.actuator.gains[record.range]
+    return round(float(np.clip(wanted, -_MOST_OFFSET, _MOST_OFFSET)), 4)
+
+
+def _offset_twist(baseline: Baseline, loops: list[Loop]) -> float:
+    """How far an offset turned the specimen, with the probe that rode on it."""
+    reached = [abs(loop.centre - baseline.unloaded_rotation) + loop.rotation for loop in loops]
+    return max([abs(baseline.rotation - baseline.unloaded_rotation), *reached])
+
+
+def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) -> Capture:
+    sensors = {name: test.rig.transducer(name, excitation.range) for name in ("torque", "rotation")}
+    torque, rotation = _peaks(test, excitation, goal)
+    if probing and excitation.mode == "torsion" and not test.rig.one_drive:
+        # An offset that has not been cancelled yet must stay on the scale, or it could not be measured.
+        steady = _LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
+        softest = test.column.geometry.stiffness(test.knowledge.backbone.points[-1].g) / 2
+        torque, rotation = torque + steady, rotation + steady / softest
+    peaks = zip(sensors.items(), (torque, rotation), strict=True)
+    volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
+    if test.rig.signals.torque is None:
+        volts["torque"] += _MONITOR_OFFSET + drives.monitor_at_rest(test.bench, excitation.range, 0.0)
+    points = min(max(_POINTS_A_CYCLE * excitation.periods, _FEWEST_POINTS), MOST_POINTS)
+    return Capture(volts, points, _SETTLING if probing and not test.rig.one_drive else 0.0, _LEAD, _LEAD)
+
+
+def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, float]:
+    """The most torque and rotation to make room for."""
+    curve, geometry, ordered = test.knowledge.backbone, test.column.geometry, excitation.amplitude
+    if excitation.mode == "servo":
+        stiffness = geometry.stiffness(curve.modulus(min(geometry.strain(ordered), curve.reach)))
+        return (stiffness + test.rig.apparatus.spring) * ordered, ordered
+    rotation = goal.target or geometry.rotation(test.bench.limits.greatest_strain)
+    if not goal.target:
+        rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.points[-1].g))
+    rotation += excitation.cycles * test.knowledge.ratcheting * rotation
+    return _STRONG_ACTUATOR * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
+
+
+def _cut(playback: Playback, watch: Watch, record: Record) -> Cut | None:
+    """Why the burst was cut; or if it was seen only afterwards, why it would have been."""
+    if watch.cut and watch.cut.flag and not playback.whole:
+        return replace(watch.cut, flag=Flag(watch.cut.flag.code, **watch.cut.flag.values, cut=True))
+    if watch.cut is None and not playback.whole:
+        return Cut(
+            Flag(Code.OFF_SCALE, signal=record.clipped[0], cut=True), errors.off_scale(record.clipped), sound=False
+        )
+    return watch.cut
+
+
+def _softened(test: SoilTest) -> Flag | None:
+    """Rising pore pressure explains a strain that grows from cycle to cycle, and is no fault."""
+    if test.rig.signals.pore_pressure is None or test.history.positions.get("drainage") != "closed":
+        return None
+    conditions.take_reading(test.bench)
+    ratio = conditions.pore_pressure_ratio(test.bench, test.history.reading["pore_pressure"])
+    if ratio < _SOFTENING:
+        return None
+    advice = 'Larger steps need control = "strain", or open drainage.'
+    test.bench.emit(
+        "warning", message=f"The specimen softened as its pore-pressure ratio rose to {ratio:.2f}. {advice}"
+    )
+    return Flag(Code.PORE_PRESSURE_SOFTENING, ratio=ratio)
+
+
+def _after_cut(test: SoilTest, cut: Cut) -> RunFailed | None:
+    """An overshoot costs only its step, unless the record confirms that something gave way."""
+    if cut.failure:
+        return cut.failure
+    flags = len(test.history.standing_flags)
+    loading.hold(test.bench)
+    if len(test.history.standing_flags) > flags:
+        return Fault(Flag(Code.FAILED_WITH_PRESSURE_LOSS))
+    if cut.gave_way:
+        return Fault(Flag(Code.SPECIMEN_GAVE_WAY))
+    return None

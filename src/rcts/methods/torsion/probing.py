@@ -1,0 +1,120 @@
+"""Measuring the actuator's gain, backlash and offset by small bursts, before a step is made with it."""
+
+from ...analysis.codes import Code, Flag
+from ...bench import drives
+from ...bench.connection import Simulation
+from ...bench.errors import Fault
+from ...bench.excitation import Excitation, Mode
+from ...bench.offset import measure_on_simulated_bar
+from ...estimation.actuator import setting_of
+from ...runs import manifest
+from .. import soil_test
+from ..soil_test import SoilTest
+from ..steps import REPEATABLE_STRAIN, Skipped
+from .burst import fire, too_fine, torque_for
+from .torque_constant import weigh_coils
+from .watch import Goal
+
+PROBE_CYCLES = 2
+_SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gain and the backlash
+_KNOWN = 0.04  # the doubt that is left in that amplitude
+_LEAP = 2.5  # times
+_MOST_RUNS = 3  # the first two may be the offset's doing
+_MOST_SILENT = 4  # probes that may go into the backlash; together they order twice the amplitude
+_MOST_IF_ALIVE = 12
+_MOST_BACKLASH = 0.012  # V, on the finest range
+USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
+MEASURE_OFFSET = "Mount the metal bar, and run `rcts check --burst --specimen bar.toml` with this rig file"
+_SIMULATED_OFFSET = 0.03  # V, the most that a simulated laboratory draws
+
+
+def order_for(
+    test: SoilTest, mode: Mode, frequency: float, amplitude: float, goal: Goal, probe_as_for: float | None = None
+) -> float:
+    """What to order for a torque, or for a servo a rotation. A range or a frequency that is new is probed first."""
+    if mode == "torsion":
+        guard_against_offset(test, frequency, goal)
+    weigh_coils(test)
+    soil_test.before_torsion(test, frequency)
+    control = "strain" if mode == "servo" else "stress"
+    actuator, (least, most) = test.knowledge.actuators[control], drives.span(test.bench, mode)
+    most = most if mode == "servo" else drives.greatest_order(test.bench)
+    shares, silent, ran, alive = list(_SHARES), 0, 0, False
+    while True:
+        name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
+        setting = setting_of(name, frequency)
+        known = actuator.has_tried(setting) and actuator.doubt(setting, amplitude) < _KNOWN
+        if known or (not shares and actuator.has_tried(setting)) or actuator.has_stepped(setting):
+            return actuator.order_for(setting, amplitude)
+        wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
+        # A gain that was read from faint loops may be far too low, so no probe goes much beyond what has been tried.
+        tried = max((trial.ordered for trial in actuator.trials), default=0.0)
+        order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, tried))
+        if order < drives.least_on(test.bench, mode, name):
+            return actuator.order_for(setting, amplitude)
+        offset, trials = test.bench.torsion_offset, len(actuator.trials)
+        probe = Excitation(mode, frequency, PROBE_CYCLES, min(order, most), range=name)
+        outcome, loops = fire(test, probe, goal, probing=True)
+        if outcome.failure:
+            raise outcome.failure
+        if (
+            mode == "torsion"
+            and abs(test.bench.torsion_offset - offset) * drives.gains(test.bench, mode)[name] > amplitude
+        ):
+            _tell_of_offset(test)
+        ran = ran + 1 if outcome.notes and not loops else 0
+        if ran == _MOST_RUNS:
+            _skip_if_too_fine(test, mode, goal)
+            raise Fault(Flag(Code.PROBES_OVERSHOT, count=ran))
+        # An offset is believed only if torque and twist bear each other out, so the drive and both sensors are alive.
+        alive |= bool(loops) and test.bench.torsion_offset != offset
+        if loops and len(actuator.trials) > trials and actuator.trials[-1].stirred:
+            shares = shares[1:]
+        elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
+            _skip_if_too_fine(test, mode, goal)
+            raise Fault(Flag(Code.ACTUATOR_SILENT, count=silent, drive=drives.name_of(test.rig, "torsion")))
+
+
+def _in_backlash(test: SoilTest, probe: Excitation) -> bool:
+    """Whether so small an order may well be lost in a sound actuator's play."""
+    if probe.mode != "torsion" or test.rig.one_drive:
+        return False
+    return probe.amplitude < _MOST_BACKLASH * min(test.rig.actuator.gains.values())
+
+
+def _skip_if_too_fine(test: SoilTest, mode: Mode, goal: Goal) -> None:
+    if too_fine(test, mode, goal):
+        raise Skipped(f"the {drives.name_of(test.rig, 'torsion')} did not follow so small an order")
+
+
+def _tell_of_offset(test: SoilTest) -> None:
+    """An offset that is not yet known reaches the specimen as soon as the generator's relay closes."""
+    message = (
+        "The torsion drive's offset gave more torque than this step does, before it could be cancelled. After this "
+        "test, `rcts check --burst` on a bar measures it and stores it in the rig file."
+    )
+    test.bench.emit("warning", message=message)
+
+
+def harmless_offset_strain(target: float) -> float:
+    """With room for the probe that rides on it."""
+    return 0.8 * max(target, REPEATABLE_STRAIN)
+
+
+def guard_against_offset(test: SoilTest, frequency: float, goal: Goal) -> None:
+    """The specimen's stiffness is known by now, so it can be told whether an unmeasured offset could mark it."""
+    rig, bench = test.rig, test.bench
+    if rig.one_drive or bench.drive_facts.offset is not None:
+        return
+    strain = harmless_offset_strain(test.column.geometry.strain(goal.target or 0.0))
+    bearable = abs(torque_for(test, frequency, strain)) / min(rig.actuator.gains.values())  # V
+    if not rig.built_in:
+        if not rig.actuator.offset and bearable < USUAL_OFFSET:
+            raise Skipped(f"the torsion drive's unmeasured offset could twist so soft a specimen. {MEASURE_OFFSET}")
+    # Each seed draws another offset, so the file's is no guide.
+    elif bearable < _SIMULATED_OFFSET + abs(rig.actuator.offset):
+        facts = manifest.read(bench.logbook.path)
+        simulation = Simulation(seed=facts.get("seed", 0), laboratory=facts.get("laboratory", "quiet"))
+        if (volts := measure_on_simulated_bar(rig, simulation)) is not None:
+            message = f"The simulated operator has measured the torsion drive's offset on a bar: {1e3 * volts:z.1f} mV."
+            bench.emit("offset_measured", offset=-volts, message=message)

@@ -1,0 +1,229 @@
+"""AGS 4.1.1: the resonant column groups RESG, RESC and RESD, and the groups that every file needs."""
+
+import csv
+import io
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from ...curves.auxiliary_steps import READING
+from ...curves.states import stage_settings, stress_states
+from ...errors import InputError
+from ...imports.run import loadings
+from ...registry import style_of
+from ...runs.results import StepResult, step_name
+from ...runs.run import Run
+from ..files import SIMULATED, software, warning
+from ..fonts import as_ascii
+from ..report import facts
+from ..wording import doubts
+
+Row = dict[str, Any]
+
+# Headings as NAME:TYPE:UNIT, in the dictionary's order.
+_SAMPLE = "LOCA_ID:ID SAMP_TOP:2DP:m SAMP_REF:X SAMP_TYPE:PA SAMP_ID:ID"
+_SPECIMEN = f"{_SAMPLE} SPEC_REF:X SPEC_DPTH:2DP:m"
+_GROUPS = {
+    "PROJ": "PROJ_ID:ID PROJ_CLNT:X PROJ_MEMO:X",
+    "TRAN": "TRAN_ISNO:X TRAN_DATE:DT:yyyy-mm-dd TRAN_PROD:X TRAN_STAT:X TRAN_DESC:X TRAN_AGS:X TRAN_RECV:X "
+    "TRAN_DLIM:X TRAN_RCON:X",
+    "ABBR": "ABBR_HDNG:X ABBR_CODE:X ABBR_DESC:X",
+    "DICT": "DICT_TYPE:PA DICT_GRP:X DICT_HDNG:X DICT_STAT:PA DICT_DTYP:PT DICT_DESC:X DICT_UNIT:PU",
+    "TYPE": "TYPE_TYPE:X TYPE_DESC:X",
+    "UNIT": "UNIT_UNIT:X UNIT_DESC:X",
+    "LOCA": "LOCA_ID:ID",
+    "SAMP": _SAMPLE,
+    "RESG": f"{_SPECIMEN} SPEC_DESC:X RESG_SDIA:2DP:mm RESG_HIGT:2DP:mm RESG_MCI:X:% RESG_BDEN:2DP:Mg/m3 "
+    "RESG_DDEN:2DP:Mg/m3 RESG_IVR:3DP RESG_PDEN:XN:Mg/m3 RESG_DAMP:X RESG_DEV:X RESG_REM:X RESG_METH:X "
+    "RESG_LAB:X TEST_STAT:X RESG_OPER:X RESG_CHKR:X",
+    "RESC": f"{_SPECIMEN} RESC_TESN:X RESC_CHGT:2DP:mm RESC_CDIA:2DP:mm RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_REM:X",
+    # The dictionary's three decimals of a per cent would make nothing of a strain of 1e-6.
+    "RESD": f"{_SPECIMEN} RESD_TESN:X RESD_MNUM:X RESD_CNDS:PA RESD_SDIA:2DP:mm RESD_HIGH:2DP:mm RESD_CELL:1DP:kPa "
+    "RESD_BPWP:1DP:kPa RESD_MEES:1DP:kPa RESD_AVSS:8DP:% RESD_SM:2DP:MPa RESD_DMP:2DP:% RESD_REM:X "
+    "RESD_MODE:X RESD_FREQ:3DP:Hz",
+}
+_ADDED = (
+    ("RESG_OPER", "X", "Operator of the test", ""),
+    ("RESG_CHKR", "X", "Checker of the test", ""),
+    ("RESD_MODE", "X", "Kind of loading", ""),
+    ("RESD_FREQ", "3DP", "Frequency of loading", "Hz"),
+)
+_ABBREVIATIONS = (
+    ("DICT_TYPE", "HEADING", "Flag to indicate definition is a HEADING"),
+    ("DICT_STAT", "OTHER", "Other field"),
+    ("RESD_CNDS", "DRAINED", "Drained"),
+    ("RESD_CNDS", "UNDRAINED", "Undrained"),
+)
+_TYPES = {"ID": "Unique identifier", "X": "Text", "XN": "Text or number", "DT": "Date and time"}
+_TYPES |= {"PA": "Text listed in ABBR", "PT": "Text listed in TYPE", "PU": "Text listed in UNIT"}
+_TYPES |= {f"{places}DP": f"Value with {places} decimal places" for places in (1, 2, 3, 8)}
+_UNITS = {"m": "metre", "mm": "millimetre", "%": "percentage", "kPa": "kiloPascal", "MPa": "megaPascal", "Hz": "hertz"}
+_UNITS |= {"Mg/m3": "megagrams per cubic metre", "yyyy-mm-dd": "year month day"}
+
+
+def render(
+    runs: Sequence[Run], notes: list[str], project: str | None, location: str | None, depth: float | None
+) -> bytes:
+    projects = _given(runs, "project")
+    if len(projects) > 1 and not (project or "").strip():
+        raise InputError(
+            f"ags4: a file is of one project, and these runs are of {' and '.join(projects)}; "
+            "export them apart, or give --project"
+        )
+    project, location = (project or "").strip() or "".join(projects), (location or "").strip()
+    mark, client = warning(runs), "; ".join(_given(runs, "client"))
+    producer = "; ".join([*_given(runs, "laboratory"), software()])
+    transfer = ("1", str(date.today()), producer, "Draft", mark, "4.1.1", client or "Not stated", "|", "+")
+    fixed: dict[str, Sequence[Sequence[str]]] = {
+        "PROJ": [(project or "Not stated", client, mark)],
+        "TRAN": [transfer],
+        "ABBR": _ABBREVIATIONS,
+        "DICT": [("HEADING", name[:4], name, "OTHER", *rest) for name, *rest in _ADDED],
+        "TYPE": list(_TYPES.items()),
+        "UNIT": list(_UNITS.items()),
+    }
+    groups: dict[str, list[Row]] = {
+        name: [dict(zip((head[0] for head in _headings(name)), row, strict=True)) for row in fixed.get(name, ())]
+        for name in _GROUPS
+    }
+    others: Counter[str] = Counter()
+    for run in runs:
+        kinds, settings, valves = loadings(run), stage_settings(run), facts.drainage(run)
+        others.update(style_of(kinds[r.kind]).name for r in run.results if r.kind != "resonant")
+        sample = _sample(run, location, depth)
+        place = {"LOCA_ID": sample["LOCA_ID"]}
+        for group, row in (("LOCA", place), ("SAMP", sample)):
+            if row not in groups[group]:
+                groups[group].append(row)
+        key = sample | {"SPEC_REF": run.specimen.id if run.specimen else run.label, "SPEC_DPTH": sample["SAMP_TOP"]}
+        while any(key.items() <= row.items() for row in groups["RESG"]):
+            name, key["SPEC_REF"] = key["SPEC_REF"], f"{key['SPEC_REF']} ({run.path.resolve().name})"
+            notes.append(
+                f'Two runs are of the specimen "{name}", so in this file one is "{key["SPEC_REF"]}". If they are two '
+                "specimens, give each its own id with `rcts reduce RUN --specimen FILE`, and export again."
+            )
+        groups["RESG"].append(key | _general(run))
+        for stage, state in enumerate(stress_states(run), 1):
+            steps, purposes = state.steps, {id(row): why for row, why in state.asides}
+            groups["RESC"].append(key | {"RESC_TESN": str(stage)} | _consolidation(run, (state.points or steps)[0]))
+            for step in steps:
+                purpose = _purpose(step, purposes.get(id(step), ""), settings.get(step.stage, {}))
+                condition = valves.get(step.stage, "").upper()
+                measured = _measurement(run, step, kinds[step.kind], purpose)
+                groups["RESD"].append(key | {"RESD_TESN": str(stage), "RESD_CNDS": condition} | measured)
+    rows = [row for run in runs for row in run.results]
+    placed = location or all(run.specimen and run.specimen.borehole for run in runs)
+    if missing := [flag for flag, given in (("--project", project), ("--location", placed)) if not given]:
+        notes.append(
+            f"Give {' and '.join(missing)}, or the specimen's project and borehole, for the file to join a project's "
+            "data; stand-ins were written."
+        )
+    if any(sample["SAMP_TOP"] is None for sample in groups["SAMP"]):
+        notes.append("The sample's depth is empty; give --depth, or the specimen's depth.")
+    if others:
+        counts = "; ".join(f"{count} {name}" for name, count in others.items())
+        notes.append(f"RESD is the resonant column's group. Other points are in it too, named in RESD_REM: {counts}.")
+    if flagged := sum(bool(row.flags) for row in rows):
+        notes.append(f"Points flagged or excluded: {flagged}. They are in RESD, and marked only in RESD_REM.")
+    return "\r\n".join(_group(name, rows, notes) for name, rows in groups.items()).encode("ascii")
+
+
+def _given(runs: Sequence[Run], key: str) -> list[str]:
+    """The different values that the specimens have for a key."""
+    return list(dict.fromkeys(filter(None, (getattr(run.specimen, key, None) for run in runs))))
+
+
+def _sample(run: Run, location: str, depth: float | None) -> Row:
+    if not (made := run.specimen):
+        return {"LOCA_ID": location or run.label, "SAMP_TOP": depth, "SAMP_REF": run.label}
+    top = made.depth if depth is None else depth
+    return {
+        "LOCA_ID": location or made.borehole or made.id,
+        "SAMP_TOP": None if top is None else round(top, 2),  # as written, since it is a key
+        "SAMP_REF": made.sample or made.id,
+    }
+
+
+def _general(run: Run) -> Row:
+    remarks = [SIMULATED] if run.simulated else []
+    remarks += [f"The test is incomplete ({run.state})"] if run.state != "finished" else []
+    row: Row = {
+        "RESG_DAMP": "Torque and rotation at resonance; loop area in torsion" if run.protocol else "",
+        "RESG_DEV": " ".join(facts.departures(run)),
+        "RESG_METH": facts.method(run),
+        "TEST_STAT": "Checked" if run.specimen and run.specimen.checker else "Draft",
+    }
+    if made := run.specimen:
+        water = made.water_content
+        if made.inner_diameter > 0:
+            remarks.append(f"Hollow, with a bore of {1e3 * made.inner_diameter:g} mm")
+        remarks += [made.notes] if made.notes else []
+        row |= {"RESG_LAB": made.laboratory, "RESG_OPER": made.operator, "RESG_CHKR": made.checker}
+        row |= {"SPEC_DESC": made.soil_class, "RESG_SDIA": 1e3 * made.diameter, "RESG_HIGT": 1e3 * made.height}
+        row |= {"RESG_BDEN": made.density / 1e3, "RESG_IVR": made.void_ratio}
+        if made.specific_gravity:
+            row["RESG_PDEN"] = f"{'#' * made.specific_gravity_assumed}{made.specific_gravity:g}"
+        if water is not None:
+            row |= {"RESG_MCI": f"{100 * water:.1f}", "RESG_DDEN": made.density / 1e3 / (1 + water)}
+    return row | {"RESG_REM": "; ".join(remarks)}
+
+
+def _consolidation(run: Run, first: StepResult) -> Row:
+    measured = _measurement(run, first, first.kind)
+    return {
+        "RESC_CHGT": measured["RESD_HIGH"],
+        "RESC_CDIA": measured["RESD_SDIA"],
+        "RESC_INCE": first.void_ratio,
+        "RESC_MNES": measured["RESD_MEES"],
+        "RESC_REM": ("SIMULATED; " if run.simulated else "") + f"As at measurement {step_name(first)}",
+    }
+
+
+def _purpose(row: StepResult, aside: str, settings: Mapping[str, object]) -> list[str]:
+    """RESD has no heading for these, and a reader would otherwise take every row for a point on one curve."""
+    if aside == READING:
+        return [f"Read during consolidation, at {row.age_s / 60:.1f} min"]
+    remarks = [aside[0].upper() + aside[1:]] if aside else []
+    return remarks + ([f"Cycle {row.cycle}"] if settings.get("reported_cycles") and row.cycle else [])
+
+
+def _measurement(run: Run, row: StepResult, loading: str, purpose: Sequence[str] = ()) -> Row:
+    shape = facts.shape_at(run, row)
+    remark = "Imported point: test not stated" if loading == "point" else f"Not resonant column: {loading}"
+    other = [remark] if loading != "resonant" else []
+    return {
+        "RESD_MNUM": step_name(row),
+        "RESD_SDIA": shape and 2e3 * shape.outer_radius,
+        "RESD_HIGH": row.height_mm,
+        "RESD_CELL": row.cell_pressure_kpa,
+        "RESD_BPWP": row.pore_pressure_kpa,
+        "RESD_MEES": row.effective_stress_kpa if run.protocol else row.pressure_kpa,
+        "RESD_AVSS": 100 * row.strain,
+        "RESD_SM": row.g_mpa,
+        "RESD_DMP": 100 * row.damping,
+        "RESD_REM": "; ".join([*(["SIMULATED"] if run.simulated else []), *other, *purpose, *doubts(row)]),
+        "RESD_MODE": loading,
+        "RESD_FREQ": row.frequency_hz,
+    }
+
+
+def _headings(group: str) -> list[list[str]]:
+    return [f"{heading}:".split(":")[:3] for heading in _GROUPS[group].split()]
+
+
+def _group(group: str, rows: Sequence[Row], notes: list[str]) -> str:
+    def cell(value: Any, kind: str) -> str:
+        if value is None:
+            return ""
+        if kind.endswith("DP"):
+            return f"{value:z.{kind[:-2]}f}" if math.isfinite(value) else ""
+        return as_ascii(str(value), notes)
+
+    out = io.StringIO()
+    names, kinds, units = zip(*_headings(group), strict=True)
+    writer = csv.writer(out, quoting=csv.QUOTE_ALL)
+    writer.writerows([("GROUP", group), ("HEADING", *names), ("UNIT", *units), ("TYPE", *kinds)])
+    writer.writerows(("DATA", *map(cell, map(row.get, names), kinds)) for row in rows)
+    return out.getvalue()

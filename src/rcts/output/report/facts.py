@@ -1,0 +1,218 @@
+"""What was tested, on what, and how."""
+
+import math
+import re
+from collections import Counter
+
+from ...analysis.geometry import Geometry
+from ...curves.sheets import Sheet
+from ...curves.states import stage_settings
+from ...inputs.files import load_stored
+from ...inputs.sensors import Proximitors
+from ...inputs.specimen import Specimen
+from ...runs import manifest
+from ...runs.folder import Inputs
+from ...runs.narration import describe, figure
+from ...runs.results import Reading, StepResult, column_at
+from ...runs.run import Run
+from ...runs.status import span
+from ..wording import UNITS, Units, percent
+
+_NAMES = {"project", "client", "borehole", "sample", "depth", "operator", "checker", "laboratory", "logo"}
+_RADII = {"yokota": "Yokota's radius", "kuribayashi": "the mean radius", "astm": "0.8 of the outer radius"}
+
+
+def date(run: Run) -> str:
+    return str(manifest.read(run.path).get("created", ""))[:10]
+
+
+def introduction(run: Run) -> str:
+    text = f"{method(run)}. Begun on {date(run)}." if run.protocol else f"Another rig's data, read on {date(run)}."
+    if made := run.specimen:
+        bore = f"/{1e3 * made.inner_diameter:g}" if made.inner_diameter > 0 else ""
+        soil = f"{made.soil_class}, " if made.soil_class else ""
+        text += f" Specimen: {soil}{1e3 * made.diameter:g}{bore} × {1e3 * made.height:g} mm, {made.density:.0f} kg/m³."
+    return text
+
+
+def shape_at(run: Run, row: StepResult) -> Geometry | None:
+    """The specimen when a step was measured."""
+    if not (run.protocol and run.specimen and run.rig):
+        return Geometry.of(run.specimen) if run.specimen else None
+    reading = Reading(**{key: getattr(row, key) for key in vars(Reading())})
+    return column_at(reading, Inputs(run.protocol, run.specimen, run.rig))[0].geometry
+
+
+def method(run: Run) -> str:
+    """The protocol's name. A series joins its protocols under its own name, so theirs are taken from its manifest."""
+    if not run.protocol:
+        return "Imported from another rig"
+    series = run.path.resolve().parent
+    facts = manifest.read(series, manifest.SERIES) if (series / manifest.SERIES).is_file() else {}
+    blocks = facts["blocks"] if run.path.resolve().name in facts.get("runs", ()) else []
+    return "; ".join(dict.fromkeys(block["protocol"] for block in blocks)) or run.protocol.name
+
+
+def drainage(run: Run) -> dict[int, str]:
+    """By stage: "drained", "undrained", or nothing if it is not known. The valve stays as it was left."""
+    valves, valve = {}, ""
+    for stage, settings in stage_settings(run).items():
+        usual = {"consolidate": "open", "saturate": "open", "cyclic-strength": "closed"}.get(str(settings["kind"]), "")
+        valve = {"open": "drained", "closed": "undrained"}.get(str(settings.get("drainage", usual)), valve)
+        valves[stage] = valve
+    return valves
+
+
+def specimen(run: Run, units: Units = UNITS["si"]) -> Sheet:
+    if not (made := run.specimen):
+        return Sheet("", (), [], ["No specimen was described."])
+    shapes = {"As set up" if run.protocol else "As given": Geometry.of(made)}
+    if run.protocol and run.results:
+        for name, row in (("At the first step", run.results[0]), ("After the last step", run.results[-1])):
+            shapes[name] = shape_at(run, row) or Geometry.of(made)
+    voids = math.nan if made.void_ratio is None else made.void_ratio
+    rows = [
+        (
+            name,
+            f"{2e3 * shape.outer_radius:.2f}",
+            f"{2e3 * shape.inner_radius:.2f}" if made.inner_diameter else "solid",
+            f"{1e3 * shape.height:.2f}",
+            f"{1e3 * shape.mass:.1f}",
+            f"{shape.density:.0f}",
+            figure((1 + voids) * shape.volume / made.volume - 1, ".3f"),
+        )
+        for name, shape in shapes.items()
+    ]
+    described = {
+        "ID": made.id,
+        "Soil": made.soil_class,
+        "Tested as": run.protocol and run.protocol.goes_by_class and made.group,
+        "In-situ effective stress": made.effective_stress
+        and f"{units.pressure(made.effective_stress / 1e3)} {units.stress}",
+        "Water content": made.water_content is not None and f"{percent(made.water_content, 1)} %",
+        "Specific gravity, assumed" if made.specific_gravity_assumed else "Specific gravity": made.specific_gravity,
+        "Plasticity index": made.plasticity_index is not None and f"{made.plasticity_index:g}",
+        "Notes": made.notes,
+    }
+    notes = [" ".join(f"{name}: {value}." for name, value in described.items() if value)]
+    if len(shapes) > 1:
+        notes.append("Later sizes and masses are worked out from the settlement and volume change, where measured.")
+    heads = ("", "Diameter (mm)", "Bore (mm)", "Height (mm)", "Mass (g)", "Density (kg/m³)", "Void ratio")
+    return Sheet("", heads, rows, notes)
+
+
+def apparatus(run: Run) -> Sheet:
+    rows: list[tuple[str, ...]] = []
+    for key, value in (manifest.read(run.path).get(manifest.IMPORTED) or {}).items():
+        names = {"file": "Data file", "inertia": "Drive inertia (kg·m²)", "sensor_radius": "Sensor radius (m)"}
+        rows += [(names[key], str(value))] if key in names and value else []
+    if not (rig := run.rig):
+        return Sheet("", ("Item", "Value"), rows, ["No rig was described, and its calibration is not known."], 2)
+    drive, doubt, sensor = rig.apparatus, rig.uncertainty, rig.signals.velocity
+    dashpots = ", ".join(f"{point.damping:.3g} at {point.frequency:g} Hz" for point in drive.damping) or "0"
+    constants = [
+        ("Drive inertia", f"{drive.inertia:.5g} kg·m²", doubt.inertia),
+        ("Drive spring", f"{drive.spring:.4g} N·m/rad", doubt.spring),
+        ("Drive damping (N·m·s/rad)", dashpots, doubt.damping),
+        ("Friction", f"{drive.friction:.3g} N·m", doubt.friction),
+        ("Compliance", f"{drive.compliance:.3g} rad/(N·m)", doubt.compliance),
+    ]
+    for name, stiffness in (("Drive", drive.drive_stiffness), ("Transducer", drive.transducer_stiffness)):
+        if stiffness:
+            constants.append((f"{name} stiffness", f"{stiffness:.6g} N·m/rad", doubt.drive_stiffness))
+    if drive.base_inertia:
+        constants.append(("Base inertia", f"{drive.base_inertia:.4g} kg·m²", doubt.base_inertia))
+    if run.protocol:  # an import's signals were in units already
+        torque, rotation = rig.signals.torque, rig.signals.rotation
+        constants += [
+            ("Torque constant", f"{rig.resonant_drive.torque_constant:.4g} N·m/A", doubt.torque_constant),
+            ("Motion sensor", f"{sensor.sensor}, {sensor.sensitivity}, at {1e3 * sensor.radius:g} mm", doubt.velocity),
+        ]
+        if torque:
+            name = "Torque transducer, at the base" if rig.torque_at_base else "Torque cell"
+            constants.append((name, f"{torque.output_text} at {torque.full_scale:g} N·m", doubt.torque))
+        name = "Proximitors" if isinstance(rotation, Proximitors) else "Rotation sensor"
+        constants.append((name, f"{rotation.output_text} at {rotation.full_scale:.4g} rad", doubt.rotation))
+    rows.append(("Rig", rig.name))
+    for name, value, share in constants:
+        rows.append((name, "none allowed for" if value.split()[0] == "0" else f"{value}; ± {100 * share:g} %"))
+    if rig.card and rig.card.cut_out:
+        rows.append(("Cut-out for the coils", rig.card.cut_out))
+    if laboratory := manifest.read(run.path).get("laboratory"):
+        rows.append(("Simulated laboratory", laboratory))
+    connected = [event["instruments"] for event in run.events() if event.kind == "connected"]
+    identities = dict.fromkeys(pair for instruments in connected for pair in instruments.items())
+    rows += [(role.replace("_", " ").capitalize(), identity) for role, identity in identities]
+    rows += [(f"Calibration: {routine.replace('_', ' ')}", stamp) for routine, stamp in rig.calibration.items()]
+    notes = [] if rig.calibration else ["The rig file records no calibration: its constants are as they were entered."]
+    if rig.failed_reference:
+        notes.append("The rig had failed its last reference check, so every point is flagged.")
+    return Sheet("", ("Item", "Value, with its 95 % interval"), rows, notes, 2)
+
+
+def procedure(run: Run, units: Units) -> Sheet:
+    events, rows, valves = run.events(), [], drainage(run)
+    ends = {event["stage"]: event.time for event in events if event.kind == "stage_finished"}
+    held = {event["stage"]: event["duration"] for event in events if event.kind == "consolidation_changed"}
+    for stage, event in {event["stage"]: event for event in events if event.kind == "stage_started"}.items():
+        title = _title(event["title"], units) if run.protocol else event["title"]
+        if stage in held:
+            title = f"Consolidation was changed on request to {span(held[stage])}. The plan was: {title}"
+        took = span(ends[stage] - event.time) if stage in ends else "not finished"
+        rows.append((str(stage), title, valves[stage], took if run.protocol else "-"))
+    planned = run.protocol.stages if run.protocol else ()
+    rows += [(str(n), stage.kind.capitalize(), "", "not begun") for n, stage in enumerate(planned, 1) if n > len(rows)]
+    notes = [units.restate(str(describe(event)).strip()) for event in events if event.kind == "b_check"][-1:]
+    if run.protocol:
+        notes.append(
+            f"Amplitudes are single. Strain and stress are stated at {_RADII[run.protocol.radius]}, and G is the "
+            "section's average. In the resonant column (RC), G and h come from torque and rotation at resonance. In "
+            "torsional shear (TS), G is the secant of a step's last loop, or last reported one, and h is from its "
+            "area. The apparatus's own inertia, spring and damping are taken out."
+        )
+    return Sheet("", ("Stage", "What was done", "Drainage", "Took"), rows, notes, 3)
+
+
+def _title(title: str, units: Units) -> str:
+    def restated(found: re.Match[str]) -> str:
+        strains = (f"{float(word):.3e}" for word in found.groups() if word)
+        return "strain " + " to ".join(units.restate_strains(re.sub(r"\.?0*e", "e", one)) for one in strains)
+
+    number = r"(\d+(?:\.\d+)?(?:e-\d+)?)"
+    return re.sub(f"strain {number}(?: to {number})?", restated, units.restate(title))
+
+
+def _only_names_changed(run: Run) -> bool:
+    """A checker, say, is often named after the test. That changes no result, and is no departure."""
+    if not (run.specimen and (original := run.path / "inputs" / "specimen.toml").is_file()):
+        return False
+    return load_stored(Specimen, original).model_dump(exclude=_NAMES) == run.specimen.model_dump(exclude=_NAMES)
+
+
+def departures(run: Run) -> list[str]:
+    said: Counter[str] = Counter()
+    stage = ""
+    if gap := run.gap():
+        said[f"{gap} Later steps are taken from the tables, and what was done between them is not known."] = 1
+    for event in run.events():
+        text = None
+        match event.kind:
+            case "stage_started" if run.protocol:
+                stage = f"Stage {event['stage']}: "
+            case "run_started" if event["resumed"]:
+                text = "The test was interrupted, and resumed."
+            case "run_ended" if event["state"] != "finished":
+                text = describe(event)
+            case "step_skipped" | "retry" | "warning" | "note" | "paused" | "consolidation_changed" | "tested_before":
+                text = describe(event)
+            case "clock_jumped":
+                text = describe(event)
+            case "burst_interrupted":
+                text = "A burst of loading was cut short."
+            case "standing_flag":
+                text = f"From here on: {event['flag']}."
+            case "inputs_corrected" if list(event["files"]) != ["specimen"] or not _only_names_changed(run):
+                said[f"The {' and '.join(event['files'])} file was corrected after the test began."] += 1
+        if text:
+            said[stage + text.strip()] += 1
+    return [text + (f" ({count} times)" if count > 1 else "") for text, count in said.items()]

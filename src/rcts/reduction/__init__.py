@@ -1,1 +1,0 @@
-"""From raw records to strain, G and h. Pure functions, in SI units."""

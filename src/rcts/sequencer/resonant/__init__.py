@@ -1,1 +1,0 @@
-"""Resonant-column steps: finding resonance, and dwelling on it."""

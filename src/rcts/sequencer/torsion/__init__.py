@@ -1,1 +1,0 @@
-"""Torsional-shear steps: learning the actuator, choosing a torque, and watching the loops."""

@@ -1,0 +1,93 @@
+"""A rig or a soil that is worse than the files admit: the run finds out, and its rows and its bursts allow for it."""
+
+import math
+
+import pytest
+
+import laboratory
+from common import hyperbolic, true_strains
+from rcts.analysis.rig_uncertainty import range_error
+from rcts.estimation.backbone import Backbone, Point
+from rooms import SHORT, alone, covered
+
+pytestmark = pytest.mark.slow
+
+STRAINS = [2e-6, 5e-6, 1e-5, 2e-5, 5e-5]
+
+
+def finished(session, key):
+    return [event.data.get(key) for event in session.run.events() if event.kind == "step_finished"]
+
+
+def test_only_levels_that_cannot_be_one_show_a_range_error():
+    def level(least, most):
+        return {"least": least, "most": most}
+
+    assert range_error(level(1.03, 1.04), [level(0.96, 0.97), level(0.99, 1.0)]) == pytest.approx(0.03)
+    assert range_error(level(0.9, 1.1), [level(1.05, 1.06)]) == 0
+    assert range_error(level(10, 10.1), [level(1, 1.01)]) == 0  # a switch on the wrong range
+
+
+@pytest.mark.parametrize(("gain", "uneven"), [(0.015, False), (0.06, True)])
+def test_uneven_ranges_widen_the_interval_and_flag_a_heavily_damped_row(start, gain, uneven):
+    soil = hyperbolic(min_damping=0.09)
+    with start(soil=soil, rig=alone(oscilloscope_gain=gain, crossover="1 %")) as session:
+        rows = session.resonant(STRAINS)
+    seen = finished(session, "range_error")[-1] or 0
+    assert seen <= gain and (seen > 0.015) == uneven
+    assert ("uneven_ranges" in rows[-1].flag_codes) == uneven
+    assert covered(rows[-1:], soil)
+
+
+@pytest.mark.parametrize("rise", [0, 0.14])
+def test_creep_is_measured_from_the_two_tests_and_widens_the_interval(start, rise):
+    soil = hyperbolic(20, reference_strain=2e-4, frequency_effect=rise)
+    with start(soil=soil, rig=alone(backlash="8 mN*m")) as session:
+        rows = session.torsion([1e-4, 3e-4, 1e-3, 3e-3], cycles=4)
+    # The rise is a share of G at 50 Hz, for a decade.
+    expected = rise / math.log(10) / (1 + rise * math.log10(0.25 / 50))
+    assert (finished(session, "creep")[-1] or 0) == pytest.approx(expected, abs=0.012)
+    assert covered(rows[1:], soil)
+    assert any("blurs the loop's tips" in flag for flag in rows[-1].flags) == bool(rise)
+
+
+@pytest.mark.parametrize(("play", "loose"), [(2e-6, False), (1.2e-5, True)])
+def test_lost_motion_is_measured_from_the_first_loops(start, play, loose):
+    with start(rig=alone(lost_motion=f"{play} rad")) as session:
+        rows = session.torsion([1e-4, 3e-4, 1e-3], **SHORT)
+    assert finished(session, "play")[0][0] == pytest.approx(play, abs=1e-6, rel=0.2)
+    assert ("play" in rows[0].flag_codes) == loose and not rows[-1].flags
+    assert covered(rows)
+
+
+def test_a_loop_too_small_for_the_stated_lost_motion_is_flagged(start):
+    # 3e-6 rad on a loop of 1.2e-4 rad could add 2b/(πθ) = 1.6 points to h.
+    with start() as session:
+        small, large = session.torsion([2e-5, 3e-4], **SHORT)
+    assert "lost motion blurs h: the loop is too small" in small.flags and not large.flags
+
+
+def test_h_is_carried_on_by_softening_and_not_by_the_last_two_points():
+    def point(strain, error):
+        g = 1 / (1 + strain / 3e-4)
+        return Point(strain, 80e6 * g, (0.03 - 0.15 * math.log(g)) * (1 + error))
+
+    errors = {2e-6: 0.02, 5e-6: -0.02, 1e-5: 0.01, 2.2e-5: -0.05, 4.6e-5: 0.07}
+    curve, true = Backbone([point(*each) for each in errors.items()]), point(1e-4, 0).damping
+    assert curve.damping(1e-4) > 1.15 * true
+    assert 0.8 * true < curve.least_damping(1e-4, 0.03) < true
+
+
+@pytest.mark.parametrize(
+    "seed", [91071, 97042, 93031, 99106], ids=["a steep slope", "another range", "a beating burst", "a repeat"]
+)
+def test_gain_errors_do_not_send_a_resonant_burst_past_its_ceiling(tmp_path, seed):
+    session = laboratory.perform(seed, "harsh", [laboratory.RESONANT], tmp_path)[0]
+    assert all(strain <= max(1.2 * target, 5e-6) for _, target, strain in true_strains(session))
+
+
+@pytest.mark.parametrize(("seed", "room"), [(97037, "harsh"), (98023, "ordinary")])
+def test_blurred_probes_do_not_hide_the_softening_that_resonance_showed(tmp_path, seed, room):
+    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4, 2.15e-4]}]
+    session = laboratory.perform(seed, room, stages, tmp_path)[0]
+    assert all(strain <= 1.15 * target for drive, target, strain in true_strains(session) if drive == "torsion")

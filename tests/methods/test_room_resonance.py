@@ -1,0 +1,130 @@
+"""Resonance in an imperfect room: it is found, measured and checked."""
+
+import csv
+import math
+
+import numpy as np
+import pytest
+
+import laboratory
+import rcts
+import rcts.bench.bench
+from common import fired_bursts, hyperbolic, true_strains
+from rcts.analysis import harmonics
+from rcts.analysis.noise import Spectrum
+from rcts.estimation.backbone import Backbone, Point
+from rcts.estimation.burst_planner import BurstPlan, lengthened
+from rcts.methods.resonant.search import greatest_response
+from rooms import SOIL, alone, covered, right
+from truth import measured_truth
+
+pytestmark = pytest.mark.slow
+
+
+def test_a_spectrum_gives_the_scatter_of_a_weighted_sum():
+    rng, weights = np.random.default_rng(1), np.hanning(200) * np.cos(0.3 * np.arange(200))
+    coloured = np.convolve(rng.standard_normal(200_000), np.ones(8), "same")
+    expected = np.convolve(coloured, weights, "valid").std()
+    assert Spectrum.of(coloured, 0.01).scatter(weights, 0.01) == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize("natural", [0.2, 0.6, 0.93, 1.5])
+def test_no_column_answers_a_search_burst_beyond_its_bound(natural):
+    from scipy import signal
+
+    turn = np.linspace(0, 80, 8000)
+    rotation = signal.lsim(([1], [1, 0, natural**2]), np.sin(turn) * (turn < 6 * np.pi), turn)[1]
+    assert np.abs(rotation).max() <= 1.005 * greatest_response(3, 0.2) < 1.3 * 3 * np.pi
+
+
+@pytest.mark.parametrize("share", [0.4, 1])
+@pytest.mark.parametrize("reference", [1.5e-4, 6e-4])
+def test_the_first_harmonics_bias_is_bounded_closely(share, reference):
+    soil = hyperbolic(reference_strain=reference, masing_fraction=share)
+    (g, h), (secant, _) = (measured_truth(kind, 1e-4, 0.025, 0, soil) for kind in ("resonant", "torsion"))
+    assert abs(g / secant - 1) - 0.001 < harmonics.bias(1 - g / 80e6, h - 0.01, 1.0) < abs(g / secant - 1) + 0.005
+
+
+@pytest.mark.parametrize(
+    ("soil", "sizes"),
+    [
+        (hyperbolic(14), {"floor": "10 um/s", "pump": "24 Hz"}),  # resonates at 27 Hz, in the rumble
+        (hyperbolic(150), {"floor": "20 um/s", "pump": "31 Hz"}),
+        (SOIL, {"flexural_share": "8 %", "flexural_ratio": 0.5}),
+        (SOIL, {"crossover": "1 %", "amplifier_offset": "5 mV", "generator_offset": "10 mV", "relay_click": "1 ms"}),
+        (hyperbolic(47), {"hum": "1 mV", "current_hum": "1 mV", "mains_wander": "0.05 Hz", "mains_harmonics": 0.3}),
+    ],
+)
+def test_resonance_is_found_and_measured_through(start, soil, sizes):
+    with start(soil=soil, rig=alone(**sizes)) as session:
+        rows = session.resonant([3e-6, 8e-6, 2e-5])
+    assert right(rows[1:], soil)
+    assert all(strain <= max(1.2 * target, 5e-6) for _, target, strain in true_strains(session))
+    dwells = [burst for _, burst in fired_bursts(session).values() if burst.cycles > 300]
+    assert all(burst.swing / 6 < 1e-5 for burst in dwells)
+
+
+def test_the_search_gets_past_a_strong_flexural_mode(tmp_path):
+    """In this case the mode has a share of 22 %, and is all that stands out from the floor in the first bursts."""
+    session, soil = laboratory.perform(80037, "harsh", [{"kind": "resonant", "strain": [2e-6]}], tmp_path)
+    assert [row.g_mpa * 1e6 for row in session.run.results] == pytest.approx([soil.g0], rel=0.1)
+    assert len(fired_bursts(session)) < 30
+
+
+def test_a_burst_that_a_misled_search_put_on_the_flexural_mode_does_not_stand_for_g0(tmp_path):
+    session, soil = laboratory.perform(812002, "harsh", [laboratory.RESONANT], tmp_path)
+    assert session.run.state == "finished"
+    steps = [event for event in session.run.events() if event.kind == "step_finished"]
+    assert [step["g0"] for step in steps] == pytest.approx([soil.g0] * 7, rel=0.05)
+
+
+def test_an_offset_and_a_click_do_not_trigger_the_rigol_early(start):
+    rig = rcts.load_rig("rigol").replace(imperfections={"generator_offset": "8 mV", "relay_click": "1 ms"})
+    with start(rig=rig) as session:
+        assert right(session.resonant(2e-6))
+    assert not [event for event in session.run.events() if event.kind in ("retry", "warning")]
+
+
+@pytest.mark.pictures
+def test_the_chain_is_checked_corrected_and_reported(start):
+    with start(rig=alone(torque_constant="7 %", sensor_phase="3 deg", oscilloscope_gain="1.5 %")) as session:
+        rows = session.resonant([2e-6, 5e-6, 5e-5])
+    assert right(rows) and covered(rows)
+    assert all(row.chain_gain == pytest.approx(1.07, abs=0.035) for row in rows)
+    assert all(row.chain_phase_deg == pytest.approx(3, abs=0.5) for row in rows)
+    report = (session.folder / "report.html").read_text("utf-8")
+    assert "Recorder gain" in report and "own rise and decay" in report
+    with (session.folder / "budget.csv").open() as file:
+        terms = [term for term in csv.DictReader(file) if term["step"] == "3"]
+    bias = sum(float(term["g_interval_mpa"]) for term in terms if term["nature"] == "bias")
+    others = math.hypot(*(float(term["g_interval_mpa"]) for term in terms if term["nature"] != "bias"))
+    assert bias > 0 and bias + others == pytest.approx(rows[-1].g_interval_mpa, rel=1e-5)
+
+
+@pytest.mark.pictures
+def test_a_check_that_noise_prevented_is_not_reported_as_made(start):
+    with start(soil=hyperbolic(20), rig=alone(floor="60 um/s", pump="24 Hz")) as session:
+        session.resonant([2e-6, 8e-6])
+    report = (session.folder / "report.html").read_text("utf-8")
+    assert "In 2 of the 2 resonant steps they were too noisy" in report and "was corrected by" not in report
+
+
+def test_the_chains_check_finds_the_same_gain_whatever_the_kind_of_damping(start):
+    gains = []
+    for soil in (hyperbolic(min_damping=0.005, frequency_effect=0.14), hyperbolic(min_damping=0.052)):
+        with start(out=f"run{len(gains)}", soil=soil, rig=alone(torque_constant="-8 %")) as session:
+            rows = session.resonant([1e-6, 2e-6, 4e-6])
+        assert covered(rows, soil) and all(abs(row.chain_gain - 0.92) < row.chain_gain_interval for row in rows)
+        gains.append([row.chain_gain for row in rows])
+    assert gains[0] == pytest.approx(gains[1], abs=0.01)
+
+
+def test_a_wider_window_is_still_centred_where_the_burst_has_settled():
+    plan = BurstPlan(frequency=60, torque=1e-3, cycles=32, rotation=1e-5, ringing=1)
+    free, counted = (lengthened(plan, lambda cycles: cycles < 15, 50, free=free) for free in (True, False))
+    assert free.measured_cycles >= 15 and free.cycles - free.measured_cycles / 2 >= 28
+    assert counted.measured_cycles >= 15 and counted.cycles == 32
+
+
+def test_a_steep_curve_still_has_a_modulus_at_no_strain():
+    assert 0 < Backbone([Point(1e-5, 40e6, 0.01), Point(2e-5, 10e6, 0.02)]).modulus(1e-30) < math.inf
