@@ -202,14 +202,14 @@ class Day:
             )
             process.start()
             process.join()
-            self._wait_for_guardian()
+            self._wait_for_watchdog()
             if process.exitcode not in (0, 9):
                 self.problems.append(f"{action} crashed")
             how = how if process.exitcode else None
         self.done[f"{action} with a {how}" if how else action] += 1
         return how
 
-    def _wait_for_guardian(self):
+    def _wait_for_watchdog(self):
         address = (self.rig.generator or self.rig.card).address
         for process in psutil.process_iter(["cmdline"]):
             if "rcts.bench.watchdog" in (words := process.info["cmdline"] or []) and address in words[-1]:

@@ -24,7 +24,7 @@ from rcts.runs.run import Run
 from truth import equivalent_radius, secant_truth
 
 KINDS = {"resonant": 0.01, "torsion": 0.02}  # the tolerance on G
-FREE_STRAIN = 1e-5
+LINEAR_STRAIN = 1e-5
 # The constants that the simulator has just as the rig file says, by their keys in [uncertainty].
 CONSTANTS = [
     ("inertia", "apparatus.inertia"),
@@ -156,7 +156,7 @@ def cost(seed, laboratory, search):
     with tempfile.TemporaryDirectory() as scratch:
         session, _ = perform(seed, laboratory, [RESONANT | {"search": search}], scratch)
         bursts = zip(fired_bursts(session).values(), true_strains(session), strict=True)
-        cycles = [(burst.cycles, strain > FREE_STRAIN) for (_, burst), (_, _, strain) in bursts]
+        cycles = [(burst.cycles, strain > LINEAR_STRAIN) for (_, burst), (_, _, strain) in bursts]
         events = session.run.events()
         asked = [event.time for event in events if event.kind in ("prompt", "answered")]
         waited = sum(asked[1::2]) - sum(asked[::2])

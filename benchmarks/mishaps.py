@@ -145,7 +145,7 @@ def careless_script(case):
     finally:
         os.chdir(home)
     problems = [] if heard[-1] == "run_ended" else ["the listener missed the end"]
-    if "The notice was not sent" not in (case.folder / "journal.jsonl").read_text():
+    if "The notification was not sent" not in (case.folder / "journal.jsonl").read_text():
         problems.append("the notice's failure is not journalled")
     return problems + case.finished()
 

@@ -119,8 +119,7 @@ def actions(window, library, long_run):
         yield words, window.entries[words].trigger, lambda: True
     yield "open one run", lambda: window.show_results(ten[:1]), lambda: review.ticked
     yield "fit it", lambda: review.details.setCurrentIndex(2), review.fits.page.count
-    yield "preview its report", review.report_button.click, lambda: review.output.preview.pages
-    yield "turn a page", review.output.preview.next_button.click, lambda: True
+    yield "open its report panel", review.report_button.click, lambda: True
     for name, tab in window.navigation.buttons.items():
         yield name, tab.click, lambda: True
         for tabs in window.pages.currentWidget().findChildren(QTabWidget):

@@ -9,7 +9,7 @@ import pytest
 import rcts
 from helpers import outputs_off, rig_with
 from rcts.bench.excitation import Capture, Excitation
-from rcts.bench.maintenance import empty_bench, reach
+from rcts.bench.maintenance import maintenance_bench, reach
 from rcts.bench.playback import play
 from rcts.bench.recording import listen
 from rcts.runs.folder import Logbook, lay_out_logbook
@@ -27,7 +27,7 @@ def open_bench(tmp_path):
         def make(rig=None):
             lay_out_logbook(tmp_path)
             inputs, link = reach(stack, rcts.load_rig(rig), rcts.Simulation())
-            bench = stack.enter_context(empty_bench(Logbook(tmp_path), inputs, link, None))
+            bench = stack.enter_context(maintenance_bench(Logbook(tmp_path), inputs, link, None))
             bench.connect()
             return bench, link.simulator.bench
 
@@ -42,11 +42,11 @@ class Indifferent:
     def __init__(self):
         self.sizes, self.sights = {"torque": 0.5, "rotation": 1e-3}, []
 
-    def look(self, sight):
-        self.sights.append(sight)
+    def look(self, block):
+        self.sights.append(block)
         return False
 
-    def room(self, sight):
+    def room(self, block):
         return math.inf
 
 
@@ -63,7 +63,7 @@ def test_a_stream_and_an_oscilloscope_answer_alike(open_bench, rig):
     torque = bench.rig.signals.torque.measure(record.signal("torque"))
     amplitude = abs((torque - torque.mean()) @ np.exp(-4j * np.pi * record.time)) * 2 * record.interval / 1.5
     assert amplitude == pytest.approx(0.5, rel=0.03)  # the actuator's gain is 2 % off
-    swings = [(sight.highest - sight.lowest) / 2 for sight in watcher.sights if 0.5 < sight.end < 1.5]
+    swings = [(block.highest - block.lowest) / 2 for block in watcher.sights if 0.5 < block.end < 1.5]
     assert np.median(swings) == pytest.approx(0.5 / STIFFNESS, rel=0.1)
     assert kinds(bench) == ["burst_started", "burst_finished"]
     assert np.array_equal(bench.logbook.records.load(1).signals["torque"], record.signals["torque"])
@@ -112,4 +112,4 @@ def test_only_a_steady_loop_is_looked_at_less_than_ten_times_a_second(open_bench
     watcher.steady = steady
     with play(bench, Excitation("torsion", 0.1, 1, 0.5)) as playback:
         playback.record(SENSORS, watcher)
-    assert np.diff([sight.end for sight in watcher.sights]).max() == pytest.approx(gap, abs=0.021)
+    assert np.diff([block.end for block in watcher.sights]).max() == pytest.approx(gap, abs=0.021)

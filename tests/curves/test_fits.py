@@ -15,12 +15,14 @@ from typer.testing import CliRunner
 import rcts
 from common import hyperbolic, specimen
 from helpers import FIXTURE, ROOT, cli
+from rcts.analysis.codes import Code, Flag
 from rcts.cli.commands import app
 from rcts.curves.models.bilinear import fit_bilinear
 from rcts.curves.models.regression import NotFitted
 from rcts.gui.review.fit_panel import LOOPS, PUBLISHED, TRENDS
 from rcts.gui.review.page import ReviewPage
 from rcts.gui.shared.text import STRAIN
+from rcts.runs.migration import flag_from_text
 from truth import hyperbolic_ring, measured_truth
 
 KGF = 0.0980665  # MPa
@@ -35,7 +37,7 @@ SAITO = [
 
 
 def rows(strain, g, damping=math.nan, **columns):
-    blank = {field.name: math.nan for field in fields(rcts.StepResult)}
+    blank = {field.name: math.nan for field in fields(rcts.StepResult) if field.init}
     blank |= {"stage": 1, "kind": "point", "series": 1, "flags": (), "record": None, "excluded": ""}
     return [
         rcts.StepResult(**blank | columns | {"step": n + 1, "strain": x, "g_mpa": y, "damping": h})
@@ -152,7 +154,7 @@ def test_tests_that_do_not_overlap_say_what_was_assumed():
 
 def test_a_flag_that_doubts_g_keeps_a_row_from_the_curve_and_from_g0():
     table = rows(STRAINS, 80 / (1 + STRAINS / 5e-4))
-    table[0] = replace(table[0], g_mpa=60, flags=("off resonance",))
+    table[0] = replace(table[0], g_mpa=60, flags=(Flag(Code.OFF_RESONANCE),))
     (ranking,) = rcts.fit(Bare(table))
     assert ranking.state.rejected == table[:1] and ranking.state.g0_mpa == table[1].g_mpa
 
@@ -190,11 +192,11 @@ def test_too_little_is_said_and_not_fitted(strain, message):
 
 def test_what_does_not_belong_is_left_out_and_named():
     good = rows(STRAINS, *hardin_drnevich())
-    good[3] = replace(good[3], flags=("below target strain",))
+    good[3] = replace(good[3], flags=(Flag(Code.BELOW_TARGET),))
     wrong = replace(good[5], g_mpa=20.0)
     bad = [
-        replace(wrong, excluded="membrane slipped", flags=("excluded",)),
-        replace(wrong, flags=("partial: reduced from cycle 2 of 10",)),
+        replace(wrong, excluded="membrane slipped", flags=(Flag(Code.EXCLUDED),)),
+        replace(wrong, flags=(flag_from_text("partial: reduced from cycle 2 of 10"),)),
         replace(wrong, kind="irregular"),
         replace(wrong, kind="cyclic-strength"),
         replace(wrong, g_mpa=math.nan),

@@ -8,7 +8,7 @@ import pytest
 import rcts
 from helpers import outputs_off, rig_with
 from rcts.bench.excitation import Capture, Excitation
-from rcts.bench.maintenance import empty_bench, reach
+from rcts.bench.maintenance import maintenance_bench, reach
 from rcts.bench.playback import play
 from rcts.runs.folder import Logbook, lay_out_logbook
 from rcts_drivers.roles import Oscilloscope
@@ -23,7 +23,7 @@ def open_bench(tmp_path):
         def make(**changes):
             lay_out_logbook(tmp_path)
             inputs, link = reach(stack, rig_with(**changes), rcts.Simulation())
-            bench = stack.enter_context(empty_bench(Logbook(tmp_path), inputs, link, None))
+            bench = stack.enter_context(maintenance_bench(Logbook(tmp_path), inputs, link, None))
             bench.connect()
             return bench, link.simulator.bench, link.simulator.bench.ports["oscilloscope"].emulator
 

@@ -252,7 +252,7 @@ def test_a_series_notice_is_found_beside_its_file_and_a_failure_is_journalled(tm
     (lab / name).chmod(0o755)
     (row,) = rcts.run_series(lab / "series.toml", out=tmp_path / "out")
     assert (row.state, (lab / "told").read_text().count("still under 100 kPa")) == ("finished", 2)
-    assert journal_has(tmp_path / "out" / row.run, "The notice was not sent", 2)
+    assert journal_has(tmp_path / "out" / row.run, "The notification was not sent", 2)
 
 
 def test_a_series_names_the_protocol_and_the_stage_that_are_wrong(tmp_path):

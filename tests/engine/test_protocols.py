@@ -141,7 +141,7 @@ def test_fast_torsion_is_flagged_where_the_skew_that_the_file_admits_would_spoil
     with start(rig=rig_with(imperfections={"skew": "0.5 ms"})) as session:
         (row,) = session.torsion(1e-4, frequency="10 Hz", cycles=6)
     assert errors(row, specimen(), hyperbolic())[1] > 3
-    assert row.flags == ("the sensors' skew blurs h: use a lower frequency",)
+    assert row.flag_codes == ("skew",)
 
 
 @pytest.mark.parametrize("frequency", ["0.01 Hz", "10 Hz"])

@@ -38,7 +38,7 @@ def check_landing(session):
 )
 def test_yokota_matches_the_section_average(tmp_path, size, soil):
     session = rcts.Session("yokota", specimen=specimen(size), out=tmp_path / "r", simulation=rcts.Simulation(soil=soil))
-    run = session.complete()
+    run = complete(session)
     assert [row.kind for row in run.results] == ["resonant"] * 21 + ["torsion"] * 7
     check_landing(session)
     for row in run.results:
@@ -53,7 +53,7 @@ def test_yokota_matches_the_section_average(tmp_path, size, soil):
 @pytest.mark.parametrize(("soil", "hours", "drained"), [("alluvial-sand", 3, True), ("alluvial-clay", 20, False)])
 def test_the_class_sets_consolidation_and_drainage(tmp_path, soil, hours, drained):
     session = rcts.Session("yokota", out=tmp_path / "r", simulation=rcts.Simulation(soil=soil))
-    run = session.complete()
+    run = complete(session)
     check_landing(session)
     times = {event.kind: event.time for event in run.events()}
     assert times["consolidated"] - times["pressure_set"] == pytest.approx(3600 * hours, abs=1)
@@ -108,7 +108,7 @@ def test_one_seed_gives_one_table_and_reduce_rebuilds_it(start, short_protocol, 
 
 
 def test_a_corrected_specimen_is_kept_beside_the_original(start, short_protocol):
-    run = start(short_protocol).complete()
+    run = complete(start(short_protocol))
     original = (run.path / "inputs" / "specimen.toml").read_bytes()
     rcts.reduce(run.path, specimen=run.specimen.replace(height="110 mm"))
     assert (run.path / "inputs" / "specimen.toml").read_bytes() == original

@@ -117,8 +117,9 @@ def test_from_an_empty_home_to_a_report(served, user, tmp_path, monkeypatch):
     assert user.said.startswith("The simulated series has finished.")
 
     user.take_step("Report")
-    user.wait(lambda: window.review.output.preview.pages)
-    assert not window.review.output.preview.paper.image.isNull()
+    user.click(window.review.output.preview_button)
+    user.wait(lambda: opened)
+    assert PdfReader(opened.pop()).pages
     user.click(window.review.output.report_button)
     user.name_file(report := tmp_path / "report.pdf")
     user.wait(lambda: opened)

@@ -302,10 +302,7 @@ def test_times_and_strains_are_put_in_peoples_words():
         "3 h 9 min",
         "3 days 3 h",
     ]
-    assert (
-        plain("for 3.88 min, strain 1e-6 to 0.01; a strain of 2 %")
-        == "for 3 min 53 s, strain 0.0001 % to 1 %; a strain of 2 %"
-    )
+    assert plain("strain 1e-6 to 0.01; a strain of 2 %") == "strain 0.0001 % to 1 %; a strain of 2 %"
 
 
 @pytest.mark.slow

@@ -69,8 +69,8 @@ def test_a_peak_that_leans(tmp_path):
     [
         ("sweep", 20, 50, 0.02, "is 0: 7"),
         ("sweep", 21, 50, 0.02, "at 43 Hz"),
-        ("decay", "22a", 60, 0.05, "is no free decay"),
-        ("decay", "22b", 60, 0.05, "is no free decay"),
+        ("decay", "22a", 60, 0.05, "is not a free decay"),
+        ("decay", "22b", 60, 0.05, "is not a free decay"),
         ("decay", 24, 60, 0.02, "is over range"),
     ],
 )

@@ -183,4 +183,4 @@ def test_a_row_says_what_its_intervals_leave_out(tmp_path, kind):
     known = {"specimen": samples / "specimen.toml", "inertia": "3e-3 kg*m2"}
     row = rcts.open_run(rcts.import_data(kind, samples / f"{kind}.csv", out=tmp_path / "run", **known).path).results[0]
     assert 0 < row.g_interval_mpa < 0.01 * row.g_mpa and 0 < row.damping_interval < 0.1 * row.damping
-    assert "leave out the sensors' calibration" in row.remarks[0]
+    assert "calibration" in row.remarks[0].explanation

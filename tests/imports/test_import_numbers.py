@@ -150,7 +150,7 @@ def test_a_list_of_peaks(form):
 
 def test_a_steady_wave_is_no_decay():
     time = np.arange(2000) / 5000
-    with pytest.raises(rcts.InputError, match="does not die away"):
+    with pytest.raises(rcts.InputError, match="does not decay"):
         reduce_decay({"time": time, "rotation": noisy(np.sin(377 * time), 0.002)}, Setup())
 
 
@@ -209,7 +209,7 @@ def test_a_drive_that_is_never_cut_gives_no_clean_result(drive):
     try:
         assert NOT_FREE in reduce_decay(driven(drive, 9), COLUMN)[0].flags
     except rcts.InputError as refusal:
-        assert "does not die away" in str(refusal)
+        assert "does not decay" in str(refusal)
 
 
 def test_peaks_after_a_sag_and_with_an_offset():

@@ -67,8 +67,6 @@ def test_any_text_is_read_or_refused_cleanly(text):
         SPECIMEN.replace("\n", "\r\n").encode(),
         SPECIMEN.replace("\n", "\r").encode(),
         ("# Prüfkörper\n" + SPECIMEN).encode("cp1252"),
-        f"```toml\n{SPECIMEN}```\n".encode(),
-        SPECIMEN.replace(" = ", "\xa0=\xa0").encode(),
         SPECIMEN.replace("diameter", "Diameter").replace("50 mm", " 50,0 MM ").encode(),
     ],
 )
@@ -87,6 +85,8 @@ def test_files_as_people_save_them(tmp_path, raw):
         ("height", "hieght", ["hieght", 'did you mean "height"']),
         ('mass = "373 g"', "", ["mass", "missing"]),
         ('"50 mm"', "50 mm", ["line 2", "in quotes"]),
+        ("diameter = ", "diameter\xa0=\xa0", ["line 2", "non-breaking spaces"]),
+        ("diameter = ", "```toml\ndiameter = ", ["line 2", "``` lines"]),
         ('"50 mm"', "“50 mm”", ["line 2", "plain quotes"]),
         ("mass =", 'inner_diameter = "60 mm"\nmass =', ["inner_diameter", "smaller"]),
         ("BH1", "x" * 1_100_000, ["1 MB"]),
@@ -167,7 +167,7 @@ def test_init_writes_files_that_check_accepts_and_never_overwrites(tmp_path):
     assert cli("init", tmp_path).returncode == 0
     result = cli("check", "protocol.toml", "--specimen", "specimen.toml", "--rig", "rig.toml", cwd=tmp_path)
     assert result.returncode == 0
-    assert "3.1" in result.stdout  # hours: three of consolidation, and the steps
+    assert "3 h " in result.stdout  # three hours of consolidation, and the steps
     assert cli("init", tmp_path).returncode == 2
 
 

@@ -70,9 +70,9 @@ def test_a_card_with_no_watchdog_needs_a_cut_out(lack):
     rig = rig_with("stokoe", **lack)
     with pytest.raises(rcts.InputError, match=r"card\.cut_out: is missing"):
         rcts.check("quick", rig=rig)
-    guarded = rig_with("stokoe", **lack, card__cut_out="timer relay")
-    assert any("timer relay" in note for note in rcts.check("quick", rig=guarded).notes)
-    verdicts = [[f.ok for f in rcts.check_rig(one) if f.subject == "watchdog"] for one in (rig, guarded)]
+    watchdog_process = rig_with("stokoe", **lack, card__cut_out="timer relay")
+    assert any("timer relay" in note for note in rcts.check("quick", rig=watchdog_process).notes)
+    verdicts = [[f.ok for f in rcts.check_rig(one) if f.subject == "watchdog"] for one in (rig, watchdog_process)]
     assert verdicts == [[False], [True]]
 
 

@@ -48,7 +48,7 @@ def test_creep_is_measured_from_the_two_tests_and_widens_the_interval(start, ris
     expected = rise / math.log(10) / (1 + rise * math.log10(0.25 / 50))
     assert (finished(session, "creep")[-1] or 0) == pytest.approx(expected, abs=0.012)
     assert covered(rows[1:], soil)
-    assert any("blurs the loop's tips" in flag for flag in rows[-1].flags) == bool(rise)
+    assert ("creep" in rows[-1].flag_codes) == bool(rise)
 
 
 @pytest.mark.parametrize(("play", "loose"), [(2e-6, False), (1.2e-5, True)])
@@ -64,7 +64,7 @@ def test_a_loop_too_small_for_the_stated_lost_motion_is_flagged(start):
     # 3e-6 rad on a loop of 1.2e-4 rad could add 2b/(πθ) = 1.6 points to h.
     with start() as session:
         small, large = session.torsion([2e-5, 3e-4], **SHORT)
-    assert "lost motion blurs h: the loop is too small" in small.flags and not large.flags
+    assert "lost_motion" in small.flag_codes and not large.flags
 
 
 def test_h_is_carried_on_by_softening_and_not_by_the_last_two_points():

@@ -24,7 +24,7 @@ pytestmark = pytest.mark.slow
 def test_slow_noise_widens_a_torsion_step_and_is_named(start):
     with start(rig=alone(flicker_noise=1e-4, drift=2e-4)) as session:
         rows = session.torsion([1e-4, 3e-4, 1e-3], **SHORT)
-    assert rows[0].flags == ("poor signal", "largest noise term: low-frequency noise")
+    assert rows[0].flag_codes == ("poor_signal",)
     assert right(rows[2:])
 
 
@@ -52,7 +52,7 @@ def test_the_scatter_of_a_loop_is_that_which_its_noise_gives():
         driven = record(len(turn), 0.5 * (np.sin(turn) + 0.04 * np.cos(turn)), 1e-3 * np.sin(turn))
         loop = reduce_torsion(driven, rig, column, record(4000))[-1]
         scores.append(
-            [(column.geometry.stiffness(loop.g) / 500 - 1) / loop.noise, (loop.damping - 0.02) / loop.damping_scatter]
+            [(column.geometry.stiffness(loop.g) / 500 - 1) / loop.noise, (loop.damping - 0.02) / loop.damping_std_error]
         )
     assert np.sqrt(np.mean(np.square(scores), axis=0)) == pytest.approx([1, 1], abs=0.25)
 
@@ -91,7 +91,7 @@ def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe
             (cut,) = session.torsion(1e-4, **SHORT)
         before = len(true_strains(session))
         session.torsion(1.8e-4, **SHORT)
-    assert "partial: no whole cycle was recorded" in cut.flags
+    assert "no_whole_cycle" in cut.flag_codes
     probe, step = (strain for _, _, strain in true_strains(session)[before:])
     assert probe < 1.2e-4 and step == pytest.approx(1.8e-4, rel=0.2)
 

@@ -14,9 +14,10 @@ from python_ags4 import AGS4
 import rcts
 from common import hyperbolic, skip_pictures, specimen
 from helpers import cli
+from rcts.output.plotting import draw
 from rcts.output.report import content
 from rcts.output.report.document import Figures
-from rcts.output.wording import UNITS, cycle_doubts
+from rcts.output.wording import UNITS, cycle_flags_shown
 
 JOB = {"project": "=Quay <2>", "client": 'Port "A" & B', "borehole": "BH7", "sample": "U12", "depth": "41 ft"}
 JOB |= {"operator": "Operator 1", "checker": "Checker 2", "laboratory": "Laboratory 3"}
@@ -45,8 +46,9 @@ def test_the_first_page_has_the_job_g_over_g0_vs_and_room_to_sign(run, tmp_path)
     source = page.read_text("utf-8")
     assert "<2>" not in source and all("BH7, 12.50 m" in text for text in pages(pdf))
     for first in (pages(pdf)[0], html.unescape(source.partition("<h2")[0])):
-        assert all(word in first for word in (*WORDS, "12.50 m", "Modulus reduction", "Checked by", "Signature"))
+        assert all(word in first for word in (*WORDS, "12.50 m", "Checked by", "Signature"))
         assert "199.9" in first and "Misfit" in first and "the material's own" in first
+    assert "Modulus reduction" in source.partition("<h2")[0] and len(PdfReader(pdf).pages[0].images) == 1
     assert "Vucetic and Dobry, PI 0" in " ".join(pages(pdf))
 
 
@@ -100,7 +102,7 @@ def test_a_logo_is_kept_with_the_run(tmp_path):
     rcts.write_report(run.path)
     (tmp_path / "logo.jpg").unlink()
     page, pdf = rcts.write_report(run.path).paths
-    (picture,) = PdfReader(pdf).pages[0].images
+    (picture,) = [one for one in PdfReader(pdf).pages[0].images if one.image.width == 3 * one.image.height]
     assert picture.image.getpixel((9, 9)) == pytest.approx((255, 0, 0), abs=3) and "data:image/png" in page.read_text()
     with pytest.raises(rcts.InputError, match="logo: should name a PNG or JPEG"):
         specimen(logo="logo.svg")
@@ -119,7 +121,7 @@ def test_a_logo_that_will_not_do_is_told_and_left_out(tmp_path, make, said):
     make(tmp_path / "logo.png")
     written = rcts.write_report(imported(tmp_path, specimen(logo=str(tmp_path / "logo.png"))))
     assert "has no logo" in written.notes[0] and said in written.notes[0]
-    assert not PdfReader(written.paths[1]).pages[0].images
+    assert len(PdfReader(written.paths[1]).pages[0].images) == 1  # the curves
 
 
 def test_a_curve_that_misses_says_so_on_the_first_page(run, tmp_path):
@@ -161,7 +163,7 @@ def test_a_short_report_in_per_cent_on_a_card_rig(on_card, tmp_path):
     assert ("no torque cell" in text) == (on_card.rig.signals.torque is None) != ("under the specimen" in text)
     opened = [cycle for cycle in on_card.cycles if cycle.flags]
     assert {(cycle.cycle, cycle.flags) for cycle in opened} == {(1, ("open loop",))} and "Cycles:" not in first
-    assert cycle_doubts(replace(opened[0], cycle=2)) == ["open loop"]
+    assert cycle_flags_shown(replace(opened[0], cycle=2)) == ["open loop"]
 
 
 @pytest.mark.parametrize("rows", [slice(775, 776), slice(440, 452)])
@@ -172,9 +174,9 @@ def test_a_dropout_flattens_no_plot(tmp_path, rows):
     np.savetxt(tmp_path / "f.csv", table, delimiter=",", header="time [s],stress [kPa],strain [%]", comments="")
     run = rcts.import_data("loops", tmp_path / "f.csv", out=tmp_path / "run")
     (chapter,) = content.chapters([run], rcts.fit(run), UNITS["si"])
-    plots = [picture for block in chapter.blocks if isinstance(block, Figures) for picture in block.pictures]
-    records = [plot for plot in plots if any(label.text == "Shear stress (kPa)" for label in plot.labels)]
-    for plot in (*records, *(plot for plot in plots if plot.title == "G by cycle")):
-        ticks = [float(label.text) for label in plot.labels if re.fullmatch(r"-?[\d.]+", label.text)]
-        assert max(map(abs, ticks)) < 100
-    assert len(records) == 2 and all("off the scale" in str(plot.labels) for plot in records)
+    plots = [plot for block in chapter.blocks if isinstance(block, Figures) for plot in block.plots]
+    axes = draw([[plot] for plot in plots], 100).axes
+    records = [one for one in axes if one.get_ylabel() == "Shear stress (kPa)"]
+    by_cycle = [one for one in axes if one.get_title().startswith("G by cycle")]
+    assert by_cycle and all(max(map(abs, one.get_ylim())) < 100 for one in records + by_cycle)
+    assert len(records) == 2 and all("off the scale" in one.get_title() for one in records)

@@ -24,12 +24,13 @@ from rcts.curves.states import StressState, stress_states
 from rcts.gui.setup.documents import ProtocolDocument
 from rcts.inputs.files import find_protocol
 from rcts.output.figures import by_series
-from rcts.output.plotting import INK
+from rcts.output.plotting import CROSS
 from rcts.output.report import content
 from rcts.output.report.document import Figures, Heading
 from rcts.output.report.traces import traces_of
 from rcts.output.wording import UNITS
 from rcts.runs.folder import Inputs
+from rcts.runs.migration import flag_from_text
 from rcts.runs.results import step_name
 
 slow = pytest.mark.slow
@@ -98,16 +99,22 @@ def numbers(cells):
 
 
 def crosses(blocks):
-    """On each plot. Only a cross is drawn in black, with two lines."""
-    plots = [picture for block in blocks if isinstance(block, Figures) for picture in block.pictures]
-    return [sum(len(stroke.lines) for stroke in plot.strokes if stroke.colour == INK) // 2 for plot in plots]
+    """The number on each plot."""
+    plots = [plot for block in blocks if isinstance(block, Figures) for plot in block.plots]
+    return [sum(len(one.x) for one in plot.datasets if one.marker == CROSS) for plot in plots]
 
 
 def test_the_rise_is_of_the_last_tenfold_time_and_passes_over_bad_readings(row):
     def reading(minutes, g=None, **keys):
         return replace(row, age_s=60.0 * minutes, g_mpa=g or 50 + 3 * math.log10(minutes / 1000), **keys)
 
-    readings = reading(10, 20), reading(125), reading(250, 9, flags=("clipped",)), reading(500), reading(1000)
+    readings = (
+        reading(10, 20),
+        reading(125),
+        reading(250, 9, flags=(flag_from_text("clipped"),)),
+        reading(500),
+        reading(1000),
+    )
     assert Consolidation(None, readings, readings[-1]).rise == pytest.approx(3 / 50)
     assert math.isnan(Consolidation(None, readings[:4], readings[3]).rise)
 
@@ -160,7 +167,7 @@ def test_the_editor_shows_and_takes_the_new_keys(qtbot):
 @slow
 def test_g0_against_time_and_pressure_is_the_soils(run):
     blocks = sections(run)[SECTIONS[0]]
-    assert [len(block.pictures) for block in blocks if isinstance(block, Figures)] == [3, 3]
+    assert [len(block.plots) for block in blocks if isinstance(block, Figures)] == [3, 3]
     table = columns(blocks, "Void ratio")
     assert table["Consolidation"] == ("50 kPa", "100 kPa", "200 kPa") and table["Step"] == ("1.1.4", "3.1.1", "7.1.4")
     assert numbers(table["G0 (MPa)"]) == pytest.approx([true_g0(p, 1000) for p in (50, 100, 200)], rel=0.01)

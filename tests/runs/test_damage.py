@@ -84,7 +84,7 @@ def windows_rules(monkeypatch):
     """A file that is open cannot be deleted, replaced or renamed; nor can a folder that holds one."""
     refused = []
 
-    def guarded(real):
+    def watchdog_process(real):
         def act(*paths, **keys):
             held = [Path(file.path) for file in psutil.Process().open_files()]
             for path in (Path(os.fsdecode(path)).absolute() for path in paths):
@@ -96,7 +96,7 @@ def windows_rules(monkeypatch):
         return act
 
     for name in ("unlink", "remove", "replace", "rename"):
-        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+        monkeypatch.setattr(os, name, watchdog_process(getattr(os, name)))
     return refused
 
 
@@ -150,7 +150,7 @@ def test_a_full_disk_at_the_end_is_told_and_spoils_no_run(start, monkeypatch, ca
 
     with start() as session:
         session.consolidate("100 kPa", "1 min")
-        for module in ("rcts.runs.tables", "rcts.runs.run", "rcts.output.files"):
+        for module in ("rcts.runs.tables", "rcts.output.figures", "rcts.output.files"):
             monkeypatch.setattr(f"{module}.write_whole", full)
     show_run(session.run)
     shown = capsys.readouterr().out

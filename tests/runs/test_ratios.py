@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import pytest
 
+from rcts.runs.migration import flag_from_text
 from rcts.runs.soundness import with_ratios
 
-NOISY = ("poor signal", "largest noise term: low-frequency noise")
+NOISY = ("poor signal",)
 
 
 @pytest.fixture
@@ -28,6 +29,6 @@ def row(start):
     ],
 )
 def test_g0_comes_from_a_row_whose_flags_bear_only_on_damping(row, flags, g_noise_mpa, ratio):
-    first = replace(row, g_mpa=80, flags=flags, g_noise_mpa=g_noise_mpa)
+    first = replace(row, g_mpa=80, flags=tuple(map(flag_from_text, flags)), g_noise_mpa=g_noise_mpa)
     *_, last = with_ratios([first, replace(row, step=2, strain=2e-4, g_mpa=60)], consolidations=())
     assert last.g_ratio == pytest.approx(ratio, nan_ok=True)

@@ -182,7 +182,8 @@ def test_without_pystrata_it_says_how_to_install_the_extra(monkeypatch):
 @pytest.mark.filterwarnings("ignore:invalid escape sequence")
 def test_the_extra_brings_all_that_pystrata_imports():
     project = tomllib.loads((EXAMPLES.parent / "pyproject.toml").read_text("utf-8"))["project"]
-    wanted = [*project["optional-dependencies"]["site"], *(r for r in requires("pystrata") if "extra" not in r)]
+    wanted = [*project["dependencies"], *project["optional-dependencies"]["site"]]
+    wanted += [line for line in requires("pystrata") if "extra" not in line]
     nodes = [node for path in Path(pystrata.__file__).parent.glob("*.py") for node in ast.parse(path.read_bytes()).body]
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}

@@ -1,4 +1,4 @@
-"""The room's noise as the resonant column's two channels hear it, from a record with the drives off."""
+"""Ambient noise on the current and velocity channels, from a record with the drives off."""
 
 import math
 
@@ -11,14 +11,14 @@ from .noise import Spectrum, hann_envelope
 from .record import Array, Record
 
 _HUM_WIDTH = 3  # bins each way that a line of the mains fills
-_BESIDE = 0.2  # of a frequency, each way
-_A_LINE = 30  # times the white noise, which chance does not reach
-_CLEAR = 2  # times the white noise, below which there is taken to be no floor
+_NEIGHBOURHOOD = 0.2  # of a frequency, each way
+_LINE_THRESHOLD = 30  # times the white noise, to count as a spectral line
+_FLOOR_THRESHOLD = 2  # times the white noise, to count as floor vibration
 _SMOOTHING = 7  # bins
 _WINDOW_BINS = np.linspace(-8, 8, 321)
 
 
-class Room:
+class AmbientNoise:
     def __init__(self, quiet: Record, rig: Rig) -> None:
         self._rig = rig
         self._raw = {name: Spectrum.periodogram(quiet.signal(name), quiet.interval) for name in quiet.signals}
@@ -43,17 +43,17 @@ class Room:
         return math.sqrt(max(power, 0))
 
     def strongest_line(self, low: float, high: float) -> float | None:
-        """The frequency at which the velocity stands furthest out, if it does: a pump, or what is mounted, ringing."""
+        """The frequency of the strongest spectral line in the velocity, if there is one."""
         frequency, density = self._without_hum("velocity")
         inside = (frequency >= low) & (frequency <= high)
-        if density[inside].max() < _A_LINE * self._raw["velocity"].white_level:
+        if density[inside].max() < _LINE_THRESHOLD * self._raw["velocity"].white_level:
             return None
         return float(frequency[inside][density[inside].argmax()])
 
     def stray_torque(self, column: Column, frequency: float, loss: float) -> Spectrum:
         """The noise in the equation of motion of a column that resonates at `frequency`.
 
-        `loss` is its torque for a radian there. Hum is left out, since a burst's own lead takes that away.
+        `loss` is its torque per radian at resonance. Hum is left out, because it is subtracted from each burst.
         """
         at, density = (values[1:] for values in self._without_hum("velocity"))
         sensor, inertia = self._rig.signals.velocity, column.modal_inertia(frequency)
@@ -64,9 +64,11 @@ class Room:
     def floor_torque(self, column: Column, frequency: float) -> Spectrum:
         """The same for a column that is not mounted, taking the head to have followed the floor."""
         at, density = self._without_hum("velocity")
-        near, sensor = np.abs(at / frequency - 1) < _BESIDE, self._rig.signals.velocity
-        # The median passes over a pump's line, and the ringing of whatever was mounted.
-        volts = max(float(np.median(density[near])) / math.log(2) - _CLEAR * self._raw["velocity"].white_level, 0)
+        near, sensor = np.abs(at / frequency - 1) < _NEIGHBOURHOOD, self._rig.signals.velocity
+        # The median ignores spectral lines, such as a pump's.
+        volts = max(
+            float(np.median(density[near])) / math.log(2) - _FLOOR_THRESHOLD * self._raw["velocity"].white_level, 0
+        )
         per_volt = column.modal_inertia(frequency) * (2 * math.pi * frequency) ** 2 / sensor.volts_per_radian(frequency)
         return Spectrum(np.array([0, at[-1]]), np.full(2, volts * per_volt**2))
 
@@ -77,7 +79,7 @@ class Room:
         return raw.frequency, np.interp(raw.frequency, raw.frequency[clear], raw.density[clear])
 
 
-def window_scatter(noise: Spectrum, frequency: float, cycles: float) -> float:
+def window_std_error(noise: Spectrum, frequency: float, cycles: float) -> float:
     """The standard error of each part of an amplitude that is measured through a Hann window."""
     grid = frequency * (1 + _WINDOW_BINS / cycles)
     inside = grid > 0

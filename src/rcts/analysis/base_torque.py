@@ -1,7 +1,7 @@
-"""G and h in resonance from the torque under the specimen, and their union with those from the torque on the head.
+"""G and h at resonance from the torque under the specimen, combined with those from the torque on the head.
 
-The base's owe nothing to the drive's inertia, damping or torque constant. They do rest wholly on the gain and phase
-of two sensors, which the head's hardly do. So each figure is the mean of the two, weighted by their intervals.
+The first do not depend on the drive's constants, but are sensitive to two sensors' gain and phase. The second are the
+reverse. So the result is their mean, weighted by their intervals.
 """
 
 import cmath
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from .column import Column
-from .gain_check import Chain
+from .gain_check import GainCorrection
 from .hum import quiet_samples
 from .motion import Motion
 from .noise import COVERAGE, Spectrum
@@ -39,7 +39,7 @@ def from_base(
     record: Record,
     moved: Motion,
     point: ResonantPoint,
-    chain: Chain,
+    chain: GainCorrection,
     harmonic: float,
     column: Column,
     specimen: Specimen,
@@ -50,8 +50,8 @@ def from_base(
         return None
     seen, stated, top, omega = point.window, rig.uncertainty, column.apparatus, 2 * math.pi * point.frequency
     ratio = complex(seen.weights() @ moved.base_torque[seen.inside]) / seen.rotation or 1e-30
-    # The part of the chain's phase that is the velocity sensor's serves here too. That of eddy currents does not.
-    sensors = (stated.sensor_phase / (rig.chain_phase_doubt(point.frequency) or 1e-30)) ** 2
+    # The velocity sensor's phase error applies here too. That from eddy currents does not.
+    sensors = (stated.sensor_phase / (rig.phase_uncertainty(point.frequency) or 1e-30)) ** 2
     phase_error = math.hypot(sensors * chain.phase_error, math.sqrt(max(1 - sensors, 0)) * stated.sensor_phase)
     modulus = column.modulus_from_base(ratio * cmath.rect(1, sensors * chain.phase), seen.acceleration / seen.rotation)
     g, h, leverage = modulus.real, abs(modulus.imag / (2 * modulus.real)), column.leverage(modulus.real)
@@ -95,7 +95,7 @@ def bound_on_g(base: Estimate, g: float) -> float:
 
 
 def by_size(base: Estimate, head: Estimate) -> Estimate:
-    """The base's reading with G from the size of its torque and the better h, since its own phase is in doubt."""
+    """The base's result, with G from the magnitude of its torque and the better h, because its phase is uncertain."""
     best = min(base, head, key=lambda estimate: _own_part(estimate).damping)
     loss = 2 * best.damping
     g = base.g * math.sqrt((1 + 4 * base.damping**2) / (1 + loss**2))

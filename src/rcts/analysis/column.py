@@ -39,7 +39,7 @@ class Coils:
         return cls(drive.torque_constant**2 / drive.resistance, drive.inductance / drive.resistance)
 
     def lag(self, frequency: Any) -> Any:
-        """The order over the torque that it gives while the head is held still."""
+        """The commanded torque divided by the actual torque, with the head held still."""
         return 1 + 2j * math.pi * frequency * self.time
 
     def back_emf(self, frequency: Any) -> Any:
@@ -63,7 +63,7 @@ class Column:
         return stiffness / (1 + self.apparatus.series_compliance * abs(stiffness))
 
     def leverage(self, g: float) -> float:
-        """How many times an error in that stiffness is magnified in G."""
+        """The factor by which an error in that stiffness is magnified in G."""
         return 1 + self.apparatus.series_compliance * abs(self.geometry.stiffness(g))
 
     def own_share(self, series: float) -> float:
@@ -106,18 +106,18 @@ class Column:
         return own + top.spring - top.inertia * omega**2 + 1j * omega * top.dashpot(frequency)
 
     def apparatus_stiffness(self, frequency: float) -> float:
-        """The torque for a radian that the springs and the inertia take, well below resonance."""
+        """The torque per radian that the springs and the inertia take, well below resonance."""
         return self.apparatus.spring - self.moving_inertia * (2 * math.pi * frequency) ** 2
 
     def order(self, g: float, damping: float, frequency: float) -> float:
-        """The torque to order for a radian. A voltage amplifier must overcome the coils' circuit too."""
+        """The torque to command per radian. A voltage amplifier must also overcome the coils' impedance."""
         coils = self.coils
         return float(abs((self.impedance(g, damping, frequency) + coils.back_emf(frequency)) * coils.lag(frequency)))
 
     def resonance(self, g: float, damping: float) -> float:
         """The frequency at which rotation lags torque by π/2."""
         stiffness = self.in_series(g)
-        # What stands on the base turns with it.
+        # The inertia on the base turns with it.
         foot = (self.apparatus.base_inertia + self.geometry.inertia) * (1 - self.own_share(stiffness)) ** 2
         guess = math.sqrt((stiffness + self.apparatus.spring) / (self.moving_inertia + foot)) / (2 * math.pi)
         return float(brentq(lambda f: self.impedance(g, damping, f).real, _BRACKET[0] * guess, _BRACKET[1] * guess))
@@ -153,10 +153,10 @@ class Column:
         return series / (1 - compliance * series) / self.geometry.stiffness(1.0)
 
     def height_factor(self, g: float, frequency: float) -> float:
-        """The strain that a resonant G belongs to, over r·θ/L.
+        """The strain that a resonant G belongs to, divided by r·θ/L.
 
-        A specimen that carries much of the inertia twists more near its base, where most of the energy is. A base
-        that gives takes a part of the rotation.
+        A heavy specimen twists more near its base, where most of the energy is. A flexible base takes part of the
+        rotation.
         """
         if g <= 0:
             return 1.0

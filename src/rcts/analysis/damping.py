@@ -39,7 +39,7 @@ class DampedSine:
 
     @property
     def amplitude(self) -> float:
-        """That the decrement belongs to. The early, large cycles weigh most."""
+        """The amplitude that the decrement belongs to. The early, large cycles have the most weight."""
         return float(np.average(self.envelope, weights=self.weights))
 
 
@@ -79,7 +79,7 @@ class HalfPower:
 
 
 def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | None:
-    """Fit a dying sine to the burst's wake, until it has fallen to a third or ten cycles have passed."""
+    """Fit a damped sine to the ring-down, until it has fallen to a third or ten cycles have passed."""
     if not point.g > 0:
         return None
     frequency = column.resonance(point.g, 0.0)
@@ -99,7 +99,7 @@ def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | N
     # The noise is the same as in the burst, but there is less time and less motion to average it over.
     weights = np.sin(np.pi * since / duration) ** 2
     weights = 2 * weights / weights.sum() * np.exp(-1j * omega * since)
-    stray = math.hypot(point.leftover.spectrum.scatter(weights, since[1] - since[0]), point.leftover.hum * math.sqrt(2))
+    stray = math.hypot(point.residual.spectrum.scatter(weights, since[1] - since[0]), point.residual.hum * math.sqrt(2))
     share = max(size * float(envelope.mean()), 1e-3)
     scatter = stray / math.sqrt(2) / (2 * share * point.rotation * column.geometry.stiffness(point.g))
     total = decay / natural
@@ -129,7 +129,7 @@ def half_power(sweep: Sequence[ResonantPoint], column: Column, chain: complex) -
     if len(points) < _FEWEST_IN_A_SWEEP:
         return None
     frequency = np.array([p.frequency for p in points])
-    # Each burst's amplitude, carried on along its envelope's slope to where it would have settled.
+    # Each burst's amplitude, extrapolated to its steady value.
     response = frequency / np.array([abs(column.impedance(p.g, p.damping, p.frequency)) for p in points])
     top = int(response.argmax())
     level = response[top] / math.sqrt(2)

@@ -21,10 +21,10 @@ _NOTABLE = 1e-4  # in h
 
 
 def bias(softening: float, added_damping: float | None, curvature: float | None) -> float:
-    """The most that it can be, as a share of G, given 1 − G/G0, the rise of h with it, and the backbone's curvature.
+    """An upper bound, as a share of G, from 1 − G/G0, the rise of h and the backbone's curvature.
 
-    A Masing loop's first harmonic is below its secant, and a non-linear elastic one's is above. The damping that
-    came with the softening says how much of each the soil is.
+    A Masing loop's first harmonic is below its secant, and a non-linear elastic one's is above. The rise of h shows how
+    much of each the soil is.
     """
     worst, (least, most) = 0.0, _CURVATURES
     if curvature is not None:
@@ -74,7 +74,7 @@ def second_mode(
     # Softening that loses no energy makes a harmonic twice as large, a quarter of a cycle away.
     lossy = min(max(masing if added_damping is None else added_damping, 0), masing)
     harmonic = math.hypot(lossy, 2 * (masing - lossy))
-    # A specimen that is twisted evenly gives the second mode nothing.
+    # A uniform twist does not excite the second mode.
     uneven = math.sin(min(first, math.pi / 2)) ** 4
     extra = _COUPLING * uneven * harmonic**2 * 2 * damping / (detuning**2 + 4 * damping**2)
     budget = [Term(Cause.SECOND_MODE, _ON_G * extra, extra, "bias")] if extra > _NOTABLE else []

@@ -1,4 +1,4 @@
-"""Mains hum, heard in the quiet before a burst and taken out of the whole record."""
+"""Mains hum: fitted before the burst, and subtracted from the whole record."""
 
 import cmath
 import math
@@ -12,10 +12,10 @@ from .record import Array, Record
 WANDER = 0.05  # Hz by which the mains may be off its nominal frequency
 _WANDER_RATE = 0.005  # Hz/s, rms
 ORDERS = (1, 2, 3, 5)
-_LISTENING = 1.0  # s; over longer, the mains does not keep its frequency
+_LISTENING = 1.0  # s; the mains frequency drifts over longer times
 _HEARD = 4  # standard errors
-_LOST_PHASE = 0.7  # rad; with more doubt than this, taking hum out could as well add to it
-_QUIET_SHARE = 0.95  # of the lead, in case the trigger came early
+_LOST_PHASE = 0.7  # rad; with a larger phase error, subtraction could add to the hum
+_QUIET_SHARE = 0.95  # of the time before the burst, in case the trigger came early
 _FEWEST_SAMPLES = 16
 _HIGHEST = 0.45  # of the sampling rate: a harmonic above this cannot be told from its alias
 _HANN_BANDWIDTH = 1.5  # bins
@@ -50,7 +50,7 @@ def clean(record: Record, name: str, mains: float) -> Cleaned:
     around = Spectrum.periodogram(volts[latest] - fit @ basis, record.interval)
     ahead = record.start + record.cycles / (record.frequency or 1) - (quiet - count / 2) * record.interval
     volts, left, heard, least = volts - offset, {}, 0.0, around.white_level
-    turning, unsure = 0.0, math.pi * WANDER  # rad/s off the nominal frequency, and the doubt in that
+    turning, unsure = 0.0, math.pi * WANDER  # rad/s from nominal, and its uncertainty
     for index, order in enumerate(orders):
         amplitude, ramp = (complex(*fit[first : first + 2]) for first in (4 * index + 1, 4 * index + 3))
         # The fit has emptied the nearest bins, so the noise is taken from their neighbours.
@@ -62,16 +62,16 @@ def clean(record: Record, name: str, mains: float) -> Cleaned:
         if abs(amplitude) <= _HEARD * error:
             continue  # it is then part of the spectrum
         if order == 1:
-            # How fast its phase turns gives the true frequency, so far as the noise allows it to be believed.
+            # The drift of its phase gives the true frequency, weighted by the noise.
             scatter = _RAMP_SCATTER * error / (abs(amplitude) * lead)
             trust = unsure**2 / (unsure**2 + scatter**2)
             turning, unsure = trust * (ramp / amplitude).imag, scatter * math.sqrt(trust)
-        doubt = order * math.hypot(unsure * ahead, math.pi * _WANDER_RATE * ahead**2)
-        if doubt > _LOST_PHASE:
+        uncertainty = order * math.hypot(unsure * ahead, math.pi * _WANDER_RATE * ahead**2)
+        if uncertainty > _LOST_PHASE:
             left[order * mains] = size
             continue
         volts = volts - abs(amplitude) * np.cos(order * (2 * np.pi * mains + turning) * since + cmath.phase(amplitude))
-        left[order * mains] = math.hypot(size * doubt, math.sqrt(2) * error)
+        left[order * mains] = math.hypot(size * uncertainty, math.sqrt(2) * error)
     raw = Spectrum.periodogram(volts[:quiet], record.interval)
     white, spectrum = raw.white_level or 1e-40, raw.averaged()
     return Cleaned(volts, offset, white, Spectrum(spectrum.frequency, np.maximum(spectrum.density, white)), heard, left)

@@ -83,7 +83,7 @@ class Signal:
 
     @property
     def distortion(self) -> Array:
-        """Its lower harmonics over its fundamental, so far as noise cannot explain them."""
+        """The lower harmonics divided by the fundamental, less the noise."""
         harmonics = np.linalg.norm(self.spectrum[:, 2:10], axis=1) - 4 * self.fast * math.sqrt(self.size)
         return np.asarray(harmonics / (np.abs(self.spectrum[:, 1]) + 1e-30))
 
@@ -182,7 +182,7 @@ def reduce_loops(load: Signal, turn: Signal, frequency: Array, column: Column | 
     shape, more, _ = _sharpened(start, sharper, either_way=True)
     peak_inertia = np.abs(still - smoothest.carried).max(axis=1)
 
-    # To first order each figure is a weighted sum of the samples, so the noise's spectrum gives its scatter.
+    # To first order each result is a weighted sum of samples, so the noise spectrum gives its standard error.
     marks = np.zeros((len(rows), size))
     marks[rows, tips[0]], marks[rows, tips[1]] = 0.5, -0.5
     marked = fft.rfft(marks)
@@ -261,9 +261,9 @@ def _secant(
 
 
 def _sharpened(shape: _Outline, sharper: Iterator[_Outline], *, either_way: bool) -> tuple[_Outline, Array, Array]:
-    """Less smoothing is used for as long as that shows at the tips.
+    """Reduce the smoothing for as long as it changes the tips.
 
-    Also gives the standard error that this leaves in the load, and the noise under which no more could be seen.
+    Also returns the standard error that is left in the load, and the noise level that limits this test.
     """
     rounding, unseen = np.zeros((2, len(shape.load)))
     going = np.ones(len(shape.load), dtype=bool)

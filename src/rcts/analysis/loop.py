@@ -8,10 +8,10 @@ import numpy as np
 
 from .column import Column
 from .hysteresis import SensorNoise, Signal, reduce_loops, smoothing_reach
-from .noise import CERTAIN, white_noise
+from .noise import SIGNIFICANT, white_noise
 from .record import Array
 
-_STILL = 1e-4  # of the amplitude: a signal that moves less than this is standing still
+_STILL = 1e-4  # of the amplitude; a signal that moves less is stationary
 _NEAR_PEAK = 0.02  # of the amplitude
 _NOISE_SPAN = 8  # times its rms: from the lowest to the highest that noise reaches in a cycle
 
@@ -38,10 +38,10 @@ class Loop:
     tip_slope: float  # the share by which the torque falls in a radian of the cycle, at the tips
     phase: float  # by which rotation lagged torque, in radians
     rotation: float
-    rotation_scatter: float
+    rotation_std_error: float
     torque: float  # the amplitude that the actuator gave, the apparatus's share included
     tip_torque: float  # and at the tips, where creep has left it behind
-    torque_scatter: float
+    torque_std_error: float
     mean_torque: float
     apparatus_share: float  # of the torque at the tips
     inertia_share: float  # the most torque that the inertia took, over the specimen's at the tips
@@ -49,7 +49,7 @@ class Loop:
     gap: float  # by how much the loop fails to close, over its width
     lost: float  # the share of its samples that were lost in transfer
     torque_at_peak: float  # the share of the cycle for which the torque was within 2 % of an extreme
-    # These three count only what noise cannot explain.
+    # These three are net of noise.
     drive_distortion: float  # the controlled signal's harmonics over its fundamental
     flatness: float  # the share of the cycle for which rotation sat at an extreme while the torque moved on
     retreat: float  # the share of its amplitude by which rotation fell back while the torque sat at an extreme
@@ -61,7 +61,7 @@ class Loop:
         return math.hypot(self.white_noise.g, self.slow_noise.g, self.rounding)
 
     @property
-    def damping_scatter(self) -> float:
+    def damping_std_error(self) -> float:
         return math.hypot(self.white_noise.damping, self.slow_noise.damping, self.damping * self.rounding)
 
 
@@ -104,10 +104,10 @@ def reduce_loop(
         tip_slope=found.tip_slope.item(),
         phase=found.phase.item(),
         rotation=amplitude,
-        rotation_scatter=amplitude * math.sqrt(found.motion_variance.sum()),
+        rotation_std_error=amplitude * math.sqrt(found.motion_variance.sum()),
         torque=float(np.ptp(applied)) / 2,
         tip_torque=float(applied[top] - applied[low]) / 2,
-        torque_scatter=abs(resistance) * math.sqrt(found.load_variance.sum()),
+        torque_std_error=abs(resistance) * math.sqrt(found.load_variance.sum()),
         mean_torque=float(applied.mean()),
         apparatus_share=own_stiffness / (own_stiffness + abs(resistance)),
         inertia_share=found.peak_inertia.item() / abs(resistance),
@@ -142,7 +142,7 @@ def _time_at_tips(signal: Signal, share: float) -> float:
 
 
 def _blur(signal: Signal) -> float:
-    """The share of its amplitude within which it cannot be told to have moved."""
+    """The smallest movement that exceeds the noise, as a share of the amplitude."""
     return max(_STILL, _NOISE_SPAN * signal.smooth_noise / (np.ptp(signal.smooth) or 1e-30))
 
 
@@ -155,4 +155,4 @@ def _retreat(load: Signal, turn: Signal) -> float:
         torque, angle = (np.roll(way * signal.smooth[0], middle) for signal in (load, turn))
         held = angle[torque >= torque.max() - reach]
         furthest = max(furthest, float(held.max() - held[-1]))
-    return max(furthest - 2 * reach / (stiffness or 1e-30) - CERTAIN * turn.smooth_noise, 0.0)
+    return max(furthest - 2 * reach / (stiffness or 1e-30) - SIGNIFICANT * turn.smooth_noise, 0.0)

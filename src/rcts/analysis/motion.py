@@ -14,9 +14,9 @@ from .hum import Cleaned, clean
 from .noise import Spectrum
 from .record import Array, Record
 
-SHORT_BURST = 6  # cycles; up to this, the whole burst and its wake are used
+SHORT_BURST = 6  # cycles; up to this, the whole burst and its ring-down are used
 _CORNER = 0.3  # of the high-pass filter, as a share of the drive's frequency
-_PADDING = 20  # cycles, in which the filter's answer dies away before it can wrap round
+_PADDING = 20  # cycles of padding, so that the filter's response does not wrap round
 _MEASURED, _FEWEST_MEASURED = 0.25, 4  # the window, by default: a share of the burst, and at least so many cycles
 _CLEAR_OF_THE_END = 0.25  # cycles
 
@@ -139,7 +139,7 @@ def raw_ratio(record: Record, moved: Motion, upper: str, lower: str) -> tuple[co
         amplitude = complex(seen.weights() @ volts) or 1e-30
         amplitudes.append(amplitude * cmath.exp(2j * math.pi * record.frequency * record.delay(name)))
         envelopes.append(_analytic(volts) / amplitude)
-    # What the two have in common, such as a rise that has not ended, is no noise.
+    # What the two signals share, such as an unfinished rise, is not noise.
     rest = Spectrum.of((envelopes[0] - envelopes[1]).real, record.interval, 1.2)
     return amplitudes[0] / amplitudes[1], rest.scatter(seen.weights(), record.interval) / math.sqrt(2)
 
@@ -166,6 +166,6 @@ def _find_burst(record: Record, volts: Array, *, lagging: bool) -> tuple[float, 
     # It began on a zero crossing, and the carrier's phase places those exactly.
     crossing = -cmath.phase(1j * turning[on[0] : on[-1] + 1].sum()) / (2 * math.pi)
     began = (crossing + round(2 * (on[0] * a_sample - crossing)) / 2) / record.frequency
-    # A current that lags its order begins with a surge.
+    # A current that lags its command begins with a surge.
     level = np.median(envelope[on]) if lagging else envelope.max()
     return float(began), float(on[-1] - on[0]) * a_sample, float(2 * level)

@@ -1,4 +1,4 @@
-"""Noise as a spectrum, and what it does to a figure that is a weighted sum of samples."""
+"""Noise as a spectrum, and its effect on a weighted sum of samples."""
 
 import functools
 import math
@@ -12,8 +12,8 @@ from scipy import fft
 from .record import Array
 
 COVERAGE = 1.96  # standard errors in a 95 % half-width
-CERTAIN = 5.0  # standard errors: noise does not go so far in a whole test
-STANDS_OUT = 7.0  # one bin of a periodogram in a thousand is this many times its mean by chance
+SIGNIFICANT = 5.0  # standard errors, which noise does not reach in a whole test
+PEAK_THRESHOLD = 7.0  # one bin of a periodogram in a thousand is this many times its mean by chance
 RMS_OF_MEDIAN = 1.4826  # the rms of Gaussian noise, over the median of its size
 _FEWEST_BINS = 2  # each way, over which a periodogram is averaged
 _MEDIAN_OF_MEAN = math.log(2)  # for a periodogram's bins
@@ -111,20 +111,20 @@ def passband(weights: NDArray[Any], interval: float) -> tuple[Array, Array]:
 
 
 def hann_envelope(bins: Any) -> Any:
-    """About the most of a line's amplitude that a Hann window lets through, so many bins from its centre."""
+    """The largest share of a spectral line that a Hann window passes, at so many bins from its centre."""
     return 1 / (1 + np.abs(bins) ** 3)
 
 
 def excess(measured: Array, known: Array) -> float:
-    """The likeliest even density that some bins of a periodogram hold, beyond the `known` density in each.
+    """The most likely uniform density in some bins of a periodogram, beyond the `known` density in each.
 
-    Bins that stand out from the rest hold a line, and are left out.
+    Bins that hold a spectral line are left out.
     """
     if not len(measured):
         return 0.0
     level = max(float(np.median(measured / _MEDIAN_OF_MEAN - known)), 0.0)
     for _ in range(20):
-        even = measured <= STANDS_OUT * (level + known)
+        even = measured <= PEAK_THRESHOLD * (level + known)
         weights = even * (1 + known / (level + known.min())) ** -2.0
         level = max(float(weights @ (measured - known) / (weights.sum() or 1)), 0.0)
     return level

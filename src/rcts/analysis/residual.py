@@ -1,7 +1,7 @@
-"""What the equation of motion leaves over in a resonant record, and the noise that this shows.
+"""The residual of the equation of motion in a resonant record, as a measure of noise.
 
-The floor rings the column, so the sensor's noise is greatest just where we measure. In the equation of motion that
-ringing cancels, and the floor is left as a stray torque with an even spectrum. The sensors' white noise is left too.
+Floor vibration excites the column, so the signal is noisiest at the measuring frequency. That motion cancels in the
+equation, leaving a disturbing torque with a flat spectrum, plus the sensors' white noise.
 """
 
 import math
@@ -14,7 +14,7 @@ from scipy import fft
 from ..inputs.rig import Rig
 from .hum import leakage, quiet_samples
 from .motion import HannWindow, Motion, per_volt
-from .noise import STANDS_OUT, Spectrum, excess, hann_envelope, passband
+from .noise import PEAK_THRESHOLD, Spectrum, excess, hann_envelope, passband
 from .record import Array, Record
 
 _EDGE = 3  # cycles at the start of a record, in which the filters are still settling
@@ -27,7 +27,7 @@ _FEWEST_SAMPLES = 8  # for a periodogram
 
 @dataclass(frozen=True)
 class Oscillator:
-    """The spring and dashpot that explain a burst's window exactly."""
+    """The spring and dashpot that fit a burst's window exactly."""
 
     inertia: float
     dashpot: float
@@ -53,14 +53,14 @@ class Oscillator:
         ringing = fft.ifft(fft.fft(torque, size) * fft.fft(kernel, size))[: len(torque)]
         return ringing.imag, (pole * ringing).imag
 
-    def leftover(self, moved: Motion) -> Array:
+    def residual(self, moved: Motion) -> Array:
         return (
             moved.torque - self.inertia * moved.acceleration - self.dashpot * moved.speed - self.spring * moved.rotation
         )
 
 
 @dataclass(frozen=True)
-class Leftover:
+class Residual:
     """Standard errors of each part of the window's torque, in N·m."""
 
     spectrum: Spectrum  # the sensors' and the floor's together
@@ -69,14 +69,14 @@ class Leftover:
     hum: float
 
 
-def leftover(record: Record, rig: Rig, moved: Motion, seen: HannWindow, oscillator: Oscillator) -> Leftover:
+def residual(record: Record, rig: Rig, moved: Motion, seen: HannWindow, oscillator: Oscillator) -> Residual:
     frequency, seconds = record.frequency, seen.cycles / record.frequency
 
     def from_sensors(at: Array) -> Array:
         torque, rotation = per_volt(record, rig, at)
         return moved.current.white * torque**2 + moved.velocity.white * (rotation * oscillator.impedance(at)) ** 2
 
-    level, lines = _stray_torque(record, oscillator.leftover(moved), seen, from_sensors)
+    level, lines = _stray_torque(record, oscillator.residual(moved), seen, from_sensors)
     band, gain = passband(seen.weights(), record.interval)
     sensors, hum = from_sensors(band), 0.0
     for channel, signal in enumerate((moved.current, moved.velocity)):
@@ -87,7 +87,7 @@ def leftover(record: Record, rig: Rig, moved: Motion, seen: HannWindow, oscillat
     # A line may lie anywhere within its bin, and however long the window is, it does not average out.
     nearest = np.maximum(np.abs(lines.frequency - frequency) - lines.frequency[1] / 2, 0)
     let_through = 2 * lines.frequency[1] * float(lines.density @ hann_envelope(nearest * seconds) ** 2)
-    return Leftover(
+    return Residual(
         spectrum=Spectrum(band, sensors + level + lines.over(band)),
         sensors=math.sqrt(gain @ sensors / 2),
         floor=math.sqrt((gain.sum() * level + let_through) / 2),
@@ -98,7 +98,7 @@ def leftover(record: Record, rig: Rig, moved: Motion, seen: HannWindow, oscillat
 def _stray_torque(
     record: Record, torque: Array, seen: HannWindow, from_sensors: Callable[[Array], Array]
 ) -> tuple[float, Spectrum]:
-    """Its even density near the drive's frequency, and whatever stands above that: a pump's line, or a band."""
+    """Its uniform density near the drive frequency, and any lines or bands above that level."""
     frequency, edge = record.frequency, round(_EDGE / (record.frequency * record.interval))
     quiet = quiet_samples(record)
     lead = Spectrum.periodogram(torque[min(edge, quiet // 3) : quiet - min(edge // 3, quiet // 6)], record.interval)
@@ -118,7 +118,7 @@ def _stray_torque(
         measured = np.append(measured, spectrum.density[near])
         known = np.append(known, known_in(spectrum, spectrum.frequency[near]))
     level = excess(measured, known)
-    # In the window, a line at the drive's own frequency passes for the specimen's answer. Only the lead shows it.
+    # In the window, a line at the drive frequency looks like the response. It shows only before the burst.
     band = lead.frequency < _HIGHEST * frequency
     bins, density = lead.frequency[band], lead.density[band]
-    return level, Spectrum(bins, np.where(density > STANDS_OUT * (level + known_in(lead, bins)), density, 0))
+    return level, Spectrum(bins, np.where(density > PEAK_THRESHOLD * (level + known_in(lead, bins)), density, 0))

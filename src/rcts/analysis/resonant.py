@@ -10,9 +10,9 @@ from ..inputs.rig import Rig
 from .column import Column
 from .hum import Cleaned, leakage
 from .motion import SHORT_BURST, Complex, HannWindow, Motion, motion, window
-from .noise import CERTAIN, passband
+from .noise import SIGNIFICANT, passband
 from .record import Array, Record
-from .residual import Leftover, Oscillator, leftover
+from .residual import Oscillator, Residual, residual
 
 _HARMONICS = (2, 3, 5)
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1]) / 3  # scaled so that a step gives its own height
@@ -28,75 +28,75 @@ class ResonantPoint:
     strain: float
     g: float
     damping: float
-    g_scatter: float  # standard errors
-    damping_scatter: float
+    g_std_error: float  # standard errors
+    damping_std_error: float
     phase: float  # by which rotation lagged torque, in radians
-    steady_phase: float  # and by which it would, had the envelope been level
+    steady_phase: float  # the same, for a steady amplitude
     rotation: float
     torque: float
     peak_torque: float
     cycles: float
-    noise: float  # the scatter of rotation over torque, as a share of it
-    faintness: float  # the rms of what the sensor gives at rest, through the same window, over its signal
+    noise: float  # the relative standard error of rotation over torque
+    noise_ratio: float  # the sensor's noise in the same window, divided by its signal
     drive_noise: float  # the rms of what the current monitor gives at rest, through one cycle, as a torque
     white: tuple[float, float]  # the density of white noise on the current and the velocity, in volts
-    # These four count only what noise cannot explain.
+    # These four are net of noise.
     distortion: float  # the velocity's harmonics over its fundamental
     drive_distortion: float
-    drive_flatness: float  # the current's third harmonic, so far as it takes the tops off
+    drive_flatness: float  # the part of the current's third harmonic that flattens its peaks
     glitch: float  # the sharpest break in either envelope, over its size
     window: HannWindow = field(repr=False)
     oscillator: Oscillator = field(repr=False)
-    leftover: Leftover = field(repr=False)
+    residual: Residual = field(repr=False)
 
 
 def reduce_resonant(record: Record, rig: Rig, column: Column, moved: Motion | None = None) -> ResonantPoint:
-    """Weigh the equation of motion with a window at the drive frequency.
+    """Solve the equation of motion in a Hann window at the drive frequency.
 
-    Speed and acceleration are weighed as measured rather than taken as iω and −ω² times rotation, which
-    carries the envelope's slope: the burst need not be steady, nor on resonance.
+    Speed and acceleration are used as measured, not as iω and −ω² times rotation. So the burst need not be steady, nor
+    on resonance.
     """
     frequency, moved = record.frequency, moved or motion(record, rig)
     seen = window(record, moved)
     g, damping = modulus_and_damping(seen, column, frequency)
     oscillator = Oscillator.fitting(seen, column.modal_inertia(frequency))
-    left = leftover(record, rig, moved, seen, oscillator)
+    left = residual(record, rig, moved, seen, oscillator)
     stray = math.hypot(left.sensors, left.floor, left.hum)
     scatter = stray / abs(seen.rotation) / column.geometry.stiffness(1) * column.leverage(g) ** 2
     weights = {order: seen.weights(order) for order in (1, *_HARMONICS)}
     windows = {order: (each, *passband(each, record.interval)) for order, each in weights.items()}
-    faintness, distortion, _ = _harmonics(record, moved.velocity, seen, windows)
+    noise_ratio, distortion, _ = _harmonics(record, moved.velocity, seen, windows)
     _, drive_distortion, drive_flatness = _harmonics(record, moved.drive, seen, windows)
     volts = math.hypot(moved.current.spectrum.rms(0.5 * frequency, 1.5 * frequency), *moved.current.hum.values())
     lag = column.coils.lag(frequency)
     drive_noise = volts * rig.resonant_drive.torque_per_monitor_volt(record.range) * abs(lag)
-    # A current that lags still ends with its order, so its own last cycle is never whole.
+    # A lagging current still ends with its command, so its last cycle is incomplete.
     ordered = moved.began - cmath.phase(lag) / (2 * math.pi * frequency)
     return ResonantPoint(
         frequency=frequency,
         strain=column.geometry.strain(abs(seen.rotation)) * column.height_factor(g, frequency),
         g=g,
         damping=damping,
-        g_scatter=scatter,
-        damping_scatter=scatter / (2 * abs(g)),
+        g_std_error=scatter,
+        damping_std_error=scatter / (2 * abs(g)),
         phase=cmath.phase(seen.torque / seen.rotation),
         steady_phase=cmath.phase(column.impedance(g, damping, frequency)) if g > 0 else math.nan,
         rotation=abs(seen.rotation),
         torque=abs(seen.torque),
         peak_torque=moved.peak_torque,
-        # A burst that hardly stands out cannot be timed.
-        cycles=moved.cycles if moved.peak_torque > 2 * CERTAIN * drive_noise else record.cycles,
+        # A burst close to the noise cannot be timed.
+        cycles=moved.cycles if moved.peak_torque > 2 * SIGNIFICANT * drive_noise else record.cycles,
         drive_noise=drive_noise,
         white=(moved.current.white, moved.velocity.white),
-        noise=max(stray / abs(seen.torque), faintness if record.cycles <= SHORT_BURST else 0),
-        faintness=faintness,
+        noise=max(stray / abs(seen.torque), noise_ratio if record.cycles <= SHORT_BURST else 0),
+        noise_ratio=noise_ratio,
         distortion=distortion,
         drive_distortion=drive_distortion,
         drive_flatness=drive_flatness,
         glitch=max(_glitch(record, signal, ordered, seen.first) for signal in (moved.velocity, moved.drive)),
         window=seen,
         oscillator=oscillator,
-        leftover=left,
+        residual=left,
     )
 
 
@@ -118,9 +118,9 @@ def _harmonics(record: Record, signal: Cleaned, seen: HannWindow, windows: _Wind
         hum = sum(size * leakage(mains, order * record.frequency, seconds) for mains, size in signal.hum.items())
         noise[order] = math.hypot(math.sqrt(gain @ signal.spectrum.over(band)), hum)
     fundamental = abs(amplitudes[1])
-    spur = math.hypot(*(max(abs(amplitudes[n]) - CERTAIN * noise[n], 0) for n in _HARMONICS))
+    spur = math.hypot(*(max(abs(amplitudes[n]) - SIGNIFICANT * noise[n], 0) for n in _HARMONICS))
     at_the_peaks = (amplitudes[3] * (fundamental / amplitudes[1]) ** 3).real
-    return noise[1] / fundamental, spur / fundamental, max(-at_the_peaks - CERTAIN * noise[3], 0) / fundamental
+    return noise[1] / fundamental, spur / fundamental, max(-at_the_peaks - SIGNIFICANT * noise[3], 0) / fundamental
 
 
 def _glitch(record: Record, signal: Cleaned, began: float, first: float) -> float:
@@ -143,6 +143,6 @@ def _glitch(record: Record, signal: Cleaned, began: float, first: float) -> floa
         for mains, size in signal.hum.items()
         for way in (1, -1)
     )
-    # So does another mode that is still ringing, but in every cycle, whereas a break is in a few.
+    # Another mode that is still ringing also beats, but in every cycle, whereas a break affects only a few.
     ringing = max(float(beat), float(steps.min()))
-    return float(max(steps.max() - CERTAIN * noise - 3 * ringing, 0) / max(np.abs(envelope).max(), 1e-30))
+    return float(max(steps.max() - SIGNIFICANT * noise - 3 * ringing, 0) / max(np.abs(envelope).max(), 1e-30))

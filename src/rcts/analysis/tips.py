@@ -78,7 +78,7 @@ def find_tips(motion: Array, near: Index, width: int, drift: Array, noise: float
     size = motion.shape[1]
     tip = _rounded(motion, near, width, np.zeros(len(near)), noise)
     widths, rows = np.full(len(near), width), np.arange(len(near))
-    # Two plain curves do not follow every peak so far. Where they miss by more than the noise, less is taken in.
+    # Simple curves fit a peak only near its top. Where the misfit exceeds the noise, a narrower part is fitted.
     while 2 * width // 3 >= max(size * _NARROWEST, _FEWEST):
         rows = rows[tip.misfit[rows] > 1]
         if not len(rows):
@@ -93,8 +93,8 @@ def find_tips(motion: Array, near: Index, width: int, drift: Array, noise: float
     return tip
 
 
-def load_at(place: Array, load: Array, blur: Array) -> tuple[Array, Array]:
-    """The load at a rounded tip, and its change in a sample. `blur` is over how many samples it has been smeared."""
+def load_at(place: Array, load: Array, smear: Array) -> tuple[Array, Array]:
+    """The load at a rounded tip, and its change in a sample. `smear` is over how many samples it has been smeared."""
     size, nearest = load.shape[1], np.rint(place).astype(np.intp)
     x, (before, middle, after) = place - nearest, _around(load, nearest, np.arange(-1, 2)).T
     slope = (after - before) / 2
@@ -103,11 +103,11 @@ def load_at(place: Array, load: Array, blur: Array) -> tuple[Array, Array]:
         return value, slope
     # Near failure the load drops sharply as the motion turns, so the tip is then taken from the way up to it.
     way_up = np.arange(-_WAY_UP, 0)
-    samples = _around(load, nearest - blur.astype(np.intp), way_up)
+    samples = _around(load, nearest - smear.astype(np.intp), way_up)
     rise, level = np.polyfit(way_up, samples.T, 1)
-    scatter, carried_on = np.std(samples - np.outer(rise, way_up), axis=1), level + rise * (x + blur)
-    sharp = (blur < _LITTLE_BLUR * size) & (np.abs(slope) > np.maximum(_SHARP * np.abs(value), _A_DROP * np.abs(rise)))
-    sharp &= np.abs(carried_on - value) > (_PLAIN + blur) * scatter
+    scatter, carried_on = np.std(samples - np.outer(rise, way_up), axis=1), level + rise * (x + smear)
+    sharp = (smear < _LITTLE_BLUR * size) & (np.abs(slope) > np.maximum(_SHARP * np.abs(value), _A_DROP * np.abs(rise)))
+    sharp &= np.abs(carried_on - value) > (_PLAIN + smear) * scatter
     return np.where(sharp, carried_on, value), np.where(sharp, rise, slope)
 
 
@@ -137,9 +137,9 @@ def find_corners(load: Array, motion: Array, noises: tuple[float, float], drag: 
         straight = misfit < (1 + _MISFIT / math.sqrt(width)) * noise / amplitude + _NEGLIGIBLE
         places.append(near + place)
         doubts.append(np.where(steep & straight, np.hypot(misfit, noise / amplitude), np.inf))
-    place, doubt = np.where(doubts[0] < doubts[1], *places), np.minimum(*doubts)
-    found = np.isfinite(doubt)
-    place_error = np.hypot(np.where(found, doubt, 0) * size / (2 * math.sqrt(width)), width / 400)
+    place, uncertainty = np.where(doubts[0] < doubts[1], *places), np.minimum(*doubts)
+    found = np.isfinite(uncertainty)
+    place_error = np.hypot(np.where(found, uncertainty, 0) * size / (2 * math.sqrt(width)), width / 400)
     loads = _at_corner(load, place, place_error, width, noises[0], drag)
     motions = _at_corner(motion, place, place_error, width, noises[1], np.zeros(len(near)))
     # A motion that creeps on past the load's corner has a rounded peak of its own.
@@ -227,7 +227,7 @@ def _best_places(values: Array, basis: Callable[[Array], Array], reach: float) -
             across = basis(tried).transpose(0, 2, 1)
             moments = across @ values[rows].T
             found = np.linalg.inv(across @ across.transpose(0, 2, 1) + 1e-12 * np.eye(fits.shape[1])) @ moments
-            # A side that climbs away from the place is no side of a peak.
+            # A side that rises away from this place does not belong to a peak.
             explained = np.where(found[:, 2] <= 0, np.sum(found * moments, axis=1), -np.inf)
             best = np.where(np.isfinite(explained).any(axis=0), explained.argmax(axis=0), _PLACES // 2)
             places[rows], fits[rows] = tried[best], found[best, :, np.arange(len(rows))]

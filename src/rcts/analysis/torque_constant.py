@@ -1,7 +1,7 @@
-"""The coils' torque constant, weighed against the head's inertia, for torsion on a rig with no torque cell.
+"""The coils' torque constant, checked against the head's inertia, for torsion on a rig with no torque cell.
 
-Well above resonance nearly all of the torque goes into the inertia, which is known far better than the constant.
-The burst is seen by the sensors that torsion uses, so it checks just the ratio that torsion's G rests on.
+Well above resonance nearly all of the torque accelerates the inertia, which is known far better than the constant. The
+burst is recorded by the sensors that torsion uses, so it checks exactly the ratio that gives G in torsion.
 """
 
 import cmath
@@ -18,12 +18,12 @@ from .noise import COVERAGE
 from .record import Record
 
 _RATE_EFFECT = 0.05  # the most by which G rises in a decade of frequency
-_BEYOND = 1.5  # times its half-width, before a weighing may contradict the rig file
+_CONTRADICTION_FACTOR = 1.5  # times its 95 % half-width: three standard errors
 _USUAL_CHANGE = 0.01  # of the constant, as a specimen settles in torsion
 
 
 @dataclass(frozen=True)
-class Weighing:
+class TorqueConstantCheck:
     """As journalled: in the sensors' own units, so that it holds whatever is later corrected in the rig file."""
 
     frequency: float
@@ -44,43 +44,45 @@ class TorqueGain:
     error: float
 
 
-def weigh(record: Record, moved: Motion, resonance: float, damping: float, after_strain: float) -> Weighing:
+def measure_torque_ratio(
+    record: Record, moved: Motion, resonance: float, damping: float, after_strain: float
+) -> TorqueConstantCheck:
     ratio, scatter = raw_ratio(record, moved, "current", "rotation")
-    return Weighing(
+    return TorqueConstantCheck(
         record.frequency, record.range, abs(ratio), scatter, resonance, damping, cmath.phase(ratio), after_strain
     )
 
 
-def torque_gain(weighings: Sequence[Weighing], column: Column, rig: Rig, g_doubt: float = 0.0) -> TorqueGain:
-    """The weighings before torsion and the rig file, each by its weight; and the change that later ones show.
+def torque_gain(weighings: Sequence[TorqueConstantCheck], column: Column, rig: Rig, g_error: float = 0.0) -> TorqueGain:
+    """The weighted mean of the rig file and the checks before torsion, times the change that later checks show.
 
-    `g_doubt` is the share by which the base's motion may have falsified the G that resonance gave.
+    `g_error` is the relative error that motion of the base may have given the resonant G.
     """
     stated = math.hypot(rig.uncertainty.torque_constant, rig.uncertainty.rotation, rig.recorder_gain)
     if not (first := [each for each in weighings if not each.after_strain]):
         return TorqueGain(1.0, stated)
-    excesses, errors = np.array([_excess(each, column, rig, g_doubt) for each in first]).T
+    excesses, errors = np.array([_excess(each, column, rig, g_error) for each in first]).T
     excess = float(np.average(excesses, weights=errors**-2))
-    # The two share some of their errors. If the base's resonance has spoilt one, they differ.
+    # The two checks share some errors. They differ if the base's resonance has affected one.
     error = math.sqrt(max(errors.min() ** 2, *((excesses - excess) ** 2 - errors**2)))
     error = math.hypot(error, rig.recorder_gain, rig.uncertainty.inertia, rig.uncertainty.base_motion)
     excess, error = _with_prior(excess, error, stated)
     if later := [each for each in weighings if each.after_strain]:
-        change, doubt = _with_prior(*_change(first, later, column, rig), _USUAL_CHANGE)
-        return TorqueGain((1 + excess) * (1 + change), math.hypot(error, doubt))
+        change, uncertainty = _with_prior(*_change(first, later, column, rig), _USUAL_CHANGE)
+        return TorqueGain((1 + excess) * (1 + change), math.hypot(error, uncertainty))
     return TorqueGain(1 + excess, error)
 
 
 def _with_prior(value: float, error: float, stated: float) -> tuple[float, float]:
-    """A measurement, weighed against the belief that it is zero within `stated`."""
+    """A measurement combined with a prior of zero, whose half-width is `stated`."""
     if not math.isfinite(error):
         return 0.0, stated
-    stated = math.sqrt(max(stated**2, value**2 - (_BEYOND * error) ** 2))
+    stated = math.sqrt(max(stated**2, value**2 - (_CONTRADICTION_FACTOR * error) ** 2))
     weight = stated**2 / (stated**2 + error**2 or 1e-30)
     return weight * value, math.sqrt(weight) * error
 
 
-def _measured(weighing: Weighing, rig: Rig) -> complex:
+def _measured(weighing: TorqueConstantCheck, rig: Rig) -> complex:
     """Torque over rotation. It is turned so that its real part is negative, as the inertia's is."""
     sensor, late = rig.signals.rotation, rig.signals.current.delay - rig.signals.rotation.delay
     per_volt = rig.resonant_drive.torque_per_monitor_volt(weighing.range)
@@ -89,7 +91,7 @@ def _measured(weighing: Weighing, rig: Rig) -> complex:
     return -ratio if ratio.real > 0 else ratio
 
 
-def _excess(weighing: Weighing, column: Column, rig: Rig, g_doubt: float) -> tuple[float, float]:
+def _excess(weighing: TorqueConstantCheck, column: Column, rig: Rig, g_error: float) -> tuple[float, float]:
     """By how much the true torque exceeds the rig file's, and the half-width of that.
 
     Eddy currents make the torque lag the current, and weaken it. Only the part of the current that is in phase with
@@ -99,7 +101,7 @@ def _excess(weighing: Weighing, column: Column, rig: Rig, g_doubt: float) -> tup
     times, measured = frequency / weighing.resonance, _measured(weighing, rig)
     needed = column.impedance(g, weighing.damping, frequency)
     # At this frequency the soil may be stiffer, or viscous.
-    stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), g_doubt))
+    stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), g_error))
     others = (stiffer, weighing.damping), (g, weighing.damping * times)
     if weighing.phase is None:
         soils = math.hypot(*(abs(column.impedance(*other, frequency) / needed) - 1 for other in others))
@@ -111,8 +113,10 @@ def _excess(weighing: Weighing, column: Column, rig: Rig, g_doubt: float) -> tup
     return needed.real / measured.real - 1, math.hypot(COVERAGE * weighing.scatter, soils, turned)
 
 
-def _change(first: Sequence[Weighing], later: Sequence[Weighing], column: Column, rig: Rig) -> tuple[float, float]:
-    """In the constant. Torsion has softened the specimen too, and two frequencies tell the one from the other."""
+def _change(
+    first: Sequence[TorqueConstantCheck], later: Sequence[TorqueConstantCheck], column: Column, rig: Rig
+) -> tuple[float, float]:
+    """The change in the constant. Two frequencies separate it from the softening of the specimen."""
     pairs = [(one, other) for one in first for other in later if math.isclose(one.frequency, other.frequency)]
     if len(pairs) < 2:
         return 0.0, math.inf

@@ -14,12 +14,12 @@ from .noise import Spectrum, white_noise
 from .record import Array, Record
 
 _OCTAVE = 2.0  # each way, over which a quiet record's spectrum is averaged
-_LATEST = 1.0  # s by which a burst may trail the moment at which it was ordered
-_EARLY = 0.12  # of a cycle: the most by which a loop is begun before the drive's zero crossing
-_ALL_BUT = 0.01  # of a cycle: one that lacks no more than this is whole
+_LONGEST_DELAY = 1.0  # s from the command to the start of a burst
+_EARLIEST_START = 0.12  # of a cycle: the most by which a loop is begun before the drive's zero crossing
+_CYCLE_TOLERANCE = 0.01  # of a cycle: one that lacks no more than this is whole
 _FEWEST_SAMPLES = 8  # that a cycle is drawn with
 _SPEED_SPAN = 0.05  # of a cycle, over which the speed is averaged
-_NOT_YET = 3  # times fainter than the rest: a cycle in which the drive had not yet begun
+_BEFORE_DRIVE_RATIO = 3  # a cycle that is this much smaller came before the drive began
 
 
 def twist(record: Record, rig: Rig, gain: float = 1.0) -> tuple[Array, Array]:
@@ -75,15 +75,15 @@ def reduce_torsion(
     """A loop for each whole cycle that the record holds, or for only the `last` so many."""
     time, period = record.time, 1 / record.frequency
     end = min(time[-1] if len(time) else 0, math.inf if record.cut is None else record.cut)
-    if end - record.start < (1 - _ALL_BUT) * period or record.control == "irregular":
+    if end - record.start < (1 - _CYCLE_TOLERANCE) * period or record.control == "irregular":
         return []
     (torque, rotation), column = twist(record, rig, gain), as_measured(column, rig)
     noise = sensor_noise(record, quiet, rig, "torque"), sensor_noise(record, quiet, rig, "rotation")
     servo = record.control == "strain"
     # A drive that lags, or has backlash, ends before its last zero crossing. The trigger was no later than it began.
     crossing = _first_crossing(record, rotation if servo else torque, end)
-    began = min(crossing, max(record.start, crossing - _EARLY * period))
-    count = min(int((end - began) / period + _ALL_BUT), record.cycles)
+    began = min(crossing, max(record.start, crossing - _EARLIEST_START * period))
+    count = min(int((end - began) / period + _CYCLE_TOLERANCE), record.cycles)
     lost = np.isnan(record.signal("torque"))
     loops: list[Loop] = []
     before: tuple[Array, Array] | tuple[None, None] = None, None
@@ -118,9 +118,9 @@ def _first_crossing(record: Record, driven: Array, end: float) -> float:
     whole = min(max(int((end - record.start) / period), 1), record.cycles)
     overall = phasor(0, whole)
     late = (-float(np.angle(1j * overall)) / (2 * np.pi) + 0.25) % 1 - 0.25
-    if late * period > _LATEST:  # a reversed sensor, or no signal
+    if late * period > _LONGEST_DELAY:  # a reversed sensor, or no signal
         return record.start
-    while (late + 1) * period < _LATEST and abs(phasor(late, 1)) < abs(overall) / _NOT_YET:
+    while (late + 1) * period < _LONGEST_DELAY and abs(phasor(late, 1)) < abs(overall) / _BEFORE_DRIVE_RATIO:
         late += 1
     return record.start + period * late
 

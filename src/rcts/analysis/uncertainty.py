@@ -11,7 +11,7 @@ import numpy as np
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from .column import Column
-from .gain_check import NEAREST_MODE, Chain
+from .gain_check import NEAREST_MODE, GainCorrection
 from .loop import Loop
 from .noise import COVERAGE
 from .resonant import ResonantPoint
@@ -20,9 +20,11 @@ from .torsion import as_measured
 
 _USUAL_CREEP = 0.05 / math.log(10)  # the most that G usually falls as time grows by a factor of e: 5 % a decade
 _FEWEST_CYCLES, _STEADY_CYCLES = 4, 6
-_BEYOND_NOISE = 1.5  # times, since so few cycles tell their scatter only roughly
-_BENT = 1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
-_RELAXED = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
+_BEYOND_NOISE = 1.5  # times the noise, because so few cycles give only a rough scatter
+_WAVEFORM_EFFECT_ON_H = (
+    1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
+)
+_WAVEFORM_EFFECT_ON_G = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
 
 
 class Cause(StrEnum):
@@ -92,11 +94,11 @@ def noise_part(terms: Iterable[Term]) -> Term:
 
 
 def resonant_budget(
-    point: ResonantPoint, chain: Chain, harmonic: float, column: Column, specimen: Specimen, rig: Rig
+    point: ResonantPoint, correction: GainCorrection, harmonic: float, column: Column, specimen: Specimen, rig: Rig
 ) -> Budget:
     """`harmonic` is the first harmonic's bias."""
     top, stated, omega = column.apparatus, rig.uncertainty, 2 * math.pi * point.frequency
-    # What the head feels of a change in the specimen's stiffness, through a drive that gives.
+    # The specimen's stiffness as the head sees it, through a flexible drive.
     stiffness, h = abs(column.in_series(point.g)) / column.leverage(point.g) or 1e-30, abs(point.damping)
     # The torque for a radian, over the specimen's stiffness: in phase with rotation, and a quarter cycle ahead.
     driven = point.torque / point.rotation / stiffness
@@ -115,14 +117,18 @@ def resonant_budget(
     modes = other_modes(point, column, rig) / column.leverage(point.g)
     own = math.hypot(specimen.uncertainty.mass / specimen.mass, 2 * specimen.uncertainty.diameter / specimen.diameter)
     return [
-        noise(Cause.WHITE_NOISE, point.leftover.sensors),
-        noise(Cause.LOW_FREQUENCY_NOISE, point.leftover.floor),
-        noise(Cause.MAINS_HUM, point.leftover.hum),
+        noise(Cause.WHITE_NOISE, point.residual.sensors),
+        noise(Cause.LOW_FREQUENCY_NOISE, point.residual.floor),
+        noise(Cause.MAINS_HUM, point.residual.hum),
         Term(Cause.FIRST_HARMONIC, harmonic, h * harmonic, "bias"),
-        gain(Cause.SENSOR_CONSTANTS, chain.constants),
-        gain(Cause.RECORDER_GAIN, chain.recorder),
-        gain(Cause.MAGNET_DROOP, chain.magnets),
-        Term(Cause.SENSOR_PHASE, chain.phase_error * lossy, chain.phase_error * math.hypot(elastic / 2, h * lossy)),
+        gain(Cause.SENSOR_CONSTANTS, correction.constants),
+        gain(Cause.RECORDER_GAIN, correction.recorder),
+        gain(Cause.MAGNET_DROOP, correction.magnets),
+        Term(
+            Cause.SENSOR_PHASE,
+            correction.phase_error * lossy,
+            correction.phase_error * math.hypot(elastic / 2, h * lossy),
+        ),
         Term(Cause.OTHER_MODES, modes * driven**2, modes * (elastic * lossy + h * driven**2)),
         of_stiffness(Cause.DRIVE_INERTIA, top.inertia * omega**2 * stated.inertia),
         of_stiffness(Cause.DRIVE_SPRING, top.spring * stated.spring),
@@ -183,7 +189,7 @@ def torsion_budget(
     rotation_held, torque_held = 2 * math.sqrt(lost), 2 * math.sqrt(backlash / (loop.torque or math.inf))
     friction = top.friction * stated.friction / (loop.rotation * stiffness)
     # The apparatus bends the soil's stress from a sine, so that it is near its peak for longer, and creeps more.
-    bent = (_USUAL_CREEP if creep is None else creep) * h * beside / (beside + stiffness)
+    distortion = (_USUAL_CREEP if creep is None else creep) * h * beside / (beside + stiffness)
     constants = [
         gain(Cause.SENSOR_CONSTANTS, math.hypot(stated.torque, stated.rotation)),
         gain(Cause.RECORDER_GAIN, 0.0 if rig.streams and not rig.on_card else rig.recorder_gain),
@@ -205,7 +211,12 @@ def torsion_budget(
         ),
         *([of_tips(Cause.SENSOR_HYSTERESIS, stated.hysteresis, stated.hysteresis)] if stated.hysteresis else []),
         of_tips(Cause.BACKLASH, (most_creep + loop.tip_slope / 4) * torque_held, most_creep * torque_held / 2),
-        Term(Cause.WAVEFORM, _RELAXED * bent, _BENT * math.pi / 4 * bent, "stated" if creep is None else "bias"),
+        Term(
+            Cause.WAVEFORM,
+            _WAVEFORM_EFFECT_ON_G * distortion,
+            _WAVEFORM_EFFECT_ON_H * math.pi / 4 * distortion,
+            "stated" if creep is None else "bias",
+        ),
         of_stiffness(Cause.DRIVE_INERTIA, abs(top.inertia) * omega**2 * stated.inertia),
         of_stiffness(Cause.DRIVE_SPRING, top.spring * stated.spring),
         Term(Cause.DRIVE_DAMPING, 0, omega * top.dashpot(loop.frequency) * stated.damping / (2 * stiffness)),
@@ -216,7 +227,7 @@ def torsion_budget(
     ]
 
 
-def unsteadiness(loops: list[Loop]) -> Budget:
+def cycle_scatter(loops: list[Loop]) -> Budget:
     """How much the last cycles scatter beyond their noise and their trend, as when a regulator hunts."""
     if len(latest := loops[2:][-_STEADY_CYCLES:]) < _FEWEST_CYCLES:
         return []
@@ -228,7 +239,7 @@ def unsteadiness(loops: list[Loop]) -> Budget:
         return COVERAGE * math.sqrt(max(variance - (_BEYOND_NOISE * noise) ** 2, 0))
 
     g = beyond([loop.g / last.g for loop in latest], last.noise)
-    return [Term(Cause.CYCLE_SCATTER, g, beyond([loop.damping for loop in latest], last.damping_scatter))]
+    return [Term(Cause.CYCLE_SCATTER, g, beyond([loop.damping for loop in latest], last.damping_std_error))]
 
 
 def dimensions_term(specimen: Specimen) -> Term:

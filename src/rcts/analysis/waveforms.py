@@ -20,7 +20,7 @@ class Waveforms:
     torque: Line  # mN·m against ms, over the last cycles
     velocity: Line  # mm/s
     lissajous: Line
-    decay: Line  # against ms, over the last cycles and the wake
+    decay: Line  # against ms, over the last cycles and the ring-down
     envelope: Line
 
 
@@ -29,7 +29,7 @@ def waveforms(record: Record, rig: Rig, moved: Motion, decay: Decay | None) -> W
     velocity, before_end = per_radian * moved.speed, (moved.ended - moved.time) * record.frequency
     last = (before_end > min(2, record.cycles - 3)) & (before_end < min(5, record.cycles))
     shown = 1e3 * (moved.time[last] - moved.time[last][:1].sum())
-    wake, envelope = (before_end < 3) & (before_end > -11), NOTHING
+    ring_down, envelope = (before_end < 3) & (before_end > -11), NOTHING
     if decay is not None:
         since = np.linspace(0, decay.duration, 30)
         envelope = 1e3 * (decay.start - moved.ended + since), per_radian * decay.speed * np.exp(-decay.rate * since)
@@ -37,7 +37,7 @@ def waveforms(record: Record, rig: Rig, moved: Motion, decay: Decay | None) -> W
         torque=(shown, torque[last]),
         velocity=(shown, velocity[last]),
         lissajous=(torque[last], velocity[last]),
-        decay=thinned(1e3 * (moved.time[wake] - moved.ended), velocity[wake]),
+        decay=thinned(1e3 * (moved.time[ring_down] - moved.ended), velocity[ring_down]),
         envelope=envelope,
     )
 

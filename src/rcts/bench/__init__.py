@@ -1,1 +1,1 @@
-"""The one door to a rig, real or simulated. Limits, ranges, stop and the journal are behind it."""
+"""The only access to a rig, real or simulated. It enforces the limits, chooses ranges, and writes the journal."""

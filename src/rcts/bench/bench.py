@@ -29,8 +29,8 @@ from .events import Listeners
 from .expectations import Expectations
 from .instruments import Instruments
 
-IDLE_WATCH = 5.0  # s between looks at the pressures, while a person is waited for
-_GLANCE = 0.005  # s between looks at whether the person has answered
+IDLE_WATCH = 5.0  # s between pressure checks, while waiting for the operator
+_POLL_INTERVAL = 0.005  # s between checks for an answer
 _INSIDE_THE_RANGE = 0.9  # of it, since sway takes some too
 _SPARE_DISK = 20_000_000  # bytes, beyond the record itself
 
@@ -40,7 +40,7 @@ class GaugePrompt(str):
 
 
 @dataclass
-class DriveFacts:
+class DriveState:
     """What the bursts so far have shown of the drives themselves."""
 
     coil_gains: dict[str, float] = field(default_factory=dict)  # torque for a volt, by range
@@ -60,7 +60,7 @@ class DriveFacts:
 
 
 class Bench:
-    """`playback.play` drives it, `listening.listen` records it at rest, and `pressures` loads the specimen."""
+    """`playback.play` drives it, `recording.listen` records it at rest, and `loading` loads the specimen."""
 
     def __init__(
         self,
@@ -74,14 +74,14 @@ class Bench:
         self.logbook, self.inputs, self.rig = logbook, inputs, inputs.rig
         self.limits: Limits = inputs.rig.limits.tightened(inputs.protocol.limits)
         self.control, self._link, self._listeners = control, link, listeners or Listeners()
-        self.history, self.drive_facts = History(), DriveFacts()
+        self.history, self.drive_state = History(), DriveState()
         self._followers: list[Callable[[Event], None]] = []
-        self.follow(self.history.apply, self.drive_facts.apply)
+        self.follow(self.history.apply, self.drive_state.apply)
         if link.operator is not None:
             self._followers.append(Expectations(inputs, self.history, link.operator.expect).apply)
         self.origin = link.clock.now() if self.history.origin is None else self.history.origin
         if isinstance(link.clock, WallClock) and self.history.origin is not None:
-            self.origin = link.clock.take_up(self.history)
+            self.origin = link.clock.resume_from(self.history)
         self.instruments = Instruments(inputs.rig, link.addresses, self._retrying, transcript)
         self.attended = link.operator is None  # a person must answer each prompt
         self.prompt: Callable[[str], object] | None = None  # tells that person, and returns once it is done
@@ -100,7 +100,7 @@ class Bench:
         self._notice_clock()
 
     def connect(self) -> dict[str, str]:
-        """Reach every instrument, with the drives off. Returns what each says that it is."""
+        """Connect to every instrument, with the drives off. Returns their identities."""
         self.control.on_stop = self.instruments.cut
         identities = self.instruments.connect()
         rig, instruments = self.rig, self.instruments
@@ -145,7 +145,7 @@ class Bench:
     @property
     def torsion_offset(self) -> float:
         """The volts that cancel the torsion drive's offset: as probed, or until then as the rig file has it."""
-        return -self.rig.actuator.offset if self.drive_facts.offset is None else self.drive_facts.offset
+        return -self.rig.actuator.offset if self.drive_state.offset is None else self.drive_state.offset
 
     @property
     def rotation_room(self) -> float:
@@ -172,7 +172,7 @@ class Bench:
         self._listeners.publish(event)
 
     def tell(self, kind: str, /, **data: Any) -> None:
-        """For listeners only."""
+        """Send an event to the listeners, without journalling it."""
         self._listeners.publish(Event(kind, round(self.time, 3), data))
 
     def check_stop(self) -> None:
@@ -230,7 +230,7 @@ class Bench:
         """Wait on a person. That takes real time, in which a simulated cell stands still."""
         due = time.monotonic() + IDLE_WATCH
         while not over():
-            self.control.stopping.wait(_GLANCE)
+            self.control.stopping.wait(_POLL_INTERVAL)
             self.check_stop()
             if time.monotonic() > due:
                 self.while_idle()

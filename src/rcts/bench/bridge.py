@@ -1,4 +1,4 @@
-"""Recording on a bridge amplifier, which streams: samples reach the disk, and the guard, as they come."""
+"""Recording on a bridge amplifier, which streams: samples reach the disk and the interlock as they arrive."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -23,7 +23,7 @@ from .recorder import Recorder, channels_of
 _POLL, _LONGEST_POLL = 0.1, 0.5  # s between reads, when no limit is being watched
 _BUFFERED = 64  # frames, which a serial port's buffer holds with room to spare
 _SLOWEST = 20  # samples a second
-_FEWEST = 5  # samples before the trigger, to tell its noise by
+_FEWEST = 5  # samples before the trigger, to measure the noise
 _SPARE = 30  # s of room for samples, beyond the burst
 _SILENCE, _SILENT_SAMPLES = 0.5, 3  # s and samples: a stream that misses both has stopped
 _STOPPED = "the bridge amplifier stopped streaming"
@@ -67,13 +67,13 @@ class BridgeRecorder(Recorder):
             return rate, bridge.read().values
 
         self._rate, lead = bench.instruments.bridge.call(begin)
-        most = len(lead) + math.ceil(self._rate * (excitation.duration + self.capture.wake + _SPARE))
+        most = len(lead) + math.ceil(self._rate * (excitation.duration + self.capture.ring_down + _SPARE))
         self._rows, self._filled = np.empty((most, len(wired)), np.float32), 0
         self._start = len(lead) / self._rate
         self._spool = bench.logbook.records.spool(self.number, self._record())
         self._keep(lead)
-        if self.guard:
-            self.guard.rest(self._signals())
+        if self.interlock:
+            self.interlock.rest(self._signals())
 
     def start(self, latency: float) -> None:
         self._latency, self._asked = latency, self.bench.time
@@ -83,16 +83,16 @@ class BridgeRecorder(Recorder):
         self._start = (self._filled - 1) / self._rate
 
     def follow(self, triggered: float) -> bool:
-        bench, guard = self.bench, self.guard
+        bench, interlock = self.bench, self.interlock
         rails = np.where(np.isin(self._names, list(self.channels)), RAIL * _settings(bench).input_range, np.inf)
         fired = heard = bench.time
-        if guard:
-            guard.begin(self._record(), fired - self._asked, live=True)
-        while heard - fired < self.excitation.duration + self.capture.wake + self._latency:
-            if new := self._take(guard.patience if guard else _POLL):
+        if interlock:
+            interlock.begin(self._record(), fired - self._asked, live=True)
+        while heard - fired < self.excitation.duration + self.capture.ring_down + self._latency:
+            if new := self._take(interlock.patience if interlock else _POLL):
                 heard = bench.time
                 railed = np.count_nonzero(np.abs(self._rows[self._filled - new : self._filled]) > rails)
-                if railed or (guard and guard.look(self._signals(), new)):
+                if railed or (interlock and interlock.look(self._signals(), new)):
                     return True
             elif bench.time - heard > _SILENCE + _SILENT_SAMPLES / self._rate + self._latency:
                 raise LinkError(_STOPPED)

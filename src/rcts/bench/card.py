@@ -24,7 +24,7 @@ _SLOWEST = 20.0  # samples a second
 _OUTPUT_A_CYCLE, _FEWEST_A_CYCLE = 100, 20  # samples of the waveform
 _SMOOTH_OUTPUT = 4000.0  # samples a second, whose steps are far above any column's resonance
 _SPARE_POINTS = 0.95  # of those that the card holds, since it may round its rate up
-_GLANCE, _GLANCE_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
+_POLL_INTERVAL, _GLANCE_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
 _UNWATCHED = 1.0  # s between reads of a resonant burst
 _ROOM = 3  # times what a glance showed
 
@@ -38,7 +38,7 @@ class CardRecorder(Recorder):
     def listen(cls, bench: Bench, names: Iterable[str], seconds: float, points: int, rate: float) -> Samples:
         peaks = dict.fromkeys(names, math.inf)
         if fast := [name for name in peaks if name not in bench.rig.signals.transducers]:
-            glance = at_rest(bench, dict.fromkeys(fast, math.inf), _GLANCE, _GLANCE_RATE)
+            glance = at_rest(bench, dict.fromkeys(fast, math.inf), _POLL_INTERVAL, _GLANCE_RATE)
             peaks |= {name: _ROOM * float(np.abs(glance.signals[name]).max()) for name in fast}
         wanted = points / seconds if "velocity" in peaks else max(rate, _SLOWEST)
         samples = at_rest(bench, peaks, seconds, wanted)
@@ -50,13 +50,15 @@ class CardRecorder(Recorder):
         bench, excitation, capture = self.bench, self.excitation, self.capture
         self.streams = excitation.drive == "torsion"
         self.lead, peaks = capture.lead, dict(capture.peaks)
-        seconds = capture.lead + excitation.duration + capture.wake
+        seconds = capture.lead + excitation.duration + capture.ring_down
         rate = capture.points / (seconds + LATENCY)
         if self.streams:
             peaks |= dict.fromkeys(bench.rig.signals.transducers, math.inf)
             rate = max(SAMPLES_A_CYCLE * excitation.frequency, _SLOWEST)
-        if self.guard:
-            self.guard.rest(at_rest(bench, dict.fromkeys(self.channels, math.inf), _GLANCE, _GLANCE_RATE).signals)
+        if self.interlock:
+            self.interlock.rest(
+                at_rest(bench, dict.fromkeys(self.channels, math.inf), _POLL_INTERVAL, _GLANCE_RATE).signals
+            )
         self._inputs = CardInputs(bench, peaks)
         bench.check_disk(8 * len(self._inputs.wanted) * rate * seconds)
         bench.instruments.card.call(lambda card: self._set_up(card, rate))
@@ -72,18 +74,18 @@ class CardRecorder(Recorder):
         """The trigger starts it."""
 
     def follow(self, triggered: float) -> bool:
-        bench, guard, interval = self.bench, self.guard, self._inputs.interval
+        bench, interlock, interval = self.bench, self.interlock, self._inputs.interval
         source, first = CardSource(bench), round(self._start / interval)
         started = heard = bench.time
         ends = self._start + self.excitation.duration
         to_open = bench.rig.switches.coils is not None and self.capture.open_coils and not self.streams
         while self._filled < len(self._rows):
             now = max(self._filled * interval, bench.time - started)
-            watched = guard is not None and self._filled > first
+            watched = interlock is not None and self._filled > first
             due = ends if to_open else len(self._rows) * interval
-            if guard and not watched:
+            if interlock and not watched:
                 due = self._start
-            patience = guard.patience if guard and watched else FEEDING if self.streams else _UNWATCHED
+            patience = interlock.patience if interlock and watched else FEEDING if self.streams else _UNWATCHED
             source.wait(min(max(due - now, 0) + 2 * interval, patience))
             with bench.instruments.card.once() as card:
                 volts = card.read_until(self._inputs.rows_due(bench.time - started))
@@ -93,11 +95,15 @@ class CardRecorder(Recorder):
                     raise LinkError(STOPPED)
                 continue
             heard = bench.time
-            if guard and not watched and self._filled > first:
-                guard.begin(self._record(first), interval, live=True)
+            if interlock and not watched and self._filled > first:
+                interlock.begin(self._record(first), interval, live=True)
             if self.streams and self._clipped & set(self.channels):
                 return True
-            if guard and self._filled > first and guard.look(self._record().signals, min(new, self._filled - first)):
+            if (
+                interlock
+                and self._filled > first
+                and interlock.look(self._record().signals, min(new, self._filled - first))
+            ):
                 return True
             if to_open and self._filled * interval > ends:
                 switching.open_coils(bench)

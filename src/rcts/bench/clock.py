@@ -36,7 +36,7 @@ class WallClock:
         """For the journal, so that a later process can tell how long the run was left."""
         return {"computer": platform.node(), "uptime": round(time.monotonic(), 3)}
 
-    def take_up(self, history: History) -> float:
+    def resume_from(self, history: History) -> float:
         """The origin for a run that has begun. Only the time that is sure to have passed since is counted."""
         assert history.origin is not None and history.started is not None
         now, then, elapsed = self.stamp(), history.started.data, history.time

@@ -16,7 +16,7 @@ from ..inputs.soil import Soil
 from ..inputs.specimen import Specimen
 from ..runs.trust import is_trusted
 from .clock import Clock, WallClock
-from .watchdog import Orders, guarded
+from .watchdog import Orders, watchdog_process
 
 _SYSTEM = ("@py", "@ivi", "")  # these name no file: pyvisa-py, and whichever VISA is installed
 
@@ -96,7 +96,8 @@ def untrusted_libraries(rig: Rig) -> dict[str, str]:
 def refuse_untrusted(rig: Rig) -> None:
     for key, library in untrusted_libraries(rig).items():
         raise InputError(
-            f'{rig.origin}: {key}: "{library}" is a program that would run as you. If you trust it, give that name to '
+            f'{rig.origin}: {key}: "{library}" is a program that would run with your permissions. If you trust it, '
+            "give that name to "
             "`rcts trust` once; or else remove the key"
         )
     for role, address in addresses_of(rig).items():
@@ -106,7 +107,7 @@ def refuse_untrusted(rig: Rig) -> None:
             )
 
 
-def _guardians_orders(rig: Rig) -> Orders:
+def _watchdog_orders(rig: Rig) -> Orders:
     orders, safe = {}, rig.switches.safe
     for role in dict.fromkeys(["card" if rig.on_card else "generator", *safe]):
         device = rig.devices[role]
@@ -127,7 +128,7 @@ def open_link(
     """`contents` says what a built-in simulator is made of, and `folder` is where it keeps its state."""
     refuse_untrusted(rig)
     if not rig.built_in:
-        stack.enter_context(guarded(_guardians_orders(rig)))
+        stack.enter_context(watchdog_process(_watchdog_orders(rig)))
     if not rig.simulated:
         return Link(addresses_of(rig), WallClock())
     from . import simulated

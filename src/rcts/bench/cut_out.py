@@ -13,7 +13,7 @@ _WITHOUT = ("6211", "4431")  # of the emulated cards
 
 
 def foreseen_lack(rig: Rig) -> str:
-    """Why no watchdog can cut the coils, so far as the rig file tells; or empty."""
+    """Why no watchdog can cut the coils, according to the rig file; or empty."""
     if not rig.on_card:
         return ""
     if "card" not in rig.switches.safe:

@@ -13,7 +13,7 @@ from .sources import STRONG_AMPLIFIER, source_of
 
 _UNDER_LIMIT = 0.95  # room for an amplifier whose gain is above its nominal one
 _MOST_VOLTS = 10.0  # that an amplifier's input takes, if the limits name none
-_ALIKE = 1.1  # times: a range that is further out than this says nothing of the others
+_ALIKE = 1.1  # a range whose gain is further off than this is not used to predict the others
 _ROUNDING = 1.000001
 
 
@@ -36,20 +36,20 @@ def gains(bench: Bench, mode: Mode) -> dict[str, float]:
     """Torque for a volt on each range, or for a servo rotation. The coils' is as measured, where it has been."""
     rig = bench.rig
     if mode == "resonant":
-        nominal, measured = rig.resonant_drive.gains, bench.drive_facts.coil_gains
-        # What made one range read high, in the generator or the recorder, is in the h that the next is planned by.
+        nominal, measured = rig.resonant_drive.gains, bench.drive_state.coil_gains
+        # A gain error on one range is also in the h from which the next burst is planned.
         higher = min(max([1.0, *(measured[name] / nominal[name] for name in nominal if name in measured)]), _ALIKE)
         return {name: gain * higher for name, gain in nominal.items()} | measured
     return {r.name: r.gain for r in rig.actuator.servo_ranges} if mode == "servo" else rig.actuator.gains
 
 
 def greatest_order(bench: Bench) -> float:
-    """Of torsion. The torque limit is on what the actuator gives, which may be less."""
+    """The largest torsion command. The torque limit applies to the actuator's output, which may be less."""
     return volts_span(bench)[1] * max(gains(bench, "torsion").values())
 
 
 def nominal_torque(rig: Rig, limits: Limits) -> float:
-    """The most in torsion, so far as the rig file tells."""
+    """The largest torque in torsion, according to the rig file."""
     given = (limits.drive_voltage or _MOST_VOLTS) * max(rig.actuator.gains.values())
     return min(given, _UNDER_LIMIT * min(limits.torque or math.inf, rig.reach(rig.torque_sensor())))
 
@@ -63,14 +63,14 @@ def most_volts_on(bench: Bench, mode: Mode, range_name: str) -> float:
     rig, most = bench.rig, volts_span(bench)[1]
     if not rig.on_card or (mode != "resonant" and not rig.one_drive):
         return most
-    room = 1 - bench.drive_facts.monitor_at_rest.get(range_name, 0.0) / CARD_VOLTS
+    room = 1 - bench.drive_state.monitor_at_rest.get(range_name, 0.0) / CARD_VOLTS
     setting = next(each for each in rig.resonant_drive.ranges if each.name == range_name)
     return min(most, room * CARD_VOLTS / (STRONG_AMPLIFIER * setting.gain * setting.monitor))
 
 
 def monitor_at_rest(bench: Bench, range_name: str, usual: float) -> float:
     """The volts to leave room for. On a card an amplifier's offset may fill a fine range, until it has been seen."""
-    facts = bench.drive_facts
+    facts = bench.drive_state
     if bench.rig.on_card:
         return facts.monitor_at_rest.get(range_name, math.inf)
     return facts.at_rest.get("current", usual)
@@ -106,7 +106,7 @@ def select_range(bench: Bench, mode: Mode, amplitude: float) -> str:
         volts = amplitude / per_volt[name]
         return _Drawbacks(
             out_of_span=max(least / volts, volts / most_volts_on(bench, mode, name), _ROUNDING),
-            drowned=max(_drowned_below(bench, mode, name) / volts, 1),
+            drowned=max(_noise_floor(bench, mode, name) / volts, 1),
             needs_switching=by_hand and name != present,
             coarseness=per_volt[name],
         )
@@ -126,10 +126,10 @@ def set_range(bench: Bench, mode: Mode, range_name: str) -> None:
         switching.put(bench, rig.range_switch(drive), range_name, f'Set the {name} to its "{range_name}" range.')
 
 
-def _drowned_below(bench: Bench, mode: Mode, range_name: str) -> float:
-    """The volts at which an order is no larger than the generator's offset, and the hum, that come with it."""
+def _noise_floor(bench: Bench, mode: Mode, range_name: str) -> float:
+    """The volts at which a command is no larger than the generator's offset and hum."""
     if mode != "resonant":
         return abs(bench.torsion_offset)
     drive = bench.rig.resonant_drive
     monitor_per_volt = drive.gains[range_name] / drive.torque_per_monitor_volt(range_name)
-    return bench.drive_facts.at_rest.get("current", 0.0) / monitor_per_volt
+    return bench.drive_state.at_rest.get("current", 0.0) / monitor_per_volt

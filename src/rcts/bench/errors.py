@@ -16,7 +16,7 @@ class Fault(RunFailed):
 
 
 class Interrupted(Exception):
-    """A passing fault spoilt a burst. The drive is off, and the burst is in the journal."""
+    """A temporary fault spoilt a burst. The drive is off, and the burst is in the journal."""
 
 
 def ending_of(error: BaseException | None) -> Flag:
@@ -33,7 +33,7 @@ def ending_of(error: BaseException | None) -> Flag:
 
 
 def explain(error: BaseException) -> BaseException:
-    """The error as an operator should be told it."""
+    """The error, reworded for the operator."""
     if isinstance(error, InstrumentError):
         return RunFailed(Flag(Code.WRONG_INSTRUMENT, error=str(error)))
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

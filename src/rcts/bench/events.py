@@ -21,7 +21,7 @@ Listener = Callable[[Event], object]
 
 _BACKLOG = 10_000  # events; a listener further behind than this misses some, though the journal has them
 _CATCHING_UP = 3.0  # s at the end of a run, after which a listener is given only the ending
-_LAST_CALL = 30.0  # s more for that; one that takes longer is stuck
+_FINAL_EVENT_WAIT = 30.0  # s more for that; one that takes longer is stuck
 
 log = logging.getLogger("rcts")
 LONGEST = 30  # s that the program is given
@@ -63,7 +63,7 @@ class Listeners:
         deliveries, self._deliveries = self._deliveries, []
         for delivery in deliveries:
             delivery.events.put(None)
-        for patience in (_CATCHING_UP, _LAST_CALL):
+        for patience in (_CATCHING_UP, _FINAL_EVENT_WAIT):
             deadline = time.monotonic() + patience
             for delivery in deliveries:
                 if delivery is not threading.current_thread():
@@ -96,12 +96,12 @@ class Notice:
                 self.words, input=text + b"\n", env=os.environ | facts, cwd=self.home, timeout=LONGEST, check=True
             )
         except (OSError, ValueError, subprocess.SubprocessError) as error:
-            return f"The notice was not sent: {error}"
+            return f"The notification was not sent: {error}"
         return None
 
 
 def journal_failure(logbook: Logbook, time: float, problem: str) -> None:
-    """Nobody was told, so it must be found later."""
+    """The notification failed, so the journal must record that."""
     log.warning(problem)
     with contextlib.suppress(OSError):
         logbook.log(Event("warning", time, {"message": problem}))

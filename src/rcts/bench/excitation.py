@@ -94,7 +94,7 @@ class Capture:
     points: int
     settling: float = 0.0  # from switching the output on to the start of the record
     lead: float = 0.3  # recorded before the burst
-    wake: float = 0.3  # and after it
+    ring_down: float = 0.3  # and after it
     open_coils: bool = True  # as a resonant burst ends, if the rig can
 
 

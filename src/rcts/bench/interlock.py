@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.noise import CERTAIN
+from ..analysis.noise import SIGNIFICANT
 from ..analysis.record import Array, Record
 from ..analysis.torsion import sensor_noise
 from . import conditions
@@ -19,10 +19,10 @@ Signals = Mapping[str, NDArray[np.float32]]
 
 RECENT = 0.85  # of a cycle, which holds both of its tips nearly all of the time
 _QUICKEST_LOOK, _SLOWEST_LOOK = 0.01, 0.1  # s
-# A loop that only repeats itself can go wrong no faster than the cycle turns, or else faster than any look.
+# A steady loop can fail only as fast as the cycle turns, or else faster than any check could follow.
 _SLOWEST_STEADY_LOOK = 0.2  # s
 _LOOK_EVERY = 0.05  # of a cycle, at least, if those allow
-_LAG = 0.15  # s by which an actuator may trail its order
+_LAG = 0.15  # s by which an actuator may lag its command
 _BLOCK = 1 / 40  # of a cycle: the most that is averaged against noise, which takes 0.1 % off a peak
 _CLEAN = 0.002  # of the amplitude: noise below this needs no averaging
 _SLOWEST_NOISE = 0.2  # of the drive's frequency: what is slower hardly changes within a cycle
@@ -38,13 +38,13 @@ class Baseline:
     torque: float
     unloaded_rotation: float  # these two are from before the generator's relay closed
     unloaded_torque: float
-    blur: Mapping[str, float]  # what noise can add to the distance between two extremes, within a cycle
+    noise_margin: Mapping[str, float]  # what noise can add to the distance between two extremes, within a cycle
     lateness: float  # s by which the wave may trail the trigger
     live: bool  # the burst is seen as it runs, and so can be cut
 
 
 @dataclass(frozen=True)
-class Sight:
+class SampleBlock:
     """The latest part of a cycle, from `start` to `end` seconds after the trigger."""
 
     start: float
@@ -64,16 +64,16 @@ class Watcher(Protocol):
     sizes: Mapping[str, float]  # the amplitudes of torque and rotation that it expects
     quiet: Record | None  # of the same sensors, at rest
     wants_pore_pressure: bool
-    steady: bool  # at its latest look, the specimen was repeating a loop that it had just borne
+    steady: bool  # at the latest check, the specimen was repeating its previous loop
 
-    def look(self, sight: Sight) -> bool:
+    def look(self, block: SampleBlock) -> bool:
         """Whether to cut the burst."""
 
-    def room(self, sight: Sight) -> float:
-        """How much further the specimen may turn before it needs to look again."""
+    def room(self, block: SampleBlock) -> float:
+        """How much further the specimen may turn before the next check is needed."""
 
 
-class Guard:
+class Interlock:
     baseline: Baseline
 
     def __init__(self, bench: Bench, excitation: Excitation, watcher: Watcher) -> None:
@@ -84,7 +84,7 @@ class Guard:
         )
         self._limit = bench.column.geometry.rotation(bench.limits.greatest_strain)
         self._usual = max(_LOOK_EVERY * self._period, _QUICKEST_LOOK)
-        self.patience = min(self._usual, _SLOWEST_LOOK)  # s until the next look
+        self.patience = min(self._usual, _SLOWEST_LOOK)  # s until the next check
         self._unloaded_torque = self._unloaded_rotation = 0.0
 
     def rest(self, signals: Mapping[str, NDArray[Any]]) -> None:
@@ -96,22 +96,22 @@ class Guard:
             self._unloaded_rotation = turned - self._compliance * self._unloaded_torque
 
     def begin(self, lead: Record, lateness: float, *, live: bool) -> None:
-        """`lead` runs up to the trigger, which the wave may trail by `lateness`."""
+        """`lead` ends at the trigger, and the wave may start up to `lateness` after that."""
         self._rate, self._first, watcher = 1 / lead.interval, len(lead.time), self._watcher
         noises = {name: sensor_noise(lead, watcher.quiet, self._bench.rig, name) for name in ("torque", "rotation")}
         wanted = max((noise.white / (_CLEAN * watcher.sizes[name])) ** 2 for name, noise in noises.items())
         self._block = max(int(min(wanted, _BLOCK * self._period * self._rate)), 1)
-        blur = {}
+        noise_margin = {}
         for name, noise in noises.items():
             slow = noise.slow.rms(_SLOWEST_NOISE / self._period, self._rate / 2) if noise.slow else 0.0
-            blur[name] = CERTAIN * math.sqrt(2) * math.hypot(noise.white / math.sqrt(self._block), slow)
+            noise_margin[name] = SIGNIFICANT * math.sqrt(2) * math.hypot(noise.white / math.sqrt(self._block), slow)
         torque, rotation = self._measured(lead.signals, slice(-max(round(_REST * self._rate), self._block), None))
         self.baseline = Baseline(
             rotation=float(rotation.mean()) if len(rotation) else 0.0,
             torque=float(torque.mean()) if len(torque) else 0.0,
             unloaded_rotation=self._unloaded_rotation,
             unloaded_torque=self._unloaded_torque,
-            blur=blur,
+            noise_margin=noise_margin,
             lateness=lateness + _LAG,
             live=live,
         )
@@ -126,12 +126,14 @@ class Guard:
         end, ratio = (count - self._first) / self._rate, self._pore_pressure_ratio(signals, new)
         highest, lowest = float(rotation.max()), float(rotation.min())
         breach = self._breach(torque, max(highest, -lowest), ratio)
-        sight = Sight(end - span / self._rate, end, torque, rotation, highest, lowest, ratio, breach, self.baseline)
-        if self._watcher.look(sight) or breach:
+        block = SampleBlock(
+            end - span / self._rate, end, torque, rotation, highest, lowest, ratio, breach, self.baseline
+        )
+        if self._watcher.look(block) or breach:
             return True
-        # Look again before half of the room that is left can have gone.
+        # Check again before half of the remaining margin can be used up.
         latest, earlier = float(rotation[-1]), float(rotation[-min(3, len(rotation))])
-        room = min(self._limit - abs(latest), self._watcher.room(sight))
+        room = min(self._limit - abs(latest), self._watcher.room(block))
         speed = abs(latest - earlier) * self._rate / (2 * self._block)
         slowest = _SLOWEST_STEADY_LOOK if self._watcher.steady else _SLOWEST_LOOK
         self.patience = min(max(room / (2 * speed + 1e-30), _QUICKEST_LOOK), self._usual, slowest)

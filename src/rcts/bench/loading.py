@@ -15,10 +15,10 @@ from .load_path import NO_LOADS, Loads, between, mean_stress, safe_order, waypoi
 from .pressures import CONTROLLERS, NAMES, by_hand
 
 _LAG = 3e3  # Pa by which the measured effective stress may be outside its span before the next step
-_LOOK, _PATIENCE = 10.0, 600.0  # s
+_LOOK, _LONGEST_WAIT = 10.0, 600.0  # s
 _PROGRESS = 100.0  # Pa in that time; with less, the difference is taken as the sensor's error
 _MOST_ERROR, _MOST_SHARE = 5e3, 0.02  # Pa, and of the back pressure
-WATCH = 30.0  # s between looks at the pressures
+WATCH = 30.0  # s between pressure checks
 STEP, STEP_BY_HAND = 5e3, 40e3  # Pa
 UNLOADED = 2e3  # Pa; a controller's own zero is no better
 _MOST_INCREMENTS = 200  # in a ramp
@@ -40,7 +40,7 @@ class PorePressureWait:
     def until_followed(self) -> None:
         bench, excess = self._bench, self._excess()
         while abs(excess) > _LAG + self._sensor_error:
-            before, deadline = abs(excess), bench.time + _PATIENCE
+            before, deadline = abs(excess), bench.time + _LONGEST_WAIT
             while abs(excess) > _LAG and bench.time < deadline:
                 bench.checkpoint()
                 bench.wait(_LOOK)
@@ -154,7 +154,7 @@ def watch(bench: Bench) -> None:
     if strayed:
         find(bench)
         _follow(bench, wanted)
-    for name in strayed:  # one that is only a little out has had no step
+    for name in strayed:  # a small error is corrected directly
         pressures.set_load(bench, name, wanted[name])
 
 
@@ -241,21 +241,21 @@ def stress_now(bench: Bench) -> float:
     return mean_stress(find(bench), bench.column.geometry.area)
 
 
-class Keeper:
-    """It watches the pressures, and notices a stop. Only one thread may use the bench, so `relieve` it first."""
+class IdleMonitor:
+    """It watches the pressures, and notices a stop. Only one thread may use the bench, so `stop` it first."""
 
     def __init__(self, bench: Bench, on_failure: Callable[[BaseException], None]) -> None:
         self._bench, self._on_failure = bench, on_failure
         self._relieved = threading.Event()
-        self._thread = threading.Thread(target=self._mind, daemon=True, name="keeper")
+        self._thread = threading.Thread(target=self._watch, daemon=True, name="keeper")
         self._thread.start()
 
-    def relieve(self) -> None:
+    def stop(self) -> None:
         self._relieved.set()
         if threading.current_thread() is not self._thread:
             self._thread.join()
 
-    def _mind(self) -> None:
+    def _watch(self) -> None:
         try:
             self._bench.idle(self._relieved.is_set)
         except BaseException as error:

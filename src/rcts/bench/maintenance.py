@@ -37,7 +37,7 @@ def reach(stack: contextlib.ExitStack, rig: Rig, simulation: Simulation) -> tupl
 
 
 @contextlib.contextmanager
-def empty_bench(
+def maintenance_bench(
     logbook: Logbook, inputs: Inputs, link: Link, prompt: Callable[[str], object] | None
 ) -> Iterator[Bench]:
     """`prompt` returns once a person has done what it says. A simulated rig needs none."""
@@ -45,7 +45,7 @@ def empty_bench(
 
     def tell(message: str) -> object:
         if prompt is None:
-            raise RunFailed(f"This needs someone at the rig, to be told: {message}")
+            raise RunFailed(f"An operator is needed at the rig, for this instruction: {message}")
         # Nothing is energised, so Ctrl-C may break in as it usually does.
         bench.control.in_script = True
         try:
@@ -58,7 +58,7 @@ def empty_bench(
     try:
         yield bench
     except (InstrumentError, Interrupted) as error:
-        raise RunFailed(f"An instrument did not do as it was told: {error}.") from error
+        raise RunFailed(f"An instrument refused a command: {error}.") from error
     finally:
         bench.shut_down()
         bench.release()
@@ -76,7 +76,7 @@ def idle_bench(stack: contextlib.ExitStack, rig: Rig, simulation: Simulation) ->
     """A bench whose journal is thrown away."""
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
     lay_out_logbook(scratch)
-    return stack.enter_context(empty_bench(Logbook(scratch), *reach(stack, rig, simulation), None))
+    return stack.enter_context(maintenance_bench(Logbook(scratch), *reach(stack, rig, simulation), None))
 
 
 def sensor_readings(rig: Rig) -> Generator[tuple[dict[str, float], list[str]], None, None]:

@@ -15,7 +15,7 @@ from .bench import Bench
 from .load_path import NO_LOADS
 from .loading import UNLOADED
 
-_SAME_SHARE = 0.02  # of a load: one that is found so near to its order has been left alone
+_SAME_SHARE = 0.02  # of a load; one found this near to its set-point is unchanged
 
 
 def refuse_if_replaced(folder: Path, history: History, *rigs: Rig) -> None:

@@ -1,4 +1,4 @@
-"""Measuring the volts that the torsion actuator sees when nothing is ordered."""
+"""Measuring the voltage at the torsion actuator when the command is zero."""
 
 import contextlib
 
@@ -23,7 +23,7 @@ _BAR_MODULUS = 26e9  # Pa, of the simulator's aluminium bar
 
 
 def bearable_torque(bench: Bench, modulus: float) -> float:
-    """By the bar or dummy that is mounted."""
+    """The torque that the mounted bar or dummy can safely carry."""
     strain = _BAR_STRAIN if bench.inputs.specimen.metal else _DUMMY_STRAIN
     return modulus * strain / bench.column.geometry.stress(1)
 
@@ -39,11 +39,11 @@ def measure_offset(bench: Bench, most_torque: float) -> float | None:
         return None
     name, sensor = max(possible, key=lambda name: gains[name]), bench.rig.torque_sensor()
     drives.set_range(bench, "torsion", name)
-    per_volt, before = abs(gains[name] * sensor.output / sensor.full_scale), bench.drive_facts.offset
+    per_volt, before = abs(gains[name] * sensor.output / sensor.full_scale), bench.drive_state.offset
     try:
         low, high = (_steady_torque(bench, name, trial, per_volt) for trial in (-_TRIAL, _TRIAL))
     finally:
-        bench.drive_facts.offset = before
+        bench.drive_state.offset = before
     slope = (high - low) / (2 * _TRIAL)
     if not abs(slope) > per_volt / 2 or abs(low + high) / 2 > _MOST_OFFSET * abs(slope):
         raise RunFailed(
@@ -59,7 +59,7 @@ def _steady_torque(bench: Bench, range_name: str, trial: float, per_volt: float)
     def at_rest() -> Record:
         return listen(bench, ["torque"], _AT_REST, drive="torsion", frequency=0.0)["torque"]
 
-    before, bench.drive_facts.offset = at_rest(), trial
+    before, bench.drive_state.offset = at_rest(), trial
     peak = (_SINE + _TRIAL + _MOST_OFFSET) * per_volt + abs(float(before.signal("torque").mean()))
     torque = _SINE * drives.gains(bench, "torsion")[range_name]
     with play(bench, Excitation("torsion", _FREQUENCY, _CYCLES, torque, range=range_name)) as playback:

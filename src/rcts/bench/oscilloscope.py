@@ -1,4 +1,4 @@
-"""Recording on an oscilloscope. Nothing is seen of a burst until it has ended, so the guard acts only then."""
+"""Recording on an oscilloscope. A burst is seen only after it has ended, so the interlock acts only then."""
 
 import functools
 import itertools
@@ -17,11 +17,11 @@ from . import switching
 from .bench import Bench
 from .errors import Interrupted
 from .excitation import LATENCY, Samples
-from .interlock import Guard
+from .interlock import Interlock
 from .recorder import Recorder, channels_of
 
 _COARSEST, _FINEST = 15.0, 0.005  # V
-_GLANCE, _GLANCE_POINTS = 0.2, 500  # s and samples, to choose a range by
+_POLL_INTERVAL, _GLANCE_POINTS = 0.2, 500  # s and samples, to choose a range by
 _WORTH_NARROWING = 1.5  # times
 _REST, _REST_POINTS = 0.1, 5000  # s and samples, for a transducer's resting level
 _BYTES_A_POINT = 12  # on the disk, at most
@@ -49,14 +49,14 @@ class OscilloscopeRecorder(Recorder):
             resting = _at_rest(bench, steady, _REST, _REST_POINTS)
             for name, trace in resting.items():
                 self._peaks[name] += float(np.abs(trace.volts).max())
-            if self.guard:
-                self.guard.rest({name: trace.volts for name, trace in resting.items()})
+            if self.interlock:
+                self.interlock.rest({name: trace.volts for name, trace in resting.items()})
         bench.check_disk(_BYTES_A_POINT * self.capture.points * len(self.channels))
 
     def start(self, latency: float) -> None:
         """The output's relay clicks and brings an offset, so an oscilloscope that was armed sooner would trigger."""
         bench, capture, self._latency = self.bench, self.capture, latency
-        self._duration = capture.lead + self.excitation.duration + capture.wake + LATENCY + latency
+        self._duration = capture.lead + self.excitation.duration + capture.ring_down + LATENCY + latency
         peaks = {channel: self._peaks[name] for name, channel in self.channels.items()}
         self._length = _arm(bench, peaks, self._duration, capture.points, self._force)
         bench.wait(max(self._began + capture.lead - bench.time, 0))
@@ -68,7 +68,7 @@ class OscilloscopeRecorder(Recorder):
         self._began = forced = bench.time
         while not oscilloscope.has_started():
             if bench.time - forced > _FORCE_TAKES:
-                raise LinkError("its record did not begin when it was told to")
+                raise LinkError("it did not start recording when it was triggered")
             self._began = bench.time
             bench.wait(_POLL)
 
@@ -100,24 +100,24 @@ class OscilloscopeRecorder(Recorder):
             measured_cycles=excitation.measured_cycles,
             opened=self._opened,
         )
-        if excitation.mode == "servo" and _only_jerks_clip(record):
+        if excitation.mode == "servo" and _only_transients_clip(record):
             record = replace(record, clipped=())
         bench.logbook.records.save(self.number, record)
-        if self.guard:
-            self._show(self.guard, record)
+        if self.interlock:
+            self._show(self.interlock, record)
         return record
 
-    def _show(self, guard: Guard, record: Record) -> None:
+    def _show(self, interlock: Interlock, record: Record) -> None:
         """A piece at a time, as a stream would have."""
 
         def until(end: int) -> dict[str, NDArray[np.float32]]:
             return {name: values[:end] for name, values in record.signals.items()}
 
         first = int(self._triggered / record.interval)
-        guard.begin(replace(record, signals=until(first)), LATENCY + self._latency, live=False)
+        interlock.begin(replace(record, signals=until(first)), LATENCY + self._latency, live=False)
         stride = math.ceil(1 / (record.interval * record.frequency * _LOOKS_A_CYCLE))
         for end in range(first + stride, len(record.time), stride):
-            if guard.look(until(end), stride):
+            if interlock.look(until(end), stride):
                 return
 
 
@@ -135,7 +135,7 @@ def _at_rest(bench: Bench, channels: Mapping[str, int], duration: float, points:
             raise Interrupted(str(error)) from None
 
     while True:
-        glance = take(_GLANCE, _GLANCE_POINTS)
+        glance = take(_POLL_INTERVAL, _GLANCE_POINTS)
         needed = {name: max(2 * float(np.abs(trace.volts).max()), _FINEST) for name, trace in glance.items()}
         narrower = {name: peak for name, peak in needed.items() if peak < peaks[name] / _WORTH_NARROWING}
         peaks |= narrower
@@ -196,7 +196,7 @@ def _poll(bench: Bench, ready: Callable[[], bool]) -> bool:
     return False
 
 
-def _only_jerks_clip(record: Record) -> bool:
+def _only_transients_clip(record: Record) -> bool:
     """A servo starts and stops with a spike of torque, which may pass the range that suits the loops."""
     if record.clipped != ("torque",):
         return False

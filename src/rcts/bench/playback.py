@@ -15,7 +15,7 @@ from . import drives, loading, switching
 from .bench import Bench
 from .errors import Interrupted
 from .excitation import Capture, Excitation
-from .interlock import Baseline, Guard, Watcher
+from .interlock import Baseline, Interlock, Watcher
 from .recorder import Recorder
 from .recording import recorders_for
 from .sources import source_of
@@ -26,9 +26,9 @@ _LEAST_CYCLES = 0.01  # that a burst counts for once it has been triggered
 
 @contextlib.contextmanager
 def play(bench: Bench, excitation: Excitation, *, measuring: bool = False) -> Iterator["Playback"]:
-    """Set the rig up. Inside the block, call `record`, and `note` what it taught; however that ends, it is journalled.
+    """Set the rig up. Inside the block, call `record`, then `note` the results. The burst is always journalled.
 
-    `measuring` says that the burst is aimed at a step's target, and is no mere search or probe.
+    `measuring` says that the burst is aimed at a step's target, and is not a search or a probe.
     """
     bench.checkpoint()
     loading.hold(bench)
@@ -49,7 +49,7 @@ def play(bench: Bench, excitation: Excitation, *, measuring: bool = False) -> It
         cycles=playback.cycles_applied,
         **{"usable": False} | playback.notes,
     )
-    # An instrument's trouble in mid-burst spoils only that burst; if it lasts, the next one finds out.
+    # An instrument error in mid-burst spoils only that burst. If it persists, the next burst finds it.
     if isinstance(playback.failure, InstrumentError):
         raise Interrupted(str(playback.failure))
     if playback.failure:
@@ -67,7 +67,7 @@ class Playback:
         self.whole = True  # it was not cut
         self.failure: BaseException | None = None  # what broke a stream off; it is raised when the block ends
         self.notes: dict[str, Any] = {}
-        self._guard: Guard | None = None
+        self._interlock: Interlock | None = None
         self._triggered: float | None = None
         self._switched_off: float | None = None
         self._source_failures = bench.instruments.source.failures
@@ -75,9 +75,9 @@ class Playback:
     def record(self, capture: Capture, watcher: Watcher | None = None) -> dict[str, Record]:
         """Fire the burst, and return each signal's stored record. A watcher needs torque and rotation."""
         bench, excitation = self._bench, self.excitation
-        self._guard = Guard(bench, excitation, watcher) if watcher else None
+        self._interlock = Interlock(bench, excitation, watcher) if watcher else None
         recorders = [
-            kind(bench, names, excitation, capture, self.number + index, self._guard)
+            kind(bench, names, excitation, capture, self.number + index, self._interlock)
             for index, (kind, names) in enumerate(recorders_for(bench.rig, capture.peaks).items())
         ]
         with contextlib.ExitStack() as stack:
@@ -102,8 +102,8 @@ class Playback:
     @property
     def baseline(self) -> Baseline:
         """Of a burst that was watched."""
-        assert self._guard is not None
-        return self._guard.baseline
+        assert self._interlock is not None
+        return self._interlock.baseline
 
     @property
     def cycles_applied(self) -> float:
@@ -119,7 +119,7 @@ class Playback:
         return min(max(round(turns, 2), _LEAST_CYCLES), excitation.cycles)
 
     @property
-    def source_faltered(self) -> bool:
+    def source_failed(self) -> bool:
         return self._bench.instruments.source.failures != self._source_failures
 
     def _fire(self, recorders: list[Recorder], settling: float) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..analysis.record import Record
 from .bench import Bench
 from .excitation import Capture, Excitation, Samples
-from .interlock import Guard
+from .interlock import Interlock
 
 
 class Recorder(ABC):
@@ -22,9 +22,15 @@ class Recorder(ABC):
         excitation: Excitation,
         capture: Capture,
         number: int,
-        guard: Guard | None,
+        interlock: Interlock | None,
     ) -> None:
-        self.bench, self.excitation, self.capture, self.number, self.guard = bench, excitation, capture, number, guard
+        self.bench, self.excitation, self.capture, self.number, self.interlock = (
+            bench,
+            excitation,
+            capture,
+            number,
+            interlock,
+        )
         self.channels = channels_of(bench, names)
 
     @classmethod

@@ -18,7 +18,7 @@ from ..inputs.specimen import Specimen
 from ..inputs.units import split
 from ..runs.disk import write_whole
 from .connection import Simulation
-from .startup import gather
+from .startup import load_inputs
 
 # What `hidden` disturbs, and by how much at most.
 _ERRORS = {
@@ -56,7 +56,7 @@ def serve(
     from .simulated import SimulatedRig, parse_faults
 
     path, simulation = Path(write_rig), simulation or Simulation()
-    inputs, soil = gather(Protocol(), specimen, rig, simulation)
+    inputs, soil = load_inputs(Protocol(), specimen, rig, simulation)
     if not inputs.rig.built_in or soil is None:
         raise InputError(f"{inputs.rig.origin}: has addresses of its own; give a simulated rig to build from")
     earlier = _served_before(path)

@@ -47,13 +47,13 @@ def parse_faults(texts: Iterable[str], rig: Rig | None = None) -> list[Fault]:
             raise InputError(f'--fault: unknown kind "{kind}"; {suggest(kind, TARGETS)}')
         target = (match[2] or TARGETS[kind][0]).replace("-", "_")
         if target not in TARGETS[kind]:
-            raise InputError(f'--fault: {kind} cannot strike "{target}"; {suggest(target, TARGETS[kind])}')
+            raise InputError(f'--fault: {kind} cannot affect "{target}"; {suggest(target, TARGETS[kind])}')
         if rig is not None and rig.on_card and not match[2] and "card" in TARGETS[kind]:
             target = "card"
         needs = "cell_pressure" if kind == "pressure-leak" else target
         lacks = rig is not None and needs in Rig.model_fields and needs not in rig.devices
         if lacks or (rig is not None and needs == "torque" and rig.signals.torque is None):
-            raise InputError(f"--fault: this rig has no {needs} for {kind} to strike")
+            raise InputError(f"--fault: this rig has no {needs} for {kind} to affect")
         faults.append(Fault(kind, target, float(match[3] or 10.5)))
     return faults
 

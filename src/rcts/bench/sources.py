@@ -12,7 +12,7 @@ from .bench import Bench
 
 WATCHDOG = 0.8  # s without word from rcts, after which a card cuts the coils
 FEEDING = 0.2  # s, at most, between chances to give that word
-_FED_ENOUGH = 0.22  # s for which one is passed over; that leaves half of the time for a computer that is busy
+_FEED_INTERVAL = 0.22  # s for which one is passed over; that leaves half of the time for a computer that is busy
 _FEWEST_LEVELS = 20  # of a card's output in an amplitude, for a sine that is not all steps
 STRONG_AMPLIFIER = 1.08  # times its nominal gain
 
@@ -118,14 +118,14 @@ class CardSource(Source):
             card.start()
 
     def feed(self) -> None:
-        if (now := self._bench.time) < self._fed + _FED_ENOUGH:
+        if (now := self._bench.time) < self._fed + _FEED_INTERVAL:
             return
         self._fed = now
         with self._line.once() as card:
             alive = card.feed()
         if not alive:
             self._bench.check_stop()
-            raise LinkError("the card's watchdog cut the coils, since the computer was too busy to answer it")
+            raise LinkError("the card's watchdog cut the coils, since the computer was too busy to respond to it")
 
 
 def source_of(bench: Bench) -> Source:

@@ -24,7 +24,7 @@ from .events import log
 _TRANSCRIPT = b'{"time": '  # how one begins
 
 
-def gather(
+def load_inputs(
     protocol: File | Protocol,
     specimen: File | Specimen | None,
     rig: File | Rig | None,

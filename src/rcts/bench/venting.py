@@ -15,7 +15,7 @@ from ..runs.rig_state import hold_rig
 from ..runs.status import current_run
 from . import loading
 from .connection import Simulation, addresses_of
-from .maintenance import empty_bench, reach
+from .maintenance import maintenance_bench, reach
 from .startup import link_for
 
 
@@ -41,7 +41,7 @@ def vent(
             inputs = logbook.inputs(History.of(logbook.events())).corrected(None, rig)
             stack.enter_context(hold_rig(addresses_of(inputs.rig).values()))
             link = link_for(stack, logbook, inputs, Simulation())
-        bench = stack.enter_context(empty_bench(logbook, inputs, link, prompt))
+        bench = stack.enter_context(maintenance_bench(logbook, inputs, link, prompt))
         stack.enter_context(bench.control.watching(logbook.mailbox))
         stack.enter_context(bench.control.catching_signals())
         bench.connect()

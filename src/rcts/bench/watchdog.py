@@ -14,8 +14,8 @@ Orders = dict[str, dict[str, Any]]  # by role: the "driver", its "connection", a
 
 
 @contextlib.contextmanager
-def guarded(orders: Orders) -> Iterator[None]:
-    """The guardian acts when the pipe from this process closes."""
+def watchdog_process(orders: Orders) -> Iterator[None]:
+    """The watchdog acts when the pipe from this process closes."""
     apart: dict[str, Any] = {"start_new_session": True}  # so that what kills the engine misses it
     if sys.platform == "win32":
         apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
@@ -33,7 +33,7 @@ def guarded(orders: Orders) -> Iterator[None]:
         process.communicate()
 
 
-def _stand_by(orders: Orders) -> None:
+def _serve_until_stopped(orders: Orders) -> None:
     drivers = {
         role: catalogue.create(role, order["driver"], Connection(**order["connection"]))
         for role, order in orders.items()
@@ -49,4 +49,4 @@ def _stand_by(orders: Orders) -> None:
 
 
 if __name__ == "__main__":
-    _stand_by(json.loads(sys.argv[1]))
+    _serve_until_stopped(json.loads(sys.argv[1]))

@@ -1,4 +1,4 @@
-"""Looking a rig over before a test."""
+"""Checking a rig before a test."""
 
 import contextlib
 import math
@@ -168,10 +168,12 @@ def _resonant_gain(rows: list[StepResult]) -> Finding:
     """The rise and the decay depend on no sensor's gain, and the steady state on both."""
     subject, checked = "resonant gain", [row for row in rows if row.chain_gain != 1]
     if not checked:
-        advice = "Mount a metal bar, which rings for longer, or quieten the room."
+        advice = "Mount a metal bar, which vibrates for longer, or reduce the vibration of the bench."
         return Finding(subject, False, f"could not be checked, since noise hid the rise and decay. {advice}")
     share = 1 / min(checked, key=lambda row: row.chain_gain_interval).chain_gain - 1
-    return _agreement(subject, share, 0.1, "torque by the sensors", "that by the rise and decay", "velocity coil")
+    return _agreement(
+        subject, share, 0.1, "the torque from the sensors", "that from the rise and decay", "velocity coil"
+    )
 
 
 def _bar_modulus(rig: Rig, bar: Specimen, measured: float) -> Finding:
@@ -198,7 +200,7 @@ def _offset(rig: Rig, volts: float | None) -> Finding:
         return Finding(subject, known, "could not be measured, since this specimen is too soft. Mount a metal bar.")
     found = f"{1e3 * volts:z.1f} mV."
     if not (path.is_file() and files.load_rig(path).table() == rig.table()):
-        return Finding(subject, True, f"{found} It was not stored, since this rig is in no file of your own.")
+        return Finding(subject, True, f"{found} It was not stored, because this rig has no file of your own.")
     try:
         write_whole(path, files.to_toml(with_values(files.load_rig(path), offset_value(volts))))
     except OSError as error:
@@ -208,5 +210,6 @@ def _offset(rig: Rig, volts: float | None) -> Finding:
 
 def _agreement(subject: str, share: float, most: float, this: str, that: str, routines: str) -> Finding:
     ok = abs(share) <= most
+    verdict = f"{'within' if ok else 'outside'} the {most:.0%} that is allowed"
     advice = "" if ok else f" Check the range switches and the rig file; then `{f'rcts calibrate {routines}'.strip()}`."
-    return Finding(subject, ok, f"{this} differs from {that} by {share:+z.1%}.{advice}")
+    return Finding(subject, ok, f"{this} differs from {that} by {share:+z.1%}, {verdict}.{advice}")

@@ -39,7 +39,7 @@ def regress(basis: Array, values: Array) -> tuple[Array, Array, Array]:
 
 
 def ringing(time: Array, values: Array, frequency: float, within: float, mains: float) -> Ringing:
-    """Fit a dying sine to a decay whose frequency is known to the ratio `within`."""
+    """Fit a damped sine to a decay whose frequency is known to the ratio `within`."""
     size = fft.next_fast_len(8 * len(values))
     frequencies = fft.rfftfreq(size, time[1] - time[0])
     fading = np.cos(np.linspace(0, np.pi / 2, len(values))) ** 2
@@ -56,7 +56,7 @@ def ringing(time: Array, values: Array, frequency: float, within: float, mains: 
 
 
 def amplitude_of(time: Array, values: Array, pole: complex, mains: float) -> complex:
-    """Of a dying sine whose pole is known."""
+    """Of a damped sine whose pole is known."""
     return _fit_decay(time, values, pole, pole.imag / (2 * np.pi), mains)[0]
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from ..bench import mounting
 from ..bench.bench import Bench
 from ..bench.connection import Simulation, addresses_of
-from ..bench.maintenance import empty_bench, reach
+from ..bench.maintenance import maintenance_bench, reach
 from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
@@ -122,7 +122,7 @@ def calibrating(
 ) -> Iterator[Guide]:
     """Take the rig, and begin its record. The arguments are those of `calibrate`."""
     if not path.is_file():
-        raise InputError(f"{path}: is no file; calibration updates your own rig file, which `rcts init` writes")
+        raise InputError(f"{path}: is not a file; calibration updates your own rig file, which `rcts init` writes")
     loaded, tools = files.load_rig(path), files.load(Kit, Path(kit) if kit else path.with_name("kit.toml"))
     chosen = chosen_routines(routines, tools, loaded)
     folder = Path(out) if out else record_folder(path)
@@ -134,7 +134,7 @@ def calibrating(
             write_whole(draft / "kit.toml", files.to_toml(tools))
         logbook = Logbook(folder)
         stack.enter_context(logbook.mailbox.occupy())
-        bench = stack.enter_context(empty_bench(logbook, inputs, link, prompt))
+        bench = stack.enter_context(maintenance_bench(logbook, inputs, link, prompt))
         stack.enter_context(bench.control.watching(logbook.mailbox))
         stack.enter_context(bench.control.catching_signals())
         stack.enter_context(listed(logbook.path, addresses_of(loaded).values()))
@@ -170,7 +170,7 @@ def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
         if name not in ROUTINES:
             raise InputError(f'There is no calibration routine "{name}"; {suggest(name, ROUTINES)}')
         if name in needless:
-            raise InputError(f'{rig.origin}: has no use for the routine "{name}", since {needless[name]}')
+            raise InputError(f'{rig.origin}: does not need the routine "{name}", since {needless[name]}')
         needs = [] if name == "spring" else [("bars", 1)]
         if standard := STANDARDS.get(name):
             needs = [(standard.key, 2)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.ambient_noise import Room
+from ..analysis.ambient_noise import AmbientNoise
 from ..analysis.column import Coils, Column
 from ..analysis.geometry import Geometry
 from ..analysis.record import Record
@@ -16,7 +16,7 @@ from ..bench.errors import RESONANT_REVERSED
 from ..bench.excitation import LATENCY, Excitation
 from ..bench.recording import listen
 from ..errors import RunFailed
-from ..estimation.frequency_likelihood import Evidence
+from ..estimation.frequency_likelihood import FrequencyLikelihood
 from ..inputs.kit import Bar
 from ..inputs.rig import Apparatus
 from . import fits, trials
@@ -29,7 +29,7 @@ _TAP_CYCLES, _RING_CYCLES = 3, 20
 _TAPS = (1.0, 0.8, 1.25, 0.62, 1.6, 0.45, 2.2)  # times the frequency that the rig file leads to
 _PLACED, _NEAR = 1.4, 1.15  # the ratio within which the search must place it, and a tap must come
 _QUIET, _QUIET_POINTS = 8.0, 12_000  # s
-_LEAD_CYCLES, _LEAST_LEAD = 12, 0.3  # of quiet before a burst, to tell the noise by; and s
+_LEAD_CYCLES, _LEAST_LEAD = 12, 0.3  # cycles and s before a burst, to measure the noise
 _LATE = 0.15  # s by which a generator may be late with the burst
 _SETTLING, _SETTLING_ON_CARD = 0.35, 0.06  # s after a burst: for that and a geophone's own ringing, or for a relay
 _REST = 10.0  # s after each burst
@@ -134,12 +134,12 @@ class _Head:
             }
         )
         column = Column(_WEIGHTLESS, rig.apparatus, Coils.of(rig.resonant_drive))
-        evidence = Evidence(rig, column, Room(quiet, rig))
+        likelihood = FrequencyLikelihood(rig, column, AmbientNoise(quiet, rig))
         taps = []
         for times in _TAPS:
             taps.append(tap := self._tap(times * self._guess))
-            evidence.add(tap, reduce_resonant(tap, rig, column))
-            if (found := evidence.best(_PLACED)) is None:
+            likelihood.add(tap, reduce_resonant(tap, rig, column))
+            if (found := likelihood.best(_PLACED)) is None:
                 continue
             if found.reversed:
                 raise RunFailed(RESONANT_REVERSED)
@@ -166,9 +166,9 @@ class _Head:
         }
         if rig.on_card:
             peaks |= dict.fromkeys(["rotation", "torque"] if rig.torque_at_base else ["rotation"], math.inf)
-        wake = self.settling + min(max(150 / frequency, 1.5), 6.0)
+        ring_down = self.settling + min(max(150 / frequency, 1.5), 6.0)
         lead = max(_LEAD_CYCLES / frequency, _LEAST_LEAD)
-        records = trials.record(self._bench, excitation, peaks, wake, lead=lead, open_coils=open_coils)
+        records = trials.record(self._bench, excitation, peaks, ring_down, lead=lead, open_coils=open_coils)
         self._bench.wait(_REST)
         return records
 

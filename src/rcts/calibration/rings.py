@@ -15,7 +15,7 @@ from .steps import Key, Steps
 
 _LOSSY, _LEAST_LOSS = 4, 0.001  # times the usual dashpot; and the damping ratio below which that does not matter
 _OUTLIER, _LEAST_OUTLIER = 5, 0.01  # times the others' scatter; and the share of the inertia that it must also pass
-_TOO_LOSSY = "It died away far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."
+_TOO_LOSSY = "It decayed far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."
 _ODD = "Its frequency does not fit the others'. Check that the right bar and inertia are mounted, and are tight."
 
 
@@ -30,7 +30,7 @@ class Rings:
         return self.unbraked(ring)
 
     def sound(self) -> list[Ring]:
-        """All but those that stood out twice, as one does that meets the resonance of the cell's mount."""
+        """All but those that were outliers twice, as happens at the resonance of the cell's mount."""
         while True:
             rings = [self.one(bar, added) for bar in self._kit.bars for added in (0.0, *self._kit.added_inertias)]
             self.left_out = []

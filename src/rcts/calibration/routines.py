@@ -21,8 +21,8 @@ _REFERENCE_DAMPING, _OF_THE_MOUNTS = 0.001, 0.3  # the tolerance on its damping;
 _MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are known: as a share, and in m
 _NEGLIGIBLE_DAMPING, _TOLERABLE_DAMPING = 1e-3, 3e-3  # of critical; the second is the tolerance on h
 _FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
-_STRAIGHT = 0.01  # the doubt in a sensor's slope, beyond which its readings are taken again
-_LEAST_SKEW = 2e-5  # s: the least doubt that is claimed, since the fit's scatter shows no error that all loops share
+_STRAIGHT = 0.01  # the uncertainty in a sensor's slope above which its readings are repeated
+_LEAST_SKEW = 2e-5  # s; the least uncertainty claimed, since a fit cannot show errors common to all loops
 _MOST_SKEW = 0.02  # s
 _LOW_RINGS = 2 / 3  # of them, for the coils: eddy currents and the cell's mount spoil the fastest
 
@@ -54,7 +54,9 @@ class Routines:
         share = math.hypot(widths[0] / fit[0], self._kit.tolerance)
         ok, summary = fit[0] > 0 and share < 0.05, f"drive inertia {fit[0]:.5g} kg·m² ± {share:.2%}"
         if self._rings.left_out:
-            summary += "; left out, since they stood out twice: " + ", ".join(f'"{t}"' for t in self._rings.left_out)
+            summary += "; left out, because they were outliers twice: " + ", ".join(
+                f'"{t}"' for t in self._rings.left_out
+            )
         if not ok:
             worst = self._steps.title(key_of(rings[int(np.abs(residuals).argmax())]))
             summary += f'. The step "{worst}" fits worst; check it, and the added inertias in the kit file'
@@ -66,8 +68,8 @@ class Routines:
         springs = np.array([self._rings.inertia(r) * self._rings.unbraked(r).omega ** 2 for r in rings if r])
         if len(springs) < len(rings):
             raise RunFailed(
-                'The free head does not ring. If it has no spring, set apparatus.spring = "0 N*m/rad" in the rig file, '
-                "and calibrate again."
+                'The free head does not vibrate. If it has no spring, set apparatus.spring = "0 N*m/rad" in the rig '
+                "file, and calibrate again."
             )
         mean = float(springs.mean())
         share = math.hypot(np.ptp(springs) / mean, self._bench.rig.uncertainty.inertia)
@@ -98,7 +100,7 @@ class Routines:
         cleared: dict[str, Any] = {"apparatus.drive_stiffness": None, "apparatus.least_drive_stiffness": None}
         if compliance <= width:
             least = 1 / (width + max(compliance, 0))
-            summary = f"the drive is stiffer than {least:.2g} N·m/rad, which is all that these bars can tell"
+            summary = f"the drive is stiffer than {least:.2g} N·m/rad, which is the most that these bars can show"
             bound = cleared | {"apparatus.least_drive_stiffness": f"{least:.3g} N*m/rad"}
             return Calibration("stiffness", summary, bound, {}, residuals, "half-widths", not rig.torque_at_base)
         return Calibration(
@@ -125,7 +127,7 @@ class Routines:
         share = min(math.hypot(width / (abs(fit[1]) or 1e-30), rig.uncertainty.drive_stiffness), 1)
         ok = abs(fit[0] - 1) < REFERENCE_TOLERANCE
         summary = f"base inertia {inertia:.3g} kg·m² ± {share:.0%}; "
-        summary += f"the transducer's torque differs from that which swings the head by {1 / fit[0] - 1:+.1%}"
+        summary += f"the transducer's torque differs from the head's inertial torque by {1 / fit[0] - 1:+.1%}"
         values = {"apparatus.base_inertia": f"{inertia:.4g} kg*m2"}
         return Calibration("base", summary, values, {"base_inertia": share}, residuals.tolist(), ok=ok)
 
@@ -136,7 +138,7 @@ class Routines:
         critical = np.array([2 * self._rings.inertia(ring) * ring.omega for ring in rings])
         if (dashpots / critical).min() < -_NEGLIGIBLE_DAMPING:
             raise RunFailed(
-                "A bar dies away more slowly than its own damping allows. Lower its damping in the kit file."
+                "A bar's vibration decays more slowly than its own damping allows. Lower its damping in the kit file."
             )
         # A bar's own damping is taken as known to within half.
         own = np.array([r.bar.damping if r.bar else 0.0 for r in rings]) * critical / 2
@@ -279,7 +281,7 @@ class Routines:
         def text(reading: float) -> str:
             return f"{1e3 * reading:.6g} mV/V" if sensor.recorder == "bridge" else f"{reading:.6g} V"
 
-        # The sign of torque and rotation is the wiring's affair, which `rcts check --burst` looks at.
+        # The signs of torque and rotation depend on the wiring, which `rcts check --burst` tests.
         output = text(math.copysign(fit[0] * sensor.full_scale, fit[0] if standard.signed else sensor.output))
         values = {f"signals.{name}.output": output} | (
             {f"signals.{name}.zero": text(fit[1])} if standard.absolute else {}

@@ -181,7 +181,7 @@ class Steps:
                 self._plot(added, 1e6 / ring.omega**2)
             elif bar:
                 raise RunFailed(
-                    "The bar does not ring. Check that it is tight, and that the sensor and the coils work."
+                    "The bar does not vibrate. Check that it is tight, and that the sensor and the coils work."
                 )
             return ring
 

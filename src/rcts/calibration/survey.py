@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis import flags
-from ..analysis.ambient_noise import Room, window_scatter
+from ..analysis.ambient_noise import AmbientNoise, window_std_error
 from ..analysis.column import Column
 from ..analysis.geometry import Geometry
 from ..analysis.noise import COVERAGE
@@ -28,11 +28,11 @@ _MODULI = (15e6, 80e6, 300e6)  # a soft clay, a sand and a stiff one
 _DAMPING = 0.01
 _FIRST_RESONANT, _FIRST_TORSION = 1e-6, 1e-4  # the strains at which the usual series begin
 _LEAST_STRAIN = 1e-7  # that a protocol may ask for
-_STILLER = "move any pump off the bench, or stand the cell on something heavier"
-_QUIETER = "use a torque cell and a rotation sensor of smaller range, and shield their cables"
-_DROWNED = "That would drown the smallest steps: check shields and earths."
+_VIBRATION_ADVICE = "move any pump off the bench, or stand the cell on something heavier"
+_NOISE_ADVICE = "use a torque cell and a rotation sensor of smaller range, and shield their cables"
+_DROWNED = "That would hide the signal of the smallest steps: check shields and earths."
 _NOISY = "It is noisy: check the cable's shield, and that nothing is touching the cell."
-_HOPELESS = 30  # times those: a room that allows no less is no place for a test
+_UNUSABLE = 30  # times those: a room that allows no less is no place for a test
 _FAINTEST = 6e-6  # rad at 60 Hz: a strain of 1e-6 in a specimen twice as tall as it is wide
 _FAINTEST_CURRENT = 0.02  # V on the monitor
 _NOISY_SENSOR = 5e-4  # of its full scale
@@ -48,7 +48,7 @@ class Finding:
 
 
 class _Noise(Finding):
-    """It wants mending, but the sensors work, and the rest of the check can go on."""
+    """A problem that should be fixed, but does not stop the rest of the check."""
 
 
 def at_worst_noisy(findings: Iterable[Finding]) -> bool:
@@ -60,7 +60,7 @@ def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
     quiet = listen(bench, ("current", "velocity"), _RESONANT_SECONDS, points=_POINTS)["velocity"]
     slow, room = (
         listen(bench, {"torque": None} | rig.signals.transducers, _TORSION_SECONDS, drive="torsion"),
-        Room(quiet, rig),
+        AmbientNoise(quiet, rig),
     )
     refuse_gaps(slow.values())
     findings = [_channel(rig, room, quiet, name) for name in ("current", "velocity")]
@@ -75,12 +75,12 @@ def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
     if at_worst_noisy(findings):
         column = Column(Geometry.of(specimen), rig.apparatus)
         resonant = [_least_resonant(room, rig, column, g) for g in _MODULI]
-        yield _least("least resonant strain", specimen, resonant, _FIRST_RESONANT, _STILLER)
+        yield _least("least resonant strain", specimen, resonant, _FIRST_RESONANT, _VIBRATION_ADVICE)
         torsion = [_least_torsion(slow["torque"], rig, column, g) for g in _MODULI]
-        yield _least("least torsion strain", specimen, torsion, _FIRST_TORSION, _QUIETER)
+        yield _least("least torsion strain", specimen, torsion, _FIRST_TORSION, _NOISE_ADVICE)
 
 
-def _channel(rig: Rig, room: Room, record: Record, name: str) -> Finding:
+def _channel(rig: Rig, room: AmbientNoise, record: Record, name: str) -> Finding:
     offset, noise, hum = float(record.signal(name).mean()), room.white(name), room.hum(name)
     faintest = _FAINTEST * rig.signals.velocity.volts_per_radian(60) if name == "velocity" else _FAINTEST_CURRENT
     trouble = ""
@@ -119,13 +119,13 @@ def _finding(record: Record, name: str, text: str, trouble: str) -> Finding:
     return kind(name, not trouble, f"{text}. {trouble}".strip())
 
 
-def _least_resonant(room: Room, rig: Rig, column: Column, g: float) -> float:
+def _least_resonant(room: AmbientNoise, rig: Rig, column: Column, g: float) -> float:
     """The strain at which the longest dwell just gives h within its tolerance."""
     frequency = column.resonance(g, _DAMPING)
     stray = room.stray_torque(column, frequency, column.impedance(g, _DAMPING, frequency).imag)
     cycles = longest_window(frequency, rig.mains)
     torque = COVERAGE * max(
-        window_scatter(noise, frequency, cycles) for noise in (stray, room.floor_torque(column, frequency))
+        window_std_error(noise, frequency, cycles) for noise in (stray, room.floor_torque(column, frequency))
     )
     return column.geometry.strain(torque / (2 * flags.damping_tolerance(_DAMPING) * column.geometry.stiffness(g)))
 
@@ -144,7 +144,7 @@ def _least(subject: str, specimen: Specimen, strains: list[float], usual: float,
     figures = (f"{strain:.1e}" if strain > _LEAST_STRAIN else f"under {_LEAST_STRAIN:.0e}" for strain in strains)
     each = ", ".join(f"{figure} at {g / 1e6:g} MPa" for figure, g in zip(figures, _MODULI, strict=True))
     text = f"{each}, in a specimen of {1e3 * specimen.diameter:g} × {1e3 * specimen.height:g} mm."
-    if min(strains) > _HOPELESS * usual:
+    if min(strains) > _UNUSABLE * usual:
         return _Noise(subject, False, f"{text} That is too much: {advice}.")
     if max(strains) > usual:
         text += f' Steps below that are flagged "poor signal", and the usual series begins at {usual:.0e}.'

@@ -114,7 +114,7 @@ def record(
     bench: Bench,
     excitation: Excitation,
     peaks: dict[str, float],
-    wake: float,
+    ring_down: float,
     *,
     lead: float = 0.3,
     open_coils: bool = True,
@@ -123,7 +123,7 @@ def record(
     peaks = {name: peak + _OFFSET for name, peak in peaks.items()}
     for _ in range(_MOST_TRIES):
         with play(bench, excitation) as playback:
-            records = playback.record(Capture(peaks, _POINTS, lead=lead, wake=wake, open_coils=open_coils))
+            records = playback.record(Capture(peaks, _POINTS, lead=lead, ring_down=ring_down, open_coils=open_coils))
             if bench.rig.on_card and (monitor := records.get("current")):
                 level = float(np.abs(monitor.signal("current")[: quiet_samples(monitor)]).max())
                 playback.note(monitor_at_rest={monitor.range: level})

@@ -32,14 +32,18 @@ Seed = Annotated[int, typer.Option(metavar="N", help="Simulated: seeds the noise
 Laboratory = Annotated[
     str, typer.Option(metavar="quiet|ordinary|harsh", help="Simulated: the room, whose imperfections the seed draws.")
 ]
-Speed = Annotated[float | None, typer.Option(metavar="X", help="Simulated: times real time; by default flat out.")]
+Speed = Annotated[
+    float | None, typer.Option(metavar="X", help="Simulated: times real time; by default as fast as possible.")
+]
 Faults = Annotated[
     list[str] | None,
     typer.Option("--fault", metavar="KIND[:TARGET][@BURST]", help="Simulated: inject a fault. May be repeated."),
 ]
 Ask = Annotated[bool, typer.Option("--ask", help="Simulated: have prompts wait for you.")]
 TranscriptFile = Annotated[Path | None, typer.Option(metavar="F", help="Add all instrument traffic to this file.")]
-Material = Annotated[bool, typer.Option("--material", help="Insist on the material's own curve, which is the default.")]
+Material = Annotated[
+    bool, typer.Option("--material", help="Require the material's own curve. It is the default where possible.")
+]
 Section = Annotated[bool, typer.Option("--section", help="The section's average, and not the material's own curve.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]

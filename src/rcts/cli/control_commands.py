@@ -1,4 +1,4 @@
-"""Commands that look in on a run, or control it, from another terminal."""
+"""Commands that inspect or control a run from another terminal."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +9,7 @@ import rcts
 
 from .app import RunOrSeries, app
 
-_LATER = "The request was taken. It acts once the present pause, prompt, loading or G0 reading is over."
+_LATER = "Request accepted. It takes effect after the present pause, prompt, pressure change or G0 reading."
 
 
 @app.command()
@@ -24,7 +24,7 @@ def status(
 
     if folder is None:
         lines = [f"{_headline(one)}; stage {one.stage}, {one.steps} steps finished" for one in rcts.live_runs()]
-        print("\n".join(lines) or "You have no run going on.")
+        print("\n".join(lines) or "You have no run in progress.")
         return
     now = rcts.status(folder)
     print(_headline(now))
@@ -34,7 +34,7 @@ def status(
     if now.state == "waiting":
         print("The drives are off and pressures are held. When it is done, use `rcts answer`.")
     elif now.state not in ("running", "finished", "stalled"):
-        print("`rcts resume` goes on with it.")
+        print("Use `rcts resume` to continue it.")
     if now.cell_pressure_kpa and not now.alive:
         print(f"{pressure_left(now.cell_pressure_kpa)} `rcts vent` releases it.")
 
@@ -47,14 +47,14 @@ def _headline(now: "rcts.Status") -> str:
 def pause(folder: RunOrSeries) -> None:
     """Wait with the drives off, once the present burst has ended."""
     rcts.pause(folder)
-    print("It pauses after the present burst. `rcts resume` goes on.")
+    print("It pauses after the present burst. Use `rcts resume` to continue.")
 
 
 @app.command()
 def stop(folder: RunOrSeries) -> None:
     """Cut the drives now and end the run. Pressures are held."""
     rcts.stop(folder)
-    print("Stopping, with the pressures held. `rcts resume` goes on with it, and `rcts vent` releases them.")
+    print("Stopping, with the pressures held. `rcts resume` continues the test, and `rcts vent` releases them.")
 
 
 @app.command()

@@ -13,7 +13,7 @@ from .import_commands import Column, Rate, Sheet, named_columns
 
 Folders = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-Flagged = Annotated[bool, typer.Option("--flagged", help="Take in partial and faulty points. Excluded ones stay out.")]
+Flagged = Annotated[bool, typer.Option("--flagged", help="Include flagged points. Excluded points are still left out.")]
 PlotFile = Annotated[Path | None, typer.Option(metavar="F", help="Save a plot, as .png, .svg or .pdf.")]
 Velocity = Annotated[str | None, typer.Option(metavar="Q", help='The shear-wave velocity in the field, as "180 m/s".')]
 _CLASSES = "alluvial sand, alluvial clay, diluvial sand or diluvial clay."
@@ -71,7 +71,9 @@ def trends(
     strain: Annotated[
         list[str] | None, typer.Option(metavar="X", help="May be repeated; by default 1e-6, 1e-5 and 1e-4.")
     ] = None,
-    void_ratio: Annotated[str | None, typer.Option(metavar="E", help="Bring G to this; by default the mean.")] = None,
+    void_ratio: Annotated[
+        str | None, typer.Option(metavar="E", help="Correct G to this void ratio; by default the mean.")
+    ] = None,
     flagged: Flagged = False,
     json: Json = False,
 ) -> None:

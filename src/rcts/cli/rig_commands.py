@@ -57,7 +57,7 @@ def check(
     laboratory: Laboratory = "quiet",
     seed: Seed = 0,
 ) -> None:
-    """Try a protocol against the limits, or look the rig over."""
+    """Check a protocol against the limits, or check the rig."""
     from . import tables
 
     if protocol is not None:

@@ -119,7 +119,7 @@ def resume(
         rcts.unpause(folder)
         if state.state != "paused":
             raise rcts.InputError(f"{folder}: is already running")
-        print("It goes on, in the process that began it.")
+        print("It continues in the process that started it.")
         return
 
     from ..engine.series import SeriesRun

@@ -21,7 +21,7 @@ from ..runs.narration import describe
 from ..runs.status import history_of, span
 from .tables import say, show_advice, show_pressure, show_run, show_series, shown
 
-_AFTERWARDS = "Finished steps are saved, and pressures are held. To go on: rcts resume"
+_AFTERWARDS = "Finished steps are saved, and pressures are held. To continue: rcts resume"
 
 
 def follow(session: Session) -> None:
@@ -117,7 +117,7 @@ class Narrator:
                 say("Waiting, with the drives off and pressures held.")
                 say(f"When it is done, {how}: rcts answer {shown(session.folder)}")
             case "paused":
-                say(f"{line} To go on: rcts resume {shown(session.folder)}", "bold cyan")
+                say(f"{line} To continue: rcts resume {shown(session.folder)}", "bold cyan")
             case "vented":
                 pass
             case "run_ended" if event["state"] != "failed":

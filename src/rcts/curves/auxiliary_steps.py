@@ -43,7 +43,7 @@ def without_repeats(at_pressure: Sequence[StepResult]) -> Iterator[StepResult]:
             yield from (row for row in rows if row.frequency_hz == frequency)
 
 
-def asides(at_pressure: Sequence[StepResult], settings: Settings) -> dict[StepKey, str]:
+def auxiliary_steps(at_pressure: Sequence[StepResult], settings: Settings) -> dict[StepKey, str]:
     """Those of one stress state's steps, each with what it was for."""
     found: dict[StepKey, str] = {}
     has_g0 = strained = False

@@ -155,8 +155,8 @@ def cautions(ranking: Ranking) -> list[str]:
     if found.g_ratio(least) < 0.9:
         notes.append(f"The points begin at {least:.1e}, where G has already fallen: G0 is extrapolated.")
     g0 = found.constants["g0_mpa"]
-    if (doubt := (g0.high - g0.low) / (2 * g0.value)) > G_RATIO_LIMIT:
-        notes.append(f"The points fix G0 only to ± {100 * doubt:.1f} %, and every G/G0 shares that doubt.")
+    if (uncertainty := (g0.high - g0.low) / (2 * g0.value)) > G_RATIO_LIMIT:
+        notes.append(f"The points fix G0 only to ± {100 * uncertainty:.1f} %, and every G/G0 has that uncertainty.")
     if not np.isfinite(found.damping_residuals).any():
         notes.append("Damping was not fitted: it needs h at 4 different strains.")
     return [*notes, *lost_floor(found), *rival(ranking), *basis(found)]
@@ -195,7 +195,7 @@ def rate_notes(rate: RateEffect) -> list[str]:
 
 
 def rival(ranking: Ranking) -> list[str]:
-    """Models that agree on the points may part beyond them, and then the points do not say which is right."""
+    """Models that agree at the points may differ beyond them, and the points cannot show which is right."""
     best, at = ranking.best, _LAST_STRAIN
     others = (one for one in ranking.fits if one is not best and one.model != SHIBATA_EFFECTIVE.name and one.follows)
     if best is None or best.state.column("strain").max() > at / 2 or (other := next(others, None)) is None:
@@ -204,8 +204,8 @@ def rival(ranking: Ranking) -> list[str]:
     apart = [f"G/G0 of {other_g:.2f} against {g:.2f}"] if abs(other_g - g) > G_RATIO_LIMIT else []
     if abs(other_h - h) > damping_limit(h):
         apart.append(f"h of {100 * other_h:.1f} % against {100 * h:.1f} %")
-    lead = f"Beyond the points the curve is in doubt: {other.model} also follows them, and at 1e-2 gives"
-    return [f"{lead} {', and '.join(apart)}."] if apart else []
+    lead = f"Beyond the measured strains the curve is uncertain. Another model, {other.model}, fits about as well"
+    return [f"{lead}, but at 1e-2 it gives {', and '.join(apart)}."] if apart else []
 
 
 def lost_floor(found: Fit) -> list[str]:

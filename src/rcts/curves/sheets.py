@@ -51,7 +51,7 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
         )
     notes += ranking.notes
     if ranking.best and ranking.best.model == SMOOTH and len(ranking.fits) > 1:
-        notes.append("No model follows the points closely enough, so the design curve is a smooth one through them.")
+        notes.append("No model fits the points closely enough, so the design curve is a smooth one through them.")
     astray = []
     for found, shown in zip(ranking.fits, constants or [one.constants for one in ranking.fits], strict=True):
         misfit = f"G {100 * found.g_rms:.2f}", f"h {figure(100 * found.damping_rms, '.2f')}"
@@ -61,7 +61,7 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
         if "k" in found.constants:
             notes.append(f"Saito's R = 1 + (log K)/3 would be {saito_r(found.constants['k'].value):.2f}.")
     if astray:
-        notes.append(f"These miss some points by more than a design curve may: {', '.join(astray)}.")
+        notes.append(f"These models are outside the allowed misfit at some points: {', '.join(astray)}.")
     material = any(found.material for found in ranking.fits)
     heads = ("Rank, model", "Constant", "Value", "95 % interval", "RMS %")
     return Sheet(state.label + (": the material's curve" if material else ""), heads, rows, notes, 2)

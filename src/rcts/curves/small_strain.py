@@ -54,7 +54,7 @@ class Recheck:
 
 def consolidations(state: StressState) -> list[Consolidation]:
     """More than one only if the same pressure was held twice in a row, each time with readings."""
-    readings = [row for row, why in state.asides if why == READING]
+    readings = [row for row, why in state.auxiliary_steps if why == READING]
     stages = [tuple(rows) for _, rows in itertools.groupby(readings, lambda row: row.stage)] or [()]
     starts, found = [rows[0].stage if rows else 0 for rows in stages], []
     for own, first, after in zip(stages, starts, [*starts[1:], math.inf], strict=True):
@@ -86,7 +86,7 @@ def pressure_law(held: Sequence[Consolidation]) -> PressureLaw | None:
 
 def rechecks(state: StressState) -> list[Recheck]:
     """Each spell of larger strains that has a G0 on both sides. The first step of a resonant series is one."""
-    readings = {id(row) for row, why in state.asides if why == READING}
+    readings = {id(row) for row, why in state.auxiliary_steps if why == READING}
     found: list[Recheck] = []
     between: list[StepResult] = []
     before = None

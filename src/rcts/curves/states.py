@@ -16,9 +16,9 @@ from ..opening import open_run
 from ..registry import style_of
 from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key
-from ..runs.soundness import doubts_of_g, g0_step, has_sound_damping
+from ..runs.soundness import flags_against_g, g0_step, has_sound_damping
 from . import section
-from .auxiliary_steps import READING, asides
+from .auxiliary_steps import READING, auxiliary_steps
 from .models.points import Points, read_off
 from .models.rate_effect import RateEffect, fit_rate_effect
 from .models.regression import Array
@@ -39,7 +39,7 @@ class Overlap:
 class StressState:
     """One consolidation of one run: the points that make its curve, and those left out, each with the reason.
 
-    `asides` are the steps that follow the soil against time or frequency, or check G0 again, each with its purpose.
+    `auxiliary_steps` follow the soil against time or frequency, or check G0 again. Each has its purpose.
     """
 
     run: Run
@@ -47,7 +47,7 @@ class StressState:
     stress_ratio: float
     points: tuple[StepResult, ...]
     left_out: tuple[tuple[StepResult, str], ...]
-    asides: tuple[tuple[StepResult, str], ...] = ()
+    auxiliary_steps: tuple[tuple[StepResult, str], ...] = ()
     flagged: bool = False  # doubtful values were asked for too
 
     @property
@@ -58,13 +58,13 @@ class StressState:
     @property
     def only_g0(self) -> bool:
         """Whether nothing was measured here but G0 against time."""
-        return sum(why == READING for _, why in self.asides) == len(self.points) + len(self.left_out)
+        return sum(why == READING for _, why in self.auxiliary_steps) == len(self.points) + len(self.left_out)
 
     @property
     def rejected(self) -> list[StepResult]:
         """The steps that were meant for the curve, and are left out of it."""
-        aside = {id(row) for row, _ in self.asides}
-        return [row for row, _ in self.left_out if id(row) not in aside]
+        auxiliary = {id(row) for row, _ in self.auxiliary_steps}
+        return [row for row, _ in self.left_out if id(row) not in auxiliary]
 
     @property
     def label(self) -> str:
@@ -73,7 +73,7 @@ class StressState:
 
     @property
     def g0_step(self) -> StepResult | None:
-        return g0_step(self.steps, {row.stage for row, why in self.asides if why == READING})
+        return g0_step(self.steps, {row.stage for row, why in self.auxiliary_steps if why == READING})
 
     @property
     def g0_mpa(self) -> float:
@@ -144,7 +144,7 @@ class StressState:
         return [
             *_left_out_notes(self.left_out),
             *(f"Kept though flagged ({flag}): {count} of {len(self.points)} points." for flag, count in kept.items()),
-            *([f"Only G is used, since h is in doubt: {noisy} of {len(self.points)} points."] if noisy else []),
+            *([f"Only G is used, because h is unreliable: {noisy} of {len(self.points)} points."] if noisy else []),
         ]
 
     def column(self, name: str, kind: str | None = None) -> Array:
@@ -194,8 +194,8 @@ def stress_states(run: Run, flagged: bool = False) -> list[StressState]:
     # A return to an earlier pressure is a new state, since the specimen has changed meanwhile.
     for (pressure, ratio), group in itertools.groupby(rows, _stresses):
         steps = list(group)
-        purposes = asides(steps, settings)
-        aside = tuple((row, purposes[row_key(row)]) for row in steps if row_key(row) in purposes)
+        purposes = auxiliary_steps(steps, settings)
+        auxiliary = tuple((row, purposes[row_key(row)]) for row in steps if row_key(row) in purposes)
         if all(purposes.get(row_key(row)) == READING for row in steps):
             # With nothing else at this pressure, the last sound reading gives its G0.
             for row in [row for row in steps if not (objection(row, flagged) or unusable(row))][-1:]:
@@ -205,7 +205,7 @@ def stress_states(run: Run, flagged: bool = False) -> list[StressState]:
         judged = [(row, held.get(id(row), why)) for row, why in judged]
         points, left_out = tuple(row for row, why in judged if not why), tuple(pair for pair in judged if pair[1])
         states.append(
-            StressState(run, pressure if pressure >= 0 else math.nan, ratio, points, left_out, aside, flagged)
+            StressState(run, pressure if pressure >= 0 else math.nan, ratio, points, left_out, auxiliary, flagged)
         )
     return states
 
@@ -232,7 +232,7 @@ def stage_settings(run: Run) -> dict[int, dict[str, object]]:
 def objection(row: StepResult, flagged: bool) -> str:
     if row.excluded:
         return f"excluded: {row.excluded}"
-    faults = doubts_of_g(row)
+    faults = flags_against_g(row)
     return f"flagged: {'; '.join(faults)}" if faults and not flagged else ""
 
 

@@ -61,7 +61,7 @@ def import_data(
     path, folder = Path(file), Path(out)
     refuse_existing(folder)
     if kind not in NAMES:
-        raise InputError(f'"{kind}" is no kind of import; {suggest(kind, NAMES)}')
+        raise InputError(f'"{kind}" is not a kind of import; {suggest(kind, NAMES)}')
     if rig is not None and inertia is not None:
         raise InputError("--rig and --inertia both give the drive's inertia; keep one")
     settings = _settings(kind, rate=rate, inertia=inertia, sensor_radius=sensor_radius, poisson=poisson, g0=g0)

@@ -28,14 +28,14 @@ from .plan import resolve
 Command = dict[str, Any]
 
 _HEADROOM = 1.2  # times the rotation at resonance, for the recorder's range
-_TOO_FAR_OFF = 1.0  # rad from π/2, beyond which a burst says too little of h to plan by
+_TOO_FAR_OFF = 1.0  # rad from π/2, beyond which a burst's h is too poor to plan with
 _NEAR, _FAR = math.radians(1), math.radians(8)  # from π/2
 _MOST_BURSTS = 6
 
 
 class Manual:
-    """Commands are {"do": "drive" or "find", "frequency", "torque", "limit"}, {"do": "torsion", "settings"},
-    and {"do": "rest", "record" or "finish"}."""
+    """Commands are {"do": "drive", "find" or "tune", "frequency", "torque", "limit"},
+    {"do": "torsion", "settings"}, and {"do": "rest", "record" or "finish"}."""
 
     def __init__(self, test: SoilTest, commands: "queue.Queue[Command]") -> None:
         self._test, self._commands = test, commands
@@ -53,15 +53,15 @@ class Manual:
             if (command := self._commands.get())["do"] == "finish":
                 break
             try:
-                self._obey(command)
+                self._handle(command)
             except (InputError, Interrupted, steps.Skipped) as refusal:
                 self._rest(f"{str(refusal)[0].upper()}{str(refusal)[1:].rstrip('.')}.", refused=True)
         close(test)
 
-    def _obey(self, command: Command) -> None:
+    def _handle(self, command: Command) -> None:
         test = self._test
         match command["do"]:
-            # One burst for each setting of the dials: more would show the same figure, and only wear the soil.
+            # One burst for each setting: more would show the same figure, and only damage the soil.
             case "drive" if self._commands.empty():
                 self._burst(command)
             case "find":
@@ -71,6 +71,8 @@ class Manual:
                 record = test.bench.logbook.records.load(self._latest)
                 torque = record.voltage * drives.gains(test.bench, "resonant")[record.range]
                 self._rest("Resonance found.", frequency=record.frequency, torque=torque)
+            case "tune":
+                self._tune(command)
             case "record" if self._latest is None:
                 raise InputError("drive the column first, so that there is a point to record")
             case "record":
@@ -81,11 +83,35 @@ class Manual:
                 self._rest("")
                 self._torsion(command["settings"])
 
+    def _tune(self, command: Command) -> None:
+        """Find resonance by changing the frequency alone, as a person would. Every burst has the same torque."""
+        test, strain = self._test, self._strain_at_resonance(command)
+        frequency = steady(test.column, test.estimate.resonant, strain)[0]
+        message = "Resonance was not reached; try again, or turn the frequency."
+        for _ in range(_MOST_BURSTS):
+            self._burst(command | {"frequency": frequency})
+            record = test.bench.logbook.records.load(test.history.records)
+            point = reduce_resonant(record, test.rig, test.column)
+            if point.noise > READABLE or point.g <= 0:
+                message = "The motion is too weak to find resonance by; raise the amplitude."
+                break
+            if abs(point.phase - math.pi / 2) <= _NEAR:
+                message = "Resonance found."
+                break
+            if not self._commands.empty():
+                break
+            if abs(point.phase - math.pi / 2) > _FAR:
+                frequency = test.column.resonance(point.g, max(point.damping, 0))
+            else:  # a burst ends before its phase has quite settled, which its G alone does not allow for
+                plan = plan_burst(test.column, test.estimate.resonant, strain, drives.span(test.bench, "resonant"))
+                frequency = trim(test.column, replace(plan, frequency=record.frequency), point).frequency
+        self._rest(message, frequency=record.frequency, torque=command["torque"])
+
     def _rest(self, message: str, **dials: float | bool) -> None:
         self._test.bench.emit("drive_rested", message=message, **dials)
 
     def _strain_at_resonance(self, dials: Command) -> float:
-        """What the torque would give if the frequency were spot on, which is what it is judged by."""
+        """The strain that the torque would give exactly at resonance, which is what the limit applies to."""
         test = self._test
         band, (least, most) = test.rig.resonant_drive, drives.span(test.bench, "resonant")
         if not band.lowest_frequency <= dials["frequency"] <= band.highest_frequency:
@@ -94,9 +120,9 @@ class Manual:
             raise InputError(f"keep the torque from {1e3 * least:.3g} to {1e3 * most:.3g} mN·m")
         if test.history.step is None:
             steps.begin_step(test, "resonant", None)
-        if not test.knowledge.resonant.points:
+        if not test.estimate.resonant.points:
             find_resonance(test)
-        curve, column = test.knowledge.resonant, test.column
+        curve, column = test.estimate.resonant, test.column
         trusted = STRIDE * max(curve.reach, G0_STRAIN)
 
         def excess(strain: float) -> float:
@@ -111,7 +137,7 @@ class Manual:
     def _burst(self, dials: Command) -> None:
         test = self._test
         strain = self._strain_at_resonance(dials)
-        curve = test.knowledge.resonant
+        curve = test.estimate.resonant
         plan = plan_burst(test.column, curve, min(strain, STRIDE * curve.reach), drives.span(test.bench, "resonant"))
         rotation = _HEADROOM * test.column.geometry.rotation(strain)
         # A short rest is kept, since a burst that starts while the last still rings could add to it.
@@ -153,33 +179,3 @@ def close(test: SoilTest) -> None:
         steps.finish_step(test, steps.Outcome(step.record, [] if step.complete else [Flag(Code.INTERRUPTED)]))
     steps.drop_step(test, "no point was recorded")
     test.bench.emit("stage_finished", stage=test.history.stage_number)
-
-
-class TunedManual(Manual):
-    """Also takes {"do": "tune", "frequency", "torque", "limit"}. Each of its bursts is at that torque."""
-
-    def _obey(self, command: Command) -> None:
-        if command["do"] != "tune":
-            super()._obey(command)
-            return
-        test, strain = self._test, self._strain_at_resonance(command)
-        frequency = steady(test.column, test.knowledge.resonant, strain)[0]
-        message = "Resonance was not reached; try again, or turn the frequency."
-        for _ in range(_MOST_BURSTS):
-            self._burst(command | {"frequency": frequency})
-            record = test.bench.logbook.records.load(test.history.records)
-            point = reduce_resonant(record, test.rig, test.column)
-            if point.noise > READABLE or point.g <= 0:
-                message = "The motion is too weak to find resonance by; raise the amplitude."
-                break
-            if abs(point.phase - math.pi / 2) <= _NEAR:
-                message = "Resonance found."
-                break
-            if not self._commands.empty():
-                break
-            if abs(point.phase - math.pi / 2) > _FAR:
-                frequency = test.column.resonance(point.g, max(point.damping, 0))
-            else:  # a burst ends before its phase has quite settled, which its G alone does not allow for
-                plan = plan_burst(test.column, test.knowledge.resonant, strain, drives.span(test.bench, "resonant"))
-                frequency = trim(test.column, replace(plan, frequency=record.frequency), point).frequency
-        self._rest(message, frequency=record.frequency, torque=command["torque"])

@@ -18,7 +18,7 @@ class Plan:
     """What a protocol will do. Time and size are estimates, and leave out waits for the operator."""
 
     stages: tuple[StagePlan, ...]
-    warnings: tuple[str, ...] = ()  # of what is probably a slip
+    warnings: tuple[str, ...] = ()  # of likely mistakes
     notes: tuple[str, ...] = ()
 
     @property
@@ -49,7 +49,7 @@ def plan_protocol(inputs: Inputs) -> Plan:
         stages=tuple(replace(plan, operator=tuple(own)) for plan, own in zip(plans, tasks, strict=True)),
         warnings=(
             *protocol_warnings.calibration(inputs),
-            *protocol_warnings.slips(stages),
+            *protocol_warnings.likely_mistakes(stages),
             *protocol_warnings.steps_after_damage(stages),
         ),
         notes=tuple(filter(None, notes)),

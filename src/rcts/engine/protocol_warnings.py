@@ -1,4 +1,4 @@
-"""What a person should know before a protocol starts: likely slips, and when they will be needed."""
+"""What to tell the user before a protocol starts: likely mistakes, and when an operator is needed."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -19,12 +19,12 @@ from ..runs.strain_history import DAMAGING_STRAIN, follows_larger
 _FIRST_RESONANT, _MOST_RESONANT = 1e-4, 1e-3  # 100 times the usual first step; and beyond what coils usually reach
 _MODULI = (10e6, 30e6, 100e6)
 _SOFT_SOIL = 12e6  # Pa
-_A_JUMP = 50  # times the step before; the usual is 2 to 10
+_LARGEST_RATIO = 50  # times the step before; the usual is 2 to 10
 _FLAGGED = "Such points are flagged and left out of the curves, unless G0 is measured again and has come back."
-_SLIP = 'A plain number is a ratio: if per cent was meant, write it like "0.01 %".'
+_PER_CENT_HINT = 'A plain number is a ratio: if per cent was meant, write it like "0.01 %".'
 
 
-def slips(stages: Sequence[Stage]) -> Iterator[str]:
+def likely_mistakes(stages: Sequence[Stage]) -> Iterator[str]:
     largest = 0.0  # since the specimen was last consolidated
     for number, stage in enumerate(stages, 1):
         if stage.sets_loads:
@@ -32,13 +32,15 @@ def slips(stages: Sequence[Stage]) -> Iterator[str]:
         if not (isinstance(stage, StrainStage) and stage.targets):
             continue
         targets = stage.targets
-        jumps = [(a, b) for a, b in itertools.pairwise([largest, *targets]) if a and b > _A_JUMP * max(a, largest)]
+        jumps = [
+            (a, b) for a, b in itertools.pairwise([largest, *targets]) if a and b > _LARGEST_RATIO * max(a, largest)
+        ]
         if isinstance(stage, ResonantStage) and targets[-1] > _MOST_RESONANT:
-            yield f"Stage {number} goes to a strain of {targets[-1]:g}, which is very large for resonance. {_SLIP}"
+            yield f"Stage {number} goes to a strain of {targets[-1]:g}, very large for resonance. {_PER_CENT_HINT}"
         elif isinstance(stage, ResonantStage) and not largest and targets[0] >= _FIRST_RESONANT:
-            yield f"Stage {number} begins at a strain of {targets[0]:g}, which is too large to give G0. {_SLIP}"
+            yield f"Stage {number} begins at a strain of {targets[0]:g}, too large to give G0. {_PER_CENT_HINT}"
         elif jumps:
-            yield f"Stage {number} jumps from a strain of {jumps[0][0]:g} to {jumps[0][1]:g}. {_SLIP}"
+            yield f"Stage {number} jumps from a strain of {jumps[0][0]:g} to {jumps[0][1]:g}. {_PER_CENT_HINT}"
         largest = max(largest, targets[-1])
 
 
@@ -83,7 +85,7 @@ def refuse_unmeasured_offset(stages: Sequence[Stage], inputs: Inputs) -> None:
     strain = harmless_offset_strain(min(first.planned_strains, default=0.0))
     if (modulus := geometry.stress(USUAL_OFFSET * min(rig.actuator.gains.values())) / strain) > _SOFT_SOIL:
         raise InputError(
-            f"{rig.origin}: torsion_drive.offset: has not been measured, and could mark a specimen of this size if "
+            f"{rig.origin}: torsion_drive.offset: has not been measured, and could damage a specimen of this size if "
             f"its G is under {modulus / 1e6:.0f} MPa. {MEASURE_OFFSET}"
         )
 

@@ -1,4 +1,4 @@
-"""Changing what a run says after the test: correcting its inputs, and setting points aside."""
+"""Changing a finished run: correcting its inputs, and excluding points."""
 
 import contextlib
 import logging

@@ -11,7 +11,7 @@ from ..analysis.codes import Code, Flag
 from ..bench.connection import Simulation
 from ..bench.control import Control
 from ..bench.events import Listener, Notice, journal_failure, log
-from ..bench.startup import gather
+from ..bench.startup import load_inputs
 from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs import files
 from ..inputs.files import File
@@ -23,7 +23,7 @@ from ..inputs.series import Series
 from ..inputs.soil import Soil
 from ..inputs.specimen import Specimen
 from ..methods.consolidation.consolidate import ConsolidateStage
-from ..methods.steps import leaves_a_mark
+from ..methods.steps import can_damage
 from ..opening import open_run
 from ..runs import manifest
 from ..runs.disk import folder_name, new_folder, new_path, write_whole
@@ -83,7 +83,7 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
         if entry.soil and not rig.built_in:
             raise InputError(f"{file}: specimen[{number}].soil: is only for the built-in simulated rig; remove it")
         chosen = replace(simulation or Simulation(), soil=beside(entry.soil)) if entry.soil else simulation
-        inputs, soil = gather(protocol, file.parent / entry.file, rig, chosen)
+        inputs, soil = load_inputs(protocol, file.parent / entry.file, rig, chosen)
         with _naming_protocols(series, blocks, protocols):
             plan_protocol(inputs)
             refuse_unproven(inputs.rig, inputs.specimen)
@@ -121,7 +121,7 @@ def _notice_facts(command: str, home: str, folder: Path) -> tuple[str, ...]:
 
 @contextlib.contextmanager
 def _naming_protocols(series: Series, blocks: list[dict[str, Any]], protocols: list[Protocol]) -> Iterator[None]:
-    """An error in the combined protocol is told of the file and the stage that the user wrote."""
+    """Make an error in the combined protocol name the file and the stage that the user wrote."""
 
     def own(found: re.Match[str]) -> str:
         number = int(found[1] or found[2])
@@ -167,12 +167,12 @@ def _combine(series: Series, protocols: list[Protocol]) -> tuple[Protocol, list[
 
 
 def _at_pressure(stage: Stage, pressure: float | None, *, gently: bool) -> Stage | None:
-    """`gently` leaves out every step that could mark the specimen, and so perhaps the whole stage."""
+    """`gently` leaves out every step that could damage the specimen, and so perhaps the whole stage."""
     if isinstance(stage, ConsolidateStage) and pressure is not None:
         return stage.replace(pressure=f"{pressure!r} Pa")
     if not gently or stage.sets_loads or stage.drive is None:
         return stage
-    harmless = [target for target in getattr(stage, "targets", ()) if not leaves_a_mark(target)]
+    harmless = [target for target in getattr(stage, "targets", ()) if not can_damage(target)]
     return stage.replace(strain=harmless) if harmless else None
 
 

@@ -15,10 +15,10 @@ from ..bench.connection import Simulation, addresses_of, refuse_untrusted
 from ..bench.control import Control
 from ..bench.errors import explain
 from ..bench.events import Listener, Listeners, Notice, journal_failure, log
-from ..bench.loading import Keeper
+from ..bench.loading import IdleMonitor
 from ..bench.mounting import refuse_if_replaced
 from ..bench.offset import bearable_torque, measure_offset
-from ..bench.startup import gather, keep_awake, link_for, transcribing
+from ..bench.startup import keep_awake, link_for, load_inputs, transcribing
 from ..errors import InputError, RunFailed, RunStopped
 from ..inputs import files
 from ..inputs.files import File
@@ -41,7 +41,7 @@ from ..runs.results import StepResult
 from ..runs.rig_state import hold_rig
 from ..runs.run import Run
 from . import stages
-from .manual import Command, TunedManual
+from .manual import Command, Manual
 from .plan import Plan, plan_protocol, resolve
 from .revision import reduce
 from .stages import refuse_impossible
@@ -52,10 +52,9 @@ _LONGEST_ENDING = 60  # s that an exiting interpreter waits for a run to be save
 class Session:
     """A specimen on a rig, and the run folder that records it. Use it in a `with` block, or `open` and `close` it.
 
-    Inputs are checked here, and the rig is first touched on opening. Between stages, the pressures are still watched.
-    However it ends, the drives are switched off, pressures are held, and the tables and report are written.
-    `protocol` gives the
-    stages for `run_protocol`; a script that has none can still set `limits`, written as in a protocol file.
+    Inputs are checked here, and the rig is first used on opening. Between stages, the pressures are still monitored.
+    However it ends, the drives are switched off, pressures are held, and the tables and report are written. A script
+    with no `protocol` can still set `limits`, written as in a protocol file.
     """
 
     def __init__(
@@ -75,7 +74,7 @@ class Session:
             loaded = loaded.replace(
                 limits=loaded.limits.table() | (limits.table() if isinstance(limits, Limits) else limits)
             )
-        self._inputs, self._soil = gather(loaded, specimen, rig, simulation)
+        self._inputs, self._soil = load_inputs(loaded, specimen, rig, simulation)
         if self._inputs.protocol.stages:
             plan_protocol(self._inputs)
         self._prepare(new_path(out, self._inputs.specimen.id), simulation, notify, transcript)
@@ -120,9 +119,9 @@ class Session:
         self._purpose = ""  # in words, if it is not a test
         self._control, self._listeners = Control(), Listeners()
         self._test: SoilTest | None = None
-        self._keeper: Keeper | None = None
+        self._monitor: IdleMonitor | None = None
         self._error: BaseException | None = None
-        self._untold: BaseException | None = None  # how the run ended, if the script has yet to hear of it
+        self._unreported_error: BaseException | None = None  # if the script has not been told of it yet
         self._stack, self._signals = contextlib.ExitStack(), contextlib.ExitStack()
         self._in_use = threading.RLock()  # by the thread that is running a stage, or ending the run
         self._run: Run | None = None
@@ -258,7 +257,7 @@ class Session:
 
     def take_manual_control(self, commands: "queue.Queue[Command]") -> None:
         with self._working() as test, self._failing():
-            TunedManual(test, commands).run()
+            Manual(test, commands).run()
 
     def _reach(self, stack: contextlib.ExitStack) -> SoilTest:
         inputs, simulation = self._inputs, self._simulation
@@ -294,14 +293,14 @@ class Session:
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[SoilTest]:
-        """The script has the bench inside this block, and the keeper outside it."""
-        self._relieve_keeper()
+        """The script controls the bench inside this block, and the idle monitor outside it."""
+        self._stop_monitor()
         with self._in_use, self._control.catching_signals():
-            if (told := self._untold) is not None:
-                self._untold = None
+            if (told := self._unreported_error) is not None:
+                self._unreported_error = None
                 raise told
             if self._error is not None:
-                raise RunFailed(f"This run has ended: {self._error} Go on with Session.reopen or rcts.resume.")
+                raise RunFailed(f"This run has ended: {self._error} Continue with Session.reopen or rcts.resume.")
             if self._test is None:
                 raise RuntimeError("use the session in a `with` block, or between `open` and `close`")
             self._control.in_script = False
@@ -312,7 +311,7 @@ class Session:
                 if self._error is not None:
                     self._end(self._error)
                 else:
-                    self._keeper = Keeper(self._test.bench, self._end_unasked)
+                    self._monitor = IdleMonitor(self._test.bench, self._end_between_stages)
                 self._control.in_script = True
 
     def _perform(self, test: SoilTest, stage: Stage, repeat: bool = False) -> list[StepResult]:
@@ -330,29 +329,29 @@ class Session:
                 raise
             raise self._error from error
 
-    def _relieve_keeper(self) -> None:
-        keeper, self._keeper = self._keeper, None
-        if keeper is not None:
-            keeper.relieve()
+    def _stop_monitor(self) -> None:
+        monitor, self._monitor = self._monitor, None
+        if monitor is not None:
+            monitor.stop()
 
     def _close(self, error: BaseException | None) -> None:
         self._control.in_script = False
-        self._relieve_keeper()
+        self._stop_monitor()
         self._end(error)
-        told, self._untold = self._untold, None
+        told, self._unreported_error = self._unreported_error, None
         if told is not None:
             raise told from error
 
-    def _end_unasked(self, error: BaseException) -> None:
+    def _end_between_stages(self, error: BaseException) -> None:
         """A stop, or a fault, between the script's stages."""
         self._error = explain(error)
         self._end(self._error)
-        self._untold = self._untold or self._error
+        self._unreported_error = self._unreported_error or self._error
 
     def _abandon(self) -> None:
         """The interpreter is on its way out. A thread in the middle of a stage sees the stop, and ends the run."""
         self._control.stop()
-        self._relieve_keeper()
+        self._stop_monitor()
         if self._in_use.acquire(timeout=_LONGEST_ENDING):
             self._end(RunStopped(Flag(Code.STOPPED, why="because its script ended")))
 
@@ -364,7 +363,7 @@ class Session:
                 return
             with self._stack:
                 told = stages.finish(test, error)
-                self._untold = None if told is error else told
+                self._unreported_error = None if told is error else told
                 self._run = self._as_it_stands(test)
                 writer.save_derived(self._run)
                 if problem := self._run.unsaved_message():
@@ -435,4 +434,4 @@ def has_finished(folder: File) -> bool:
 def check(protocol: File | Protocol, *, specimen: File | Specimen | None = None, rig: File | Rig | None = None) -> Plan:
     """Try a protocol against the rig's limits, and estimate its time and size. No instrument is touched."""
     rig = files.load_rig(rig)
-    return plan_protocol(gather(protocol, specimen or files.TEMPLATES / "specimen.toml", rig, None)[0])
+    return plan_protocol(load_inputs(protocol, specimen or files.TEMPLATES / "specimen.toml", rig, None)[0])

@@ -13,7 +13,7 @@ from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs.protocol import Protocol, Stage
 from ..methods.interface import Context, ExpectedLoads
 from ..methods.soil_test import SoilTest
-from ..methods.torsion.burst import lesson, stopped_midway
+from ..methods.torsion.burst import burst_facts, stopped_midway
 from ..registry import method_of
 from ..runs.results import StepResult
 from . import manual
@@ -105,7 +105,7 @@ def finish(test: SoilTest, error: BaseException | None) -> BaseException | None:
         ending["traceback"] = "".join(traceback.format_exception(told))
     try:
         if isinstance(error, Fault):
-            _doubt_last_step(test)
+            _flag_last_step(test)
         test.bench.emit("run_ended", **ending)
     except OSError as failure:
         told = told or explain(failure)
@@ -119,8 +119,8 @@ def state_after(error: BaseException | None) -> str:
     return "stopped" if isinstance(error, RunStopped | KeyboardInterrupt) else "failed"
 
 
-def _doubt_last_step(test: SoilTest) -> None:
-    """A fault is noticed only once it is plain, and may have begun a step earlier."""
+def _flag_last_step(test: SoilTest) -> None:
+    """A fault is detected only once it is large, and may have begun a step earlier."""
     history = test.history
     if last := history.last_steps.get(history.latest_kind):
         key = {name: last[name] for name in ("stage", "series", "step")}
@@ -132,12 +132,12 @@ def _account_for_crash(test: SoilTest) -> None:
     step = test.history.step
     if step is None or step.burst is None:
         return
-    burst, learnt = step.burst, {}
+    burst, facts = step.burst, {}
     record = None
     with contextlib.suppress(InputError):
         record = test.bench.logbook.records.recover(burst["record"])
     if record is not None and record.drive == "torsion":
-        learnt = stopped_midway(lesson(test, record, reduce_torsion(record, test.rig, test.column)))
+        facts = stopped_midway(burst_facts(test, record, reduce_torsion(record, test.rig, test.column)))
     test.bench.emit(
         "burst_interrupted",
         record=burst["record"],
@@ -145,5 +145,5 @@ def _account_for_crash(test: SoilTest) -> None:
         cycles=burst["cycles"],
         usable=record is not None and record.drive == "torsion",
         reason="the process ended",
-        **learnt,
+        **facts,
     )

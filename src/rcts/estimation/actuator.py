@@ -1,16 +1,16 @@
-"""What the torsion actuator really gives for what is ordered, as its bursts so far have shown."""
+"""The torsion actuator's actual output for a command, estimated from its bursts so far."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..analysis.noise import CERTAIN, COVERAGE
+from ..analysis.noise import COVERAGE, SIGNIFICANT
 from ..analysis.record import Array
 
-_GAIN_DOUBT = 0.1  # the standard error of its nominal gain
+_GAIN_STD_ERROR = 0.1  # the standard error of its nominal gain
 _LINEARITY = 0.003  # of each amplitude
-STIRRED = 0.1  # of the order: with less than this, the backlash took it all
-FINE_STRAIN = 9e-5  # a step below this may be swamped by backlash and offset, and does no harm if it is
+LEAST_RESPONSE = 0.1  # of the command; less than this was lost in backlash
+FINE_STRAIN = 9e-5  # a smaller step may be lost in backlash and offset, which does no harm
 
 # A position of the range switch, and a frequency. Each has a gain of its own, since an actuator lags.
 Setting = tuple[str, float]
@@ -36,12 +36,12 @@ class Trial:
         return setting_of(self.range, self.frequency)
 
     @property
-    def stirred(self) -> bool:
-        return self.given > max(STIRRED * self.ordered, CERTAIN * self.scatter)
+    def responded(self) -> bool:
+        return self.given > max(LEAST_RESPONSE * self.ordered, SIGNIFICANT * self.scatter)
 
     @property
-    def swamped(self) -> bool:
-        """The backlash took most of the order, and what is left lies on no line."""
+    def lost_in_backlash(self) -> bool:
+        """Most of the command was lost, so this trial is not on the actuator's line."""
         return self.given < self.ordered / 2
 
 
@@ -52,11 +52,11 @@ class Actuator:
     trials: list[Trial] = field(default_factory=list)
 
     def has_tried(self, setting: Setting) -> bool:
-        return any(trial.setting == setting and trial.stirred for trial in self.trials)
+        return any(trial.setting == setting and trial.responded for trial in self.trials)
 
     def has_stepped(self, setting: Setting) -> bool:
         """With three points on its line, more probes would add little."""
-        return sum(trial.setting == setting and trial.stirred for trial in self.trials) > 2
+        return sum(trial.setting == setting and trial.responded for trial in self.trials) > 2
 
     def rough_order(self, wanted: float) -> float:
         """Before the range is chosen."""
@@ -65,7 +65,7 @@ class Actuator:
     def line(self, setting: Setting) -> tuple[float, float]:
         """The gain and the backlash."""
         gain, backlash = self._fit(setting)[0]
-        return float(max(gain, STIRRED / 2)), float(backlash)
+        return float(max(gain, LEAST_RESPONSE / 2)), float(backlash)
 
     def gives(self, setting: Setting, ordered: float) -> float:
         gain, backlash = self.line(setting)
@@ -75,21 +75,21 @@ class Actuator:
         gain, backlash = self.line(setting)
         return max((wanted + backlash) / gain, wanted / 2)
 
-    def doubt(self, setting: Setting, wanted: float) -> float:
+    def uncertainty(self, setting: Setting, wanted: float) -> float:
         """The 95 % half-width of what it will give, as a share of that."""
         weights = np.array([self.order_for(setting, wanted), -1])
         return COVERAGE * float(np.sqrt(weights @ self._fit(setting)[1] @ weights)) / wanted
 
     def _fit(self, setting: Setting) -> tuple[Array, Array]:
         """Gain and backlash by least squares, starting from 1 and 0; and their covariance."""
-        # An order that gave nothing shows only that the backlash is at least so much.
-        trials = [trial for trial in self.trials if trial.stirred] or self.trials[-1:]
+        # A command that gave no output shows only a lower bound on the backlash.
+        trials = [trial for trial in self.trials if trial.responded] or self.trials[-1:]
         if not trials:
-            return np.array([1.0, 0.0]), np.diag([_GAIN_DOUBT**2, 0])
+            return np.array([1.0, 0.0]), np.diag([_GAIN_STD_ERROR**2, 0])
         settings = list(dict.fromkeys([setting, *(trial.setting for trial in trials)]))
         unit = min(trial.ordered for trial in trials)
-        rows = list(np.diag([*[1 / _GAIN_DOUBT] * len(settings), 1.0]))
-        values = [*[1 / _GAIN_DOUBT] * len(settings), 0.0]
+        rows = list(np.diag([*[1 / _GAIN_STD_ERROR] * len(settings), 1.0]))
+        values = [*[1 / _GAIN_STD_ERROR] * len(settings), 0.0]
         for trial in trials:
             error = float(np.hypot(trial.scatter, _LINEARITY * trial.ordered))
             rows.append(np.array([*(trial.ordered * (trial.setting == other) for other in settings), -unit]) / error)

@@ -11,7 +11,7 @@ from ..analysis.noise import COVERAGE
 from ..analysis.resonant import ResonantPoint
 
 _NEAR = 1.3  # points closer than this ratio would give a slope made of noise
-_NOISY = 1.5e-4  # a scatter beyond which the slope between two points is not to be trusted
+_NOISY = 1.5e-4  # the standard error above which the slope between two points is unreliable
 _PLAIN = 15  # standard errors of softening
 _AGREES = 4  # standard errors
 _FAR_MORE = 1.5  # times the damping
@@ -20,11 +20,11 @@ _TREND_MISFIT = 3e-4  # of that line, at a strain e times or 1/e of that wanted;
 _USUAL_SLOPE = 500  # of that line: a soil with a reference strain of 3e-4 has this much
 _EXPONENTS = (0.2, 1.2)
 _DAMPING_RISE = 0.35  # for each unit of ln G lost; Masing's rule on a hyperbola gives at most 0.21
-_FLATTEST = 0.4  # the least exponent that is aimed by: a smaller one would promise too stiff a soil
+_FLATTEST = 0.4  # the smallest exponent used; a smaller one would predict too stiff a soil
 _EXPONENT_CREEP = 0.03  # by which the exponent may rise in a stride, even where it has been steady
 _SOME_DAMPING = 1e-5  # keeps a power law through h defined
 _LEAST_SHARE = 0.01  # of the nearest point's value
-_DAMPING_CREEP = 1.03  # times, that h may rise in a stride with no softening
+_DAMPING_CREEP = 1.03  # the factor by which h may rise in one step with no softening
 
 
 @dataclass(frozen=True)
@@ -37,8 +37,8 @@ class Point:
 
     @classmethod
     def measured(cls, point: ResonantPoint, *, rough: bool = False) -> "Point":
-        """An h that is lost in noise is taken as large as the noise, or the next burst would be too faint."""
-        return cls(point.strain, point.g, max(point.damping, point.damping_scatter), rough, point.damping_scatter)
+        """An h below the noise is taken as equal to it, or the next burst would be too weak."""
+        return cls(point.strain, point.g, max(point.damping, point.damping_std_error), rough, point.damping_std_error)
 
 
 @dataclass
@@ -92,11 +92,11 @@ class Backbone:
         line = inverse @ (dampings / errors)
         misfit = float(np.linalg.norm(basis @ line - dampings / errors)) / math.sqrt(len(errors) - 2)
         expected = float(there @ line)
-        doubt = math.hypot(np.linalg.norm(there @ inverse) * max(misfit, 1), gain_error * expected)
-        return expected - COVERAGE * doubt
+        uncertainty = math.hypot(np.linalg.norm(there @ inverse) * max(misfit, 1), gain_error * expected)
+        return expected - COVERAGE * uncertainty
 
     def lasting_damping(self, strain: float) -> float:
-        """The most that softening explains. Any more is from stress that a larger strain locked in, and shakes out."""
+        """The most that softening explains. Any more is from residual stress, which vibration releases."""
         least = min(p.damping + _AGREES * p.scatter for p in self.points)
         softening = math.log(max(p.g for p in self.points) / self.modulus(strain))
         return _DAMPING_CREEP * least + _DAMPING_RISE * max(softening, 0)
@@ -107,7 +107,7 @@ class Backbone:
         return trend.scatter if trend else self._nearest(strain)[0].scatter
 
     def curvature(self) -> float | None:
-        """The exponent of strain in 1/G, from the first point and the last two, if noise leaves it plain."""
+        """The exponent of strain in 1/G, from the first point and the last two, if it is well above the noise."""
         if len(self.points) < 3:
             return None
         first, middle, last = self.points[0], *self.points[-2:]
@@ -121,7 +121,7 @@ class Backbone:
         latest = _exponent(top[-3:])
         if len(top) < 4:
             return max(latest, 1.0)
-        # At 1 the soil has a strength; more than that is believed only once it has been seen.
+        # An exponent of 1 gives a finite strength. A larger one is used only after it has been measured.
         return min(latest + _EXPONENT_CREEP + 2 * abs(latest - _exponent(top[:3])), max(latest, 1.0))
 
     def _trend(self, strain: float) -> Point | None:
@@ -133,7 +133,7 @@ class Backbone:
         level = np.average([[1 / p.g, p.damping] for p in self.points], axis=0, weights=errors**-2)
         basis = np.column_stack([np.ones_like(along), along**_TREND_EXPONENT - 1]) / errors[:, None]
         values = np.array([[(1 / (p.g * level[0]) - 1) / 2, p.damping] for p in self.points]) / errors[:, None]
-        # A slope is believed only so far as softening of that order is usual at this strain.
+        # A prior keeps the slope near the softening that is usual at this strain.
         basis = np.vstack([basis, [0, 1 / (_USUAL_SLOPE * strain**_TREND_EXPONENT)]])
         inverse = np.linalg.pinv(basis)[:, :-1]
         (softer, damping), (softening, rise) = inverse @ values
@@ -149,8 +149,8 @@ class Backbone:
 def _outdated(old: Point, new: Point) -> bool:
     """No soil is stiffer, and far less damped, at a larger strain. So it has changed, as when stress that torsion
     locked in is shaken out."""
-    blur = _AGREES * math.hypot(old.scatter, new.scatter)
-    stiffer, less_damped = old.g < new.g * (1 - 2 * blur), old.damping > _FAR_MORE * new.damping + blur
+    noise_margin = _AGREES * math.hypot(old.scatter, new.scatter)
+    stiffer, less_damped = old.g < new.g * (1 - 2 * noise_margin), old.damping > _FAR_MORE * new.damping + noise_margin
     return not new.rough and old.strain < new.strain and stiffer and less_damped
 
 

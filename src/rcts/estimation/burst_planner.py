@@ -14,26 +14,26 @@ from .backbone import Backbone
 _LONGEST_DWELL = 60.0  # s that a burst is measured for
 _FEWEST_POINTS_A_CYCLE = 12  # which still holds the fifth harmonic
 _HUM_DWELL, _ON_THE_HUM = 2.0, 0.3  # s and Hz: hum that cannot be told from the drive can be followed for so long
-_LEAD_CYCLES = 12  # of quiet, to tell the noise near the drive's frequency by
+_LEAD_CYCLES = 12  # before the burst, to measure the noise near the drive frequency
 _FEWEST_CYCLES, _MOST_CYCLES = 14, 500  # in a burst: enough for a window after the rise, and enough for any soil
 _PHASE_SLACK = math.radians(0.3)  # a third of the tolerance on the phase
 _AMPLITUDE_SLACK = 0.04  # well inside the tolerance on the strain
 _OVERSHOOT = 1.1  # times its aim, that an envelope may reach on its way
 _WINDOW = 0.875  # how far through a burst its measuring window is centred
 _SPACING = 0.1  # of the aim, between the strains at which a rehearsal tabulates the column
-_SWING_AT = 0.55  # the share of the strain at whose resonance a swing is driven
+_SWING_AT = 0.55  # the share of the strain whose resonance a transient burst is driven at
 _STILL = 1e-9  # the strain to which a burst rings down before the next
 _LONGEST_RINGING = 120.0  # s
-_TORQUE_FOUND = 1.005  # the ratio to which a swing's torque is sought
+_TORQUE_FOUND = 1.005  # the tolerance on a transient burst's torque
 _SWING_PEAK = 1.02  # of its aim, since the window averages a little off the top
 _FEWEST_IN_A_SWING = 8  # cycles
 _NEAR_THE_MAINS = 0.25  # of the mains' frequency
 _HUM_LEAD, _USUAL_LEAD = 1.0, 0.2  # s
-_WINDOWS_SHARE = 0.65  # of a record: the lead and the rise must fit in it too
+_WINDOWS_SHARE = 0.65  # of a record; the time before the burst and its rise must fit too
 _LONGER, _TRIMMED_LONGER = 1.2, 1.25  # times, at each try
 _STAYS_SETTLED = 1.6  # times as long as it took to settle, after which it is trusted to stay so
-_PAST_ITS_AIM = 1.3  # times, beyond which a rehearsal need not go on
-_STEPS = 30  # of a rehearsal, in the time in which the envelope can change by π times itself
+_PAST_ITS_AIM = 1.3  # times the target, at which the envelope model stops
+_STEPS = 30  # of the envelope model, in the time in which the amplitude can change by π times
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class BurstPlan:
     cycles: int
     rotation: float  # the largest expected, for ranging the recorder
     ringing: float  # s for the column to come to rest
-    settles: bool = True  # on resonance; if not, it only swings up to its strain
+    settles: bool = True  # on resonance; if not, it is a transient burst
     measured_cycles: int | None = None  # at its end; by default its last quarter
     open_coils: bool = True  # for its decay
 
@@ -57,19 +57,19 @@ def steady(column: Column, curve: Backbone, strain: float) -> tuple[float, float
 
 
 def plan_burst(column: Column, curve: Backbone, strain: float, span: tuple[float, float]) -> BurstPlan:
-    """Rehearse the burst's envelope from rest, and end it as soon as amplitude and phase have settled.
+    """Simulate the burst's envelope from rest, and end it as soon as amplitude and phase have settled.
 
-    Where the peak leans over so far that π/2 lies beyond a jump, no burst from rest settles there. A stronger
-    one at a higher frequency swings up to the same strain, and is measured at the top of its first beat.
-    `span` is the least and the most torque that the drive gives.
+    If the peak leans so far that π/2 lies beyond a jump, no burst from rest settles there. A stronger, transient burst
+    at a higher frequency then reaches the same strain, and is measured at the top of its first beat. `span` is the
+    smallest and the largest torque that the drive gives.
     """
     frequency, torque, rotation = steady(column, curve, strain)
-    rehearsal = _Rehearsal(column, curve, strain, frequency, rotation)
+    rehearsal = _EnvelopeModel(column, curve, strain, frequency, rotation)
     ringing = min(math.log(3 + strain / _STILL) / (math.pi * rehearsal.own_loss * frequency), _LONGEST_RINGING)
     if cycles := rehearsal.settling(torque):
         return BurstPlan(frequency, torque, cycles, _OVERSHOOT * rotation, ringing)
     frequency = steady(column, curve, _SWING_AT * strain)[0]
-    rehearsal = _Rehearsal(column, curve, strain, frequency, rotation)
+    rehearsal = _EnvelopeModel(column, curve, strain, frequency, rotation)
     low, high = max(0.5 * torque, span[0]), min(100 * torque, span[1])
     while high > _TORQUE_FOUND * low:
         middle = math.sqrt(low * high)
@@ -129,7 +129,7 @@ def trim(column: Column, plan: BurstPlan, point: ResonantPoint) -> BurstPlan:
     return replace(plan, frequency=plan.frequency * (1 + half_width * error), cycles=cycles)
 
 
-class _Rehearsal:
+class _EnvelopeModel:
     """The complex envelope of rotation, as a share of the one aimed for."""
 
     def __init__(self, column: Column, curve: Backbone, strain: float, frequency: float, rotation: float) -> None:

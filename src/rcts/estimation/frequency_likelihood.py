@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.ambient_noise import Room
+from ..analysis.ambient_noise import AmbientNoise
 from ..analysis.column import Column
 from ..analysis.motion import per_volt
-from ..analysis.noise import CERTAIN, COVERAGE, passband
+from ..analysis.noise import COVERAGE, SIGNIFICANT, passband
 from ..analysis.record import Array, Record
 from ..analysis.resonant import ResonantPoint
 from ..inputs.rig import Rig
@@ -38,8 +38,8 @@ class Candidate:
     fits_latest: bool
 
 
-class Evidence:
-    def __init__(self, rig: Rig, column: Column, room: Room) -> None:
+class FrequencyLikelihood:
+    def __init__(self, rig: Rig, column: Column, room: AmbientNoise) -> None:
         band = rig.resonant_drive.lowest_frequency / _BEYOND, rig.resonant_drive.highest_frequency * _BEYOND
         self._rig, highest = rig, rig.resonant_drive.highest_frequency
         self._frequencies = np.exp(np.arange(math.log(band[0]), math.log(band[1]), math.log(_STEP)))
@@ -50,7 +50,7 @@ class Evidence:
         # By sign, damping and frequency.
         self._misfit = np.zeros((2, len(_DAMPINGS), len(self._frequencies)))
         self._latest = self._misfit
-        self.heard = False  # some burst has stood out from the room's noise
+        self.heard = False  # some burst has exceeded the ambient noise
 
     def floor(self) -> float:
         """The rms rotation that the sensor shows at rest, in the octave of the rig's band where that is greatest."""
@@ -81,7 +81,7 @@ class Evidence:
         variance += (self._flexure(record) * abs(seen.torque)) ** 2
         self._latest = np.array([np.abs(sign * seen.torque - needed) ** 2 / variance for sign in (1, -1)])
         self._misfit = self._misfit + _OUTLIER * np.log1p(self._latest / _OUTLIER)
-        self.heard |= abs(seen.rotation) > CERTAIN * math.sqrt(rotation)
+        self.heard |= abs(seen.rotation) > SIGNIFICANT * math.sqrt(rotation)
 
     def _flexure(self, record: Record) -> Array:
         """For each candidate, the share of the torque that a flexural mode would seem to need, if the burst rang it."""

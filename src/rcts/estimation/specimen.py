@@ -14,38 +14,38 @@ from .actuator import FINE_STRAIN, Actuator, Trial
 from .backbone import Backbone, Point
 
 _CHECKS_KEPT, _LEVELS_KEPT = 6, 40
-_FURTHEST = 3.0  # times the greatest strain measured at resonance, to which that curve is carried on
+_FURTHEST = 3.0  # times the largest resonant strain: how far that curve is extrapolated
 _CARRIED = 0.03  # the standard error that this adds, at e times that strain
 _ALIKE = 0.01  # the standard error with which the two tests can agree at best
-_FAINT = 0.0299  # of a loop's torque: with more scatter, it was worked out from the resonant curve itself
-_FAR_APART = 10  # times, that the two frequencies must be
-_JUST_BEYOND = 1.3  # times that strain, for h, which is carried on less well
+_FAINT = 0.0299  # of a loop's torque; a larger error means that it came from the resonant curve
+_FAR_APART = 10  # the least ratio of the two frequencies
+_JUST_BEYOND = 1.3  # times that strain, for h, which extrapolates less well
 # Standard errors in the h of one test against the other's: as a share that all loops have, and each loop's own.
 _COMMON_SHARE, _OWN_SHARE, _OWN_POINTS = 0.1, 0.02, 0.001
 
 
 @dataclass
-class Knowledge:
+class SpecimenEstimate:
     resonant: Backbone = field(default_factory=Backbone)
     torsion: Backbone = field(default_factory=Backbone)
-    doubted: Point | None = None  # what a search gave, if the burst after it did not bear it out
+    rejected_search: Point | None = None  # a search's result that the next burst contradicted
     room: int | None = None  # the latest quiet record of current and velocity
-    checks: list[dict[str, float]] = field(default_factory=list)  # the best of the chain's, as journalled
+    checks: list[dict[str, float]] = field(default_factory=list)  # the best gain checks, as journalled
     levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
     range_error: float = 0.0  # the most that they have shown in the oscilloscope
-    weighings: list[dict[str, Any]] = field(default_factory=list)  # of the torque constant: the first, and the latest
+    weighings: list[dict[str, Any]] = field(default_factory=list)  # checks of the torque constant: the first and latest
     sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
     quiet_frequency: float | None = None
     centre: float | None = None  # the rotation about which the last loop turned
     twist: float = 0.0  # the latest centre that was known, even if a burst has been cut since
-    walked: float = 0.0  # the centre of the last whole loop, even of a burst that was then cut
+    residual_twist: float = 0.0  # the centre of the last whole loop, even of a burst that was then cut
     viscous: float = 0.0  # by what share the last loop's torque exceeded that at its tips
     ratcheting: float = 0.0  # how far its centre moved in a cycle, over its amplitude
     widest: float = 0.0  # the largest amplitude of rotation in torsion so far
     offset_twist: float = 0.0  # the rotation that the drive's offset gave, before it was known
-    lent: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
+    rc_curve: Backbone = field(default_factory=Backbone)  # the resonant curve, when torsion began
     loops: list[Event] = field(default_factory=list)  # the torsion bursts that gave a point
     _earlier_trials: int = 0  # of the actuator under stress control, before the step that is open
 
@@ -68,15 +68,15 @@ class Knowledge:
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
             self.resonant, self.torsion, self.centre, self.widest, self.loops = Backbone(), Backbone(), None, 0.0, []
-            self.doubted, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
+            self.rejected_search, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
         elif event.kind == "search_doubted":
-            self.doubted, self.resonant = next(iter(self.resonant.points), None), Backbone()
+            self.rejected_search, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
-            self.doubted, self.resonant = None, Backbone()
+            self.rejected_search, self.resonant = None, Backbone()
         elif event.kind in ("step_finished", "step_skipped"):
-            self.doubted = None
+            self.rejected_search = None
             if data["kind"] == "torsion" and (data["target"] or FINE_STRAIN) < FINE_STRAIN:
-                self._forget_swamped(whole_step=event.kind == "step_skipped" or self.centre is None)
+                self._discard_backlash_loops(whole_step=event.kind == "step_skipped" or self.centre is None)
         elif event.kind == "stage_started":
             self.quiet_record = self.quiet_frequency = None
             self.levels = {}  # an amplifier may drift, or be touched, between stages
@@ -108,7 +108,7 @@ class Knowledge:
         data = event.data
         self.centre = data.get("centre", self.centre)
         self.twist = self.twist if self.centre is None else self.centre
-        self.walked = data.get("walked", self.walked) if self.centre is None else self.centre
+        self.residual_twist = data.get("walked", self.residual_twist) if self.centre is None else self.centre
         self.viscous = data.get("viscous", self.viscous)
         self.ratcheting = data.get("ratcheting", self.ratcheting)
         self.widest = max(self.widest, data.get("amplitude", 0.0))
@@ -117,27 +117,31 @@ class Knowledge:
             self.actuators[data["control"]].trials.append(Trial(**data["trial"]))
         if "point" in data:
             if not self.loops:
-                self.lent = self.resonant
+                self.rc_curve = self.resonant
             self.loops.append(event)
             self.resonant = Backbone()  # large strain changes a specimen, so resonance is sought afresh
         if self.loops:
             self.torsion = self._torsion_curve()
 
-    def _forget_swamped(self, *, whole_step: bool) -> None:
-        """Loops that the backlash all but took would misplace both the actuator's line and the curve.
+    def _discard_backlash_loops(self, *, whole_step: bool) -> None:
+        """Loops that were mostly lost in backlash would bias both the actuator's line and the curve.
 
-        In a step that was skipped or cut, even the others may have been noise.
+        In a step that was skipped or cut, the other loops may also have been noise.
         """
         actuator = self.actuators["stress"]
-        swamped = [asdict(trial) for trial in actuator.trials[self._earlier_trials :] if whole_step or trial.swamped]
-        kept = [loop for loop in self.loops if loop.data.get("trial") not in swamped]
-        actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in swamped]
+        lost_in_backlash = [
+            asdict(trial) for trial in actuator.trials[self._earlier_trials :] if whole_step or trial.lost_in_backlash
+        ]
+        kept = [loop for loop in self.loops if loop.data.get("trial") not in lost_in_backlash]
+        actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in lost_in_backlash]
         if len(kept) < len(self.loops):
             self.loops = kept
-            self.torsion, self.resonant = (self._torsion_curve(), self.resonant) if kept else (Backbone(), self.lent)
+            self.torsion, self.resonant = (
+                (self._torsion_curve(), self.resonant) if kept else (Backbone(), self.rc_curve)
+            )
 
     def _torsion_curve(self) -> Backbone:
-        """With each torque as the actuator's line now has it, which the next order will go by too."""
+        """With each torque recalculated from the actuator's present line, which the next command also uses."""
         points = []
         for loop in self.loops:
             point = Point(**loop["point"])
@@ -147,22 +151,22 @@ class Knowledge:
                 point = replace(point, g=max(point.g + more * loop["g_per_torque"], point.g / 2))
             points.append(point)
         curve = Backbone()
-        if self.lent.points:
-            # The resonant curve lends its shape, scaled to meet the first loop.
-            scale = points[0].g / self.lent.modulus(points[0].strain)
-            below = [point for point in self.lent.points if point.strain < points[0].strain]
+        if self.rc_curve.points:
+            # The shape of the resonant curve is used below the first loop, scaled to meet it.
+            scale = points[0].g / self.rc_curve.modulus(points[0].strain)
+            below = [point for point in self.rc_curve.points if point.strain < points[0].strain]
             curve = Backbone([Point(point.strain, point.g * scale, point.damping) for point in below])
         for point in points:
             curve.add(point)
         return curve
 
 
-def measured_creep(knowledge: Knowledge, column: Column) -> float | None:
+def measured_creep(estimate: SpecimenEstimate, column: Column) -> float | None:
     """The share by which G falls in torsion as time grows by a factor of e, if the tests overlap in strain."""
-    curve, readings = knowledge.lent, []
+    curve, readings = estimate.rc_curve, []
     if not curve.points:
         return None
-    for loop in knowledge.loops:
+    for loop in estimate.loops:
         point, trial = loop["point"], loop.data.get("trial")
         if not trial or trial["scatter"] > _FAINT * trial["given"] or point["strain"] > _FURTHEST * curve.reach:
             continue
@@ -180,10 +184,10 @@ def measured_creep(knowledge: Knowledge, column: Column) -> float | None:
     return float(max(min((ratio - 1) / span, most), 0))
 
 
-def measured_play(knowledge: Knowledge) -> tuple[float, float] | None:
+def measured_play(estimate: SpecimenEstimate) -> tuple[float, float] | None:
     """The lost motion in radians, and its 95 % half-width. Play b adds 2b/(πθ) to h: the more, the smaller the loop."""
-    curve, rows, excesses = knowledge.lent, [[1 / _COMMON_SHARE, 0.0]], [0.0]
-    for loop in knowledge.loops if curve.points else ():
+    curve, rows, excesses = estimate.rc_curve, [[1 / _COMMON_SHARE, 0.0]], [0.0]
+    for loop in estimate.loops if curve.points else ():
         point, trial = loop["point"], loop.data.get("trial")
         if trial and point["strain"] < _JUST_BEYOND * curve.reach:
             damping = curve.damping(point["strain"])

@@ -19,17 +19,17 @@ from ..runs import requests
 from ..runs.disk import new_path
 from .launcher import Engine
 from .queue_page import QueuePage
-from .run_controller import Console
+from .run_controller import RunController
 from .setup.page import SetupPage
 from .shared.question import ask
 from .shared.station import changed_on_disk, same_bench
 from .shared.text import counted, rig_label, title
 
-_LATER = "That was taken. It acts once the present pause, prompt, loading or G0 reading is over."
+_LATER = "Request accepted. It takes effect after the present pause, prompt, pressure change or G0 reading."
 
 
 class Actions:
-    def __init__(self, window: QWidget, console: Console, setup: SetupPage, queue: QueuePage) -> None:
+    def __init__(self, window: QWidget, console: RunController, setup: SetupPage, queue: QueuePage) -> None:
         self._window, self._console, self._station = window, console, console.station
         self._setup, self._queue = setup, queue
         self.unsaved_rig: Callable[[], bool] = lambda: False
@@ -143,7 +143,7 @@ class Actions:
         def go() -> None:
             self._console.request(requests.end_consolidation, self._changed("The consolidation has been ended."))
 
-        text = "The test goes on to its next stage at once. A specimen that is still consolidating gives a low G."
+        text = "The test moves to its next stage at once. A specimen that is still consolidating gives a low G."
         ask(self._window, "End the consolidation now?", text, {"End it": go})
 
     def extend_consolidation(self) -> None:
@@ -164,19 +164,19 @@ class Actions:
     def _confirm_start(self, specimens: list[Specimen], what: str, go: Callable[[], None]) -> None:
         station, rig = self._station, self._station.rig
         if not rig.simulated and any(map(self._setup.is_example, specimens)):
-            station.complain("This is a real rig, and the specimen is still the example. Enter yours first.")
+            station.show_error("This is a real rig, and the specimen is still the example. Enter yours first.")
             return
         if not (rig.simulated or all(specimen.metal for specimen in specimens)) and (reason := why_uncalibrated(rig)):
-            station.complain(f"This rig's calibration {reason}. The Calibrate page does the same.")
+            station.show_error(f"This rig's calibration {reason}. The Calibrate page does the same.")
             return
         if station.path and changed_on_disk(station.path, files.to_toml(rig)):
-            station.complain(f"{station.path} had changed, and has been read again. Look it over, then start.")
+            station.show_error(f"{station.path} had changed, and has been read again. Check it, then start.")
             station.choose(station.path)
             return
         doubts = ["The Rig page has changes that are not saved, and so are not used."] if self.unsaved_rig() else []
         if not rig.built_in:
             if why_uncalibrated(rig):
-                doubts.append("This rig is not calibrated, so G and h may be far out.")
+                doubts.append("This rig is not calibrated, so G and h may be seriously wrong.")
             if station.unreachable:
                 doubts.append(f"At the last check these did not answer: {', '.join(map(title, station.unreachable))}.")
             if pressure := self._console.pressure_kpa:
@@ -217,14 +217,16 @@ class Actions:
             if last := console.last_run_on(rig):
                 console.attach(last)
             if pressure:
-                station.complain(f"{rig_label(before)} is still under {pressure:.4g} kPa. Choose it again to vent it.")
+                station.show_error(
+                    f"{rig_label(before)} is still under {pressure:.4g} kPa. Choose it again to vent it."
+                )
 
         if same_bench(rig, before) and console.state != "opening":
             use()
         elif console.launching or (console.engine and console.engine.manual):
-            station.complain("Finish or stop the test before choosing another rig.")
+            station.show_error("Finish or stop the test before choosing another rig.")
         elif console.busy:
-            text = f"It goes on, on {rig_label(before)}. Other runs, at the top, brings it back."
-            ask(self._window, "Turn away from the test that is running?", text, {"Choose the other rig": go})
+            text = f"The test keeps running on {rig_label(before)}. To see it again, press Other runs at the top."
+            ask(self._window, "Stop showing the test that is running?", text, {"Choose the other rig": go})
         else:
             go()

@@ -216,7 +216,7 @@ class ImportPage(QWidget):
         if self.with_specimen.isChecked():
             options["specimen"] = self.present_specimen()
             if options["specimen"] is None:
-                self._fail("Mend the specimen first, on the Specimen page.")
+                self._fail("Correct the specimen first, on the Specimen page.")
                 return
         out = new_path(None, path.stem, station.runs_folder)
         self.import_button.setEnabled(False)
@@ -239,7 +239,7 @@ class ImportPage(QWidget):
             entry.mark(f"--{key.replace('_', '-')}" in why)
         for source, unit in self.columns.values():
             unit.mark(bool(source.value) and f'"{source.currentText()}"' in why and "Its columns are" not in why)
-        self._station.complain(_reworded(why.removeprefix(f"{self.path}: ")))
+        self._station.show_error(_reworded(why.removeprefix(f"{self.path}: ")))
 
 
 def _named(signal: str) -> str:

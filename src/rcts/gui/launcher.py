@@ -38,7 +38,7 @@ class Engine:
         return self.process.poll() is None
 
     @property
-    def complaint(self) -> str:
+    def error_text(self) -> str:
         text = self._errors.read_text(errors="replace").strip().removeprefix("Error: ")
         return text.replace(self._scratch.name, "")[-600:]
 

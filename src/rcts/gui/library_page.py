@@ -89,7 +89,7 @@ class LibraryPage(QWidget):
                 self._filter()
 
         self.count.say(f"Looking in {folder}…", error=False)
-        self._station.background.start(lambda: list(listings(folder)), show, self._station.complain)
+        self._station.background.start(lambda: list(listings(folder)), show, self._station.show_error)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()
@@ -133,7 +133,7 @@ class LibraryPage(QWidget):
 
     def _open(self) -> None:
         if len(chosen := self.chosen) > MOST_OPENED:
-            self._station.complain(f"That is {len(chosen)} runs. Open at most {MOST_OPENED} together.")
+            self._station.show_error(f"That is {len(chosen)} runs. Open at most {MOST_OPENED} together.")
         elif chosen:
             self.opened.emit([one.path for one in chosen])
 

@@ -110,7 +110,7 @@ class QueuePage(QWidget):
         try:
             self.add(files.load_specimen(path))
         except InputError as error:
-            self._station.complain(str(error))
+            self._station.show_error(str(error))
 
     def taken(self) -> None:
         """A series has been made of them."""
@@ -132,7 +132,9 @@ class QueuePage(QWidget):
             if series is None:
                 self._begun = []
             else:
-                self._station.background.start(lambda: (series, _read(series)), self._was_read, self._station.complain)
+                self._station.background.start(
+                    lambda: (series, _read(series)), self._was_read, self._station.show_error
+                )
         if (series, run, state, seconds_left) != self._watched:
             self._watched = series, run, state, seconds_left
             self._show_series()
@@ -167,7 +169,7 @@ class QueuePage(QWidget):
             series = Series.model_validate(table)
         except ValidationError as error:
             for key, why in problems(error):
-                self.form.blame(key, why)
+                self.form.mark_error(key, why)
         plans = [self._plan(series, specimen) for specimen in self.specimens]
         rows = [
             (
@@ -182,12 +184,12 @@ class QueuePage(QWidget):
         wrong = [n for n, plan in enumerate(plans) if isinstance(plan, str)]
         self.table.fill(rows, wrong=wrong)
         self.protocol.setText(
-            f"Protocol, from the Specimen page: {inputs.protocol.name if inputs else 'mend it first'}."
+            f"Protocol, from the Specimen page: {inputs.protocol.name if inputs else 'correct it first'}."
         )
         seconds = sum(plan for plan in plans if not isinstance(plan, str))
         total = f"{counted(len(rows), 'specimen')}: about {span(seconds)} on a real rig, and the time to change them"
         self.total.say(
-            "Mend what is marked in red first." if wrong else total if rows else "The queue is empty.",
+            "Correct the fields that are marked in red first." if wrong else total if rows else "The queue is empty.",
             error=bool(wrong),
         )
         self.start_button.setEnabled(bool(rows) and not wrong and self._station.free)

@@ -29,7 +29,7 @@ RESUMABLE = ("stopped", "failed", "interrupted")
 
 
 @dataclass(frozen=True)
-class Sighting:
+class LiveRun:
     folder: Path  # of the run, or of its series
     simulated: bool
     stalled: bool
@@ -39,18 +39,18 @@ class Sighting:
         return f"{self.folder.name} ({'simulated' if self.simulated else 'real'})"
 
 
-class Lookout(threading.Thread):
+class RunPoller(threading.Thread):
     def __init__(self) -> None:
         super().__init__(daemon=True, name="lookout")
         self.done = threading.Event()
-        self.sightings: list[Sighting] | None = None  # real ones first; None until it has looked
+        self.sightings: list[LiveRun] | None = None  # real ones first; None until it has looked
         self.calibrating: set[str] = set()  # the addresses that calibrations hold
 
     def run(self) -> None:
         while not self.done.is_set():
             others = (held for folder, held in live_folders().items() if not (folder / manifest.RUN).exists())
             self.calibrating = {address for held in others for address in held}
-            found = [Sighting(whole(one.folder), one.simulated, one.state == "stalled") for one in live_runs()]
+            found = [LiveRun(whole(one.folder), one.simulated, one.state == "stalled") for one in live_runs()]
             self.sightings = sorted(found, key=lambda one: one.simulated)
             self.done.wait(_EVERY)
 
@@ -70,7 +70,7 @@ def stop_everything(addresses: set[str] | None = None) -> list[Path]:
     return folders
 
 
-class Console(QObject):
+class RunController(QObject):
     changed = Signal()
     cleared = Signal()  # another run is on show, or none
     news = Signal(object)
@@ -78,11 +78,11 @@ class Console(QObject):
 
     def __init__(self, parent: QObject, station: Station) -> None:
         super().__init__(parent)
-        self.station, self.lookout = station, Lookout()
+        self.station, self.lookout = station, RunPoller()
         self.folder: Path | None = None  # the run or series
         self.engine: Engine | None = None  # if this window began it
         self.follower: Follower | None = None
-        self.sightings: list[Sighting] = []
+        self.sightings: list[LiveRun] = []
         self.looked = False
         self.left: set[Path] = set()  # runs that the user has turned away from
         self._set(None, False)
@@ -123,7 +123,7 @@ class Console(QObject):
         return state or ("opening" if self.follower else "stopped" if self.folder else "")
 
     @property
-    def others(self) -> list[Sighting]:
+    def others(self) -> list[LiveRun]:
         return [one for one in self.sightings if one.folder != self.folder]
 
     @property
@@ -161,12 +161,12 @@ class Console(QObject):
         if folder == self.folder:
             return
         if self.station.job is not None or self.launching or (self.engine and self.engine.manual):
-            self.station.complain("Finish or stop what this window is doing first.")
+            self.station.show_error("Finish or stop what this window is doing first.")
             return
         try:
             simulated = manifest.read(folder, manifest.SERIES if is_series(folder) else manifest.RUN)["simulated"]
         except RctsError as error:
-            self.station.complain(str(error))
+            self.station.show_error(str(error))
             return
         self.detach()
         self.left.discard(folder)
@@ -206,7 +206,7 @@ class Console(QObject):
             self.launching = False
             if not folder.is_dir():
                 self.detach()
-            self.station.complain(why)
+            self.station.show_error(why)
             self._announce()
 
         if prepare is None:
@@ -217,16 +217,16 @@ class Console(QObject):
     def request(self, request: Callable[[Path], Any], then: Callable[[Any], object] = lambda _: None) -> None:
         """One of `rcts.runs.requests`. If the engine does not take it, the window says so."""
         if (folder := self.folder) is not None:
-            self.station.background.start(lambda: request(folder), then, self.station.complain)
+            self.station.background.start(lambda: request(folder), then, self.station.show_error)
 
     def answer(self, reading: str | None = None) -> None:
         """The prompt that is on show, and no later one."""
         if self.progress and self.progress.prompt and self.follower:
             mailbox, number, unit = Mailbox(self.follower.path), self.progress.prompt, self.progress.unit
-            late = "The answer was not taken: the engine does not respond."
+            late = "The answer was not received: the engine does not respond."
             self.request(
                 lambda _: mailbox.deliver(requests.answer_request(number, unit, reading)),
-                lambda taken: None if taken else self.station.complain(late),
+                lambda taken: None if taken else self.station.show_error(late),
             )
 
     def stop(self, *, everything: bool = False) -> None:
@@ -235,7 +235,7 @@ class Console(QObject):
         if station.job is not None:
             station.stop()
             addresses = set(addresses_of(station.rig).values())
-            station.background.start(lambda: stop_everything(addresses), lambda _: None, station.complain)
+            station.background.start(lambda: stop_everything(addresses), lambda _: None, station.show_error)
         if self.busy:
             self.stopping = True
             self._post_stop()
@@ -247,7 +247,7 @@ class Console(QObject):
                 told = f"{counted(len(folders), 'run')} told to stop: {names}."
                 station.say(told if folders else "Nothing is running.")
 
-            station.background.start(stop_everything, say, station.complain)
+            station.background.start(stop_everything, say, station.show_error)
         self._announce()
 
     def leave(self) -> None:
@@ -262,7 +262,7 @@ class Console(QObject):
 
     def tick(self) -> None:
         before = self.state, self.sightings, self.looked
-        self._look_around()
+        self._poll_runs()
         if self.folder is not None and not self.launching:
             self._look()
         news = self.follower.take() if self.follower else {}
@@ -276,7 +276,7 @@ class Console(QObject):
             self.station.findings = {role: (True, identity) for role, identity in news["instruments"].items()}
         self.news.emit(news)
         if "error" in news:
-            self.station.complain(news["error"])
+            self.station.show_error(news["error"])
         if self.engine is not None and not self.engine.alive:
             self._engine_ended(self.engine)
         if self.stopping and self.busy:
@@ -301,7 +301,7 @@ class Console(QObject):
             self._told, self.stopping = True, False
             self.ended.emit()
 
-    def _look_around(self) -> None:
+    def _poll_runs(self) -> None:
         """A live run is attached to unasked, unless the window is at work or the user has turned away from it."""
         if self.lookout.sightings is None or self.lookout.sightings is self.sightings:
             return
@@ -335,7 +335,10 @@ class Console(QObject):
                 self.detach()
             self._announce()
             if not asked:
-                self.station.complain(engine.complaint or "The engine ended without a word.")
+                self.station.show_error(
+                    engine.error_text
+                    or "The test's process ended without a message. Open the run from the Library to see its state."
+                )
 
 
 def _stop_if_running(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""How things stand, in words and numbers. Nothing is called ready, or shown as live, that is not known to be."""
+"""The status in words and numbers. Nothing is shown as ready or live unless that is known."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from ..analysis.codes import Code
 from ..inputs.provenance import why_uncalibrated
 from ..runs.results import Reading, convert
 from ..runs.status import span
-from .run_controller import Console
+from .run_controller import RunController
 from .shared import theme
 from .shared.text import counted, plain, sentence, title
 
@@ -25,18 +25,18 @@ class Numbers:
     age: str
 
 
-def simulated(console: Console) -> bool:
+def simulated(console: RunController) -> bool:
     return console.simulated if console.folder else console.station.rig.simulated
 
 
-def target(console: Console) -> str:
+def target(console: RunController) -> str:
     if console.folder is None:
         return console.station.rig.name
     rig = "" if console.state == "opening" and not console.ours else f"{console.station.rig.name}  ·  "
     return f"{rig}{'series' if console.series else 'run'} {console.folder.name}"
 
 
-def state(console: Console) -> str:
+def state(console: RunController) -> str:
     station, progress = console.station, console.progress
     if station.job is not None:
         return f"{station.activity}{': waiting for you' if station.prompt else '…'}"
@@ -66,7 +66,7 @@ def state(console: Console) -> str:
     return " ".join(parts) or ("No test is running." if console.looked else "Looking for your runs…")
 
 
-def ending(console: Console) -> tuple[str, str]:
+def ending(console: RunController) -> tuple[str, str]:
     """How the run ended, and the tone to say it in."""
     progress = console.progress
     assert progress is not None
@@ -76,7 +76,7 @@ def ending(console: Console) -> tuple[str, str]:
         if failed := [one.specimen for one in console.unfinished()]:
             text, tone = f"{what} has ended, but these runs did not finish: {', '.join(failed)}.", "error"
     elif progress.state in ("stopped", "finished"):
-        text, tone = f"{what} was stopped, with the drives off. Resume goes on with it.", "note"
+        text, tone = f"{what} was stopped, with the drives off. Press Resume to continue it.", "note"
     else:
         how = "failed" if progress.state == "failed" else "was interrupted"
         text, tone = f"{what} {how}: {progress.message.rstrip('.')}.", "error"
@@ -85,7 +85,7 @@ def ending(console: Console) -> tuple[str, str]:
     return text, tone
 
 
-def drive(console: Console, armed: bool) -> tuple[str, tuple[str, str]]:
+def drive(console: RunController, armed: bool) -> tuple[str, tuple[str, str]]:
     station, progress, now = console.station, console.progress, console.state
     if station.driving and not station.prompt:
         return "DRIVE LIVE", _ALARM
@@ -105,7 +105,7 @@ def drive(console: Console, armed: bool) -> tuple[str, tuple[str, str]]:
     return "Drive off" if known else "Drive not read", _QUIET
 
 
-def numbers(console: Console) -> Numbers:
+def numbers(console: RunController) -> Numbers:
     station, conditions = console.station, console.conditions
     # The built-in simulator starts afresh for the live readings, so they say nothing of a run's cell.
     if station.raw and not (station.rig.built_in and conditions):

@@ -25,7 +25,7 @@ from .refreshing import refresh
 from .review.page import ReviewPage
 from .rig.page import RigPage
 from .run.page import RunPage
-from .run_controller import Console
+from .run_controller import RunController
 from .setup.page import SetupPage
 from .shared import settings, theme
 from .shared.background import Job
@@ -42,7 +42,7 @@ _PAGES = [
     ("Rig", "rig", "Choose a rig, describe it, and check that it answers."),
     ("Calibrate", "calibrate", "Find the rig's constants with bars and known loads, step by step."),
     ("Specimen", "specimen", "Describe the specimen and choose a protocol. Then press Start the test."),
-    ("Queue", "queue", "Line specimens up, to be tested one after another."),
+    ("Queue", "queue", "List specimens to be tested one after another."),
     ("Test", "test", "The test as it happens. On a plot: wheel to zoom, drag to pan, double-click to reset."),
     ("Results", "results", "Curves, fits and the report, for the runs that are ticked."),
     ("Library", "library", "Find past runs, and open them."),
@@ -57,7 +57,7 @@ class Window(QMainWindow):
         STRAIN.choose(self.settings.get("per_cent", True))
         self.set_dark(self.settings.get("dark", theme.system_is_dark()))
         self.station = Station(self, self.settings)
-        self.console = Console(self, self.station)
+        self.console = RunController(self, self.station)
         self.message: tuple[str, str, dict[str, Action]] = "", "note", {}
         self._manual: Manual | None = None
         self._truth: Job | None = None
@@ -74,7 +74,7 @@ class Window(QMainWindow):
         if last := self.console.last_run_on(self.station.rig):
             self.console.attach(last)
         self._timers = [QTimer(self, interval=FRAME, timerType=Qt.TimerType.PreciseTimer), QTimer(self, interval=_SLOW)]
-        for timer, action in zip(self._timers, (self.console.tick, self._now_and_then), strict=True):
+        for timer, action in zip(self._timers, (self.console.tick, self._periodic_update), strict=True):
             timer.timeout.connect(action)
             timer.start()
         # A full collection walks every object of SciPy and Qt, and would stall the window in mid-run.
@@ -120,7 +120,7 @@ class Window(QMainWindow):
         station.said.connect(self._say)
         console.cleared.connect(self._cleared)
         console.news.connect(self._news)
-        console.ended.connect(self._debrief)
+        console.ended.connect(self._show_ending)
         self.commands.unsaved_rig = lambda: self.rig.editor.edited
         self.rig.calibration_wanted.connect(lambda: self.show_page(self.calibration))
         self.rig.first_bar = self.calibration.first_bar
@@ -139,7 +139,7 @@ class Window(QMainWindow):
         self.run.manual.said.connect(station.say)
         self.review.rows.help_wanted.connect(lambda code: self.help("flags.md", code))
         self.review.library_wanted.connect(lambda: self.show_page(self.library))
-        self.review.failed.connect(station.complain)
+        self.review.failed.connect(station.show_error)
         self.library.opened.connect(self.show_results)
         self.library.taken_up.connect(self.open_folder)
         self.importing.imported.connect(lambda path: self.show_results([path]))
@@ -169,7 +169,7 @@ class Window(QMainWindow):
                 self.show_results([folder])
                 return
         except RctsError as error:
-            self.station.complain(str(error))
+            self.station.show_error(str(error))
             return
         self.console.attach(folder)
         self.show_page(self.run)
@@ -192,7 +192,7 @@ class Window(QMainWindow):
         self._refresh()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self._leaving and (farewell := self._farewell()):
+        if not self._leaving and (farewell := self._closing_message()):
             event.ignore()
             ask(self, *farewell)
             return
@@ -205,7 +205,7 @@ class Window(QMainWindow):
             job.leave()
         super().closeEvent(event)
 
-    def _farewell(self) -> tuple[str, str, dict[str, Action]] | None:
+    def _closing_message(self) -> tuple[str, str, dict[str, Action]] | None:
         console, station, rig = self.console, self.station, rig_label(self.station.rig)
 
         def stop_and_leave() -> None:
@@ -216,16 +216,16 @@ class Window(QMainWindow):
             text = f"Closing stops what this window is doing on {rig}. Pressures are held."
             return "Stop, and close?", text, {"Stop and close": stop_and_leave}
         if console.busy:
-            text = f"The test on {rig} goes on without the window. Open the window again to watch it or to stop it."
+            text = f"The test on {rig} continues without the window. Open the window again to watch it or to stop it."
             return "The run goes on", text, {"Close, and let it run": self.leave, "Stop it and close": stop_and_leave}
-        doubts = [f"The run {one.label} goes on without the window." for one in console.others]
+        doubts = [f"The run {one.label} continues without the window." for one in console.others]
         if console.pressure_kpa and not station.rig.built_in:
             doubts.append(f"{rig} is still under {console.pressure_kpa:.4g} kPa.")
         if self.rig.editor.edited or self.calibration.unaccepted:
             doubts.append("The rig has changes that have not been saved, or accepted.")
         return ("Close the window?", "\n\n".join(doubts), {"Close": self.leave}) if doubts else None
 
-    def _now_and_then(self) -> None:
+    def _periodic_update(self) -> None:
         self._refresh()
         self._remember()
 
@@ -280,7 +280,7 @@ class Window(QMainWindow):
                     self.show_page(self.run)
         self.run.show_news(news)
 
-    def _debrief(self) -> None:
+    def _show_ending(self) -> None:
         console, progress, runs = self.console, self.console.progress, self.console.runs()
         assert progress is not None and console.follower is not None
         text, tone = status_text.ending(console)

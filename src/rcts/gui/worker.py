@@ -1,4 +1,4 @@
-"""The window's errands, each in a process of its own, so that none can hold up Stop.
+"""The window's slow jobs, each in a process of its own, so that none can delay Stop.
 
 The first line of input is the request, and later ones are answers. Each line of output is a message. Both are JSON.
 When the input closes, as it does if the window dies, the job stops.
@@ -41,7 +41,7 @@ class Worker:
 
     def run(self) -> None:
         try:
-            request = self._hear()
+            request = self._receive()
             getattr(self, request.pop("job"))(**request)
         except (RctsError, OSError) as error:
             self._tell(error=str(error))
@@ -96,7 +96,7 @@ class Worker:
                         if guide.changed and not set(routines) & set(CONSTANTS):
                             note_failed_reference(Path(rig), guide.rig)
                     self._tell(review=problem)
-                    self._obey(self._hear())
+                    self._handle(self._receive())
                 except Repeat as repeat:
                     guide.steps.forget(repeat.args[0])
 
@@ -118,7 +118,7 @@ class Worker:
         else:
             os.kill(os.getpid(), signal.SIGINT)
 
-    def _hear(self) -> Request:
+    def _receive(self) -> Request:
         while not self._closed.is_set():
             with contextlib.suppress(queue.Empty):
                 return self._lines.get(timeout=0.05)
@@ -128,10 +128,10 @@ class Worker:
         from ..bench.bench import GaugePrompt
 
         self._tell(prompt=message, gauge=isinstance(message, GaugePrompt))
-        self._obey(answer := self._hear())
+        self._handle(answer := self._receive())
         return answer.get("reading")
 
-    def _obey(self, answer: Request) -> None:
+    def _handle(self, answer: Request) -> None:
         if "repeat" in answer:
             raise Repeat(answer["repeat"])
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.record import Array
 from ..errors import InputError
 from ..inputs.columns import OVER_RANGE, Columns, plain
-from ..inputs.headers import scale_of, split_header, stem, unspelt
+from ..inputs.headers import scale_of, split_header, stem, with_unit_symbols
 from ..inputs.section import suggest
 from .reduction.common import MOTIONS
 
@@ -73,7 +73,7 @@ class Chooser:
         for written, source in given.items():
             name = spellings.get(re.sub(r"[- ]", "_", written.strip().lower()))
             if name is None:
-                raise InputError(f'--column: "{written}" is no signal of this import; {suggest(written, names)}')
+                raise InputError(f'--column: "{written}" is not a signal of this import; {suggest(written, names)}')
             if source.strip().lower() == LEFT_OUT and not table.matching(LEFT_OUT):
                 self._left_out.add(name)
                 continue
@@ -216,7 +216,9 @@ class Chooser:
             mend = (
                 "check the column's unit" if stated or name == "g_ratio" else f"state its unit, like [{signal.example}]"
             )
-            raise InputError(f'{table.path}: line {table.lines[bad[0]]}: "{header}" {problem}; mend the row, or {mend}')
+            raise InputError(
+                f'{table.path}: line {table.lines[bad[0]]}: "{header}" {problem}; correct the row, or {mend}'
+            )
         self.signals[name], self.headers[name] = values, header
         self._taken[index] = name
 
@@ -225,7 +227,7 @@ class Chooser:
             self.take(name, positive=positive, gaps=gaps)
 
     def take_if_sound(self, name: str) -> None:
-        """For a column that the results do not rest on, unless it was asked for."""
+        """For a column that the results do not depend on: a bad one is left out, unless it was asked for."""
         try:
             self.take_any(name, positive=name == "frequency", gaps=name != "time")
         except InputError as error:
@@ -329,7 +331,7 @@ class Chooser:
         return sorted({n for row in rows for n, cell in enumerate(row) if plain(stem(cell)) == plain(name)})
 
     def _may_be(self, name: str, alias: str, index: int) -> bool:
-        """One letter may stand for anything: F for force, D for a diameter. Its unit has to bear it out."""
+        """One letter may mean anything, such as F for force or D for diameter, so its unit must confirm it."""
         unit = self.table.unit(index)
         doubtful = len(alias) == 1 and alias != name and unit is not None and scale_of(unit, SIGNALS[name].si) is None
         return self._taken.get(index, name) == name and not doubtful
@@ -349,7 +351,7 @@ class Chooser:
         for index, header in enumerate(self.table.headers):
             match = re.fullmatch(rf"(?:{pattern})(?:[ _/,]+(?:in )?|(?=%)|$)(\D.*|)", header, re.IGNORECASE)
             if match and index not in self._taken and split_header(header)[1] is None:
-                unit = unspelt(match[1])
+                unit = with_unit_symbols(match[1])
                 if not unit or scale_of(unit, SIGNALS[name].si) is not None:
                     return index, unit or None
         for alias in (name, *(alias for alias in SIGNALS[name].aliases if len(alias) > 1)):

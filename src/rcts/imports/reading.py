@@ -40,7 +40,7 @@ def read_table(path: Path, sheet: str | None, largest: int | None = None) -> Col
     largest = largest or LARGEST_TEXT
     if mark == tdms.MARK:
         if path.stat().st_size > largest:
-            raise InputError(f"{path}: is over the limit of {largest / 1e6:g} MB; split it, or thin it")
+            raise InputError(f"{path}: is over the limit of {largest / 1e6:g} MB; split it, or keep fewer rows")
         return tdms.read_tdms(path, sheet)
     text = read_text(path, largest)[0]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000].rstrip("\0"))) > _MOST_CONTROLS:

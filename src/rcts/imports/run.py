@@ -18,7 +18,7 @@ from ..runs.manifest import IMPORTED
 from ..runs.results import NAN, CycleResult, Reading, Reduced, StepResult
 from ..runs.run import Run, row_key
 from ..runs.soundness import with_ratios
-from .reduction.common import Line, Measured, Panel, Setup, doubt_per_cent
+from .reduction.common import Line, Measured, Panel, Setup, flag_if_per_cent
 
 TRIAXIAL = "triaxial"
 
@@ -67,7 +67,7 @@ def reduce_import(record: Record, facts: Mapping[str, Any], inputs: ImportInputs
             found = reductions[facts["kind"]](signals, import_setup(facts, inputs))
     except InputError as error:
         raise InputError(f"{facts['file']}: {error}") from None
-    return doubt_per_cent(found) if {"strain", "axial_strain"} & set(facts["unitless"]) else found
+    return flag_if_per_cent(found) if {"strain", "axial_strain"} & set(facts["unitless"]) else found
 
 
 def imported_rows(found: list[Measured], inputs: ImportInputs) -> list[tuple[StepResult, list[CycleResult]]]:

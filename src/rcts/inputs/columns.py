@@ -107,7 +107,7 @@ class Columns:
                 )
             mend = ", or give --rate" if flag == "time" else ""
             raise InputError(
-                f'{self.path}: line {self.lines[bad[0]]}: "{header}" is not a plain number; mend or remove the '
+                f'{self.path}: line {self.lines[bad[0]]}: "{header}" is not a plain number; correct or remove the '
                 f"row{mend}"
             )
         if 0 < self.percents[index] < np.isfinite(values).sum():
@@ -120,7 +120,7 @@ class Columns:
 
 
 def _lacks_unit(header: str, unit: str | None, si: str, example: str, flag: str) -> str:
-    """The mend names a unit only if the file leaves room for it."""
+    """The remedy suggests a unit only if the header does not rule it out."""
     name = split_header(header)[0]
     if unit is None:
         example = unit_among_words(header, si) or example
@@ -131,7 +131,7 @@ def _lacks_unit(header: str, unit: str | None, si: str, example: str, flag: str)
             f", or give that with --column {flag}=HEADER:UNIT" if flag else ""
         )
     option = f", or name another column with --column {flag}=HEADER, or leave it out with {flag}=none" if flag else ""
-    return f'cannot be in "{unit}", which is no known unit of {flag or name}; convert its numbers{option}'
+    return f'cannot be in "{unit}", which is not a known unit of {flag or name}; convert its numbers{option}'
 
 
 def plain(name: str) -> str:
@@ -240,9 +240,9 @@ class _Body:
     def _rows(self, columns: list[Any], lines: NDArray[np.int64]) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         values = np.column_stack([self._numbers(column, index) for index, column in enumerate(columns)])
         empty = np.column_stack([column.isna() for column in columns])
-        problems = {"more cells than the header; mend or remove it": ~empty[:, -1] & np.isfinite(values).any(axis=1)}
+        problems = {"more cells than the header; correct or remove it": ~empty[:, -1] & np.isfinite(values).any(axis=1)}
         if self.separator == " ":
-            fewer = "fewer cells than the header, and spaces do not show which is missing; mend it, or use commas"
+            fewer = "fewer cells than the header, and spaces do not show which is missing; correct it, or use commas"
             problems[fewer] = empty[:, -2] & np.isfinite(values[:, 0])
         for problem, rows in problems.items():
             if rows.any():

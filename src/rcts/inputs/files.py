@@ -124,7 +124,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         raise InputError(
             f'{path}: is not valid TOML: {error}. Write each key once, as key = "value", with plain quotes around a '
             """number and its unit, like "50 mm". Put text that has backslashes in 'single quotes', and start a """
-            "comment with #"
+            "comment with #. If the text was pasted, remove any ``` lines and retype non-breaking spaces"
         ) from None
     # One legacy code page cannot be told from another, which matters only outside comments.
     if encoding in LEGACY and not repr(data).isascii():

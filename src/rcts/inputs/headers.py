@@ -65,14 +65,14 @@ def stem(header: str) -> str:
     return before.rpartition(": ")[2].strip(" _")
 
 
-def unspelt(text: str) -> str:
+def with_unit_symbols(text: str) -> str:
     """Units as they are written where only letters and _ will do: mm_s, rad_per_s, pct."""
     return re.sub(r"(?<=[md])_(?:per_)?(?=s(?:ec)?2?(?:_|$))", "/", text).replace("pct", "%")
 
 
 def unit_among_words(header: str, si: str) -> str | None:
     """A word of the header that may be its unit, as in theta_rad. It is only ever offered, since it may be a label."""
-    words = re.split(r"[\s_,:\[\]()]+", unspelt(header[:_LONGEST]).replace("%", " % "))
+    words = re.split(r"[\s_,:\[\]()]+", with_unit_symbols(header[:_LONGEST]).replace("%", " % "))
     likely = [
         word for word in words if word not in ("", "in", "-", "1") and not re.fullmatch("[A-MO-Za-fi-ln-r]", word)
     ]

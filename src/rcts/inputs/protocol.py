@@ -41,7 +41,7 @@ class StrainRange(Section):
     @model_validator(mode="after")
     def _rises(self) -> Self:
         if self.last <= self.first:
-            raise KeyProblem("to", 'should be larger than "from": a specimen remembers its largest strain')
+            raise KeyProblem("to", 'should be larger than "from": a larger strain changes the specimen')
         return self
 
 
@@ -119,7 +119,7 @@ class StrainStage(Stage):
             raise KeyProblem("stress", "cannot go with strain; keep one of them")
         for key, values in (("strain", self.targets), ("stress", stresses)):
             if values != sorted(values):
-                raise KeyProblem(key, "should rise from step to step: a specimen remembers its largest strain")
+                raise KeyProblem(key, "should rise from step to step: a larger strain changes the specimen")
         return self
 
 

@@ -33,7 +33,7 @@ def required_routines(rig: Rig) -> list[str]:
 
 
 def why_uncalibrated(rig: Rig) -> str:
-    """Empty if its constants have a source. Otherwise what is lacking, and the command that mends it."""
+    """Empty if its constants have a source. Otherwise what is lacking, and the command that supplies it."""
     record, command = rig.calibration, f"`rcts calibrate {{}}--rig {rig.origin}`"
     if rig.failed_reference:
         mend = f"Check that the bar is tight, and run {command.format('reference ')}"
@@ -47,7 +47,7 @@ def why_uncalibrated(rig: Rig) -> str:
         return ""
     if missing == wanted:
         return (
-            f"is missing, so G and h could be far out. Run {command.format('')}. If the constants are from an "
+            f"is missing, so G and h could be seriously wrong. Run {command.format('')}. If the constants are from an "
             'outside calibration, name it under [calibration], as certificate = "…"'
         )
     names = " ".join(dict.fromkeys([*missing, "reference"]))

@@ -106,7 +106,7 @@ class Uncertainty(Section):
     compliance: Share = 0.2
     drive_stiffness: Share = 0.05  # and the transducer's
     base_inertia: Share = 0.1
-    base_motion: Share = 0.01  # what the cell's turning on its mount does to a weighing of the torque constant
+    base_motion: Share = 0.01  # the effect of the cell's motion on a check of the torque constant
     torque_constant: Share = 0.03
     velocity: Share = 0.01
     torque: Share = 0.005
@@ -213,10 +213,10 @@ class Rig(Section):
 
     @property
     def recorder_gain(self) -> float:
-        """The doubt in the ratio of two channels of the recorder that resonance is seen on."""
+        """The uncertainty in the ratio of two channels of the recorder that is used for resonance."""
         return math.sqrt(2) * (self.uncertainty.card_gain if self.on_card else self.uncertainty.oscilloscope_gain)
 
-    def chain_phase_doubt(self, frequency: float) -> float:
+    def phase_uncertainty(self, frequency: float) -> float:
         """In the phase of the velocity sensor against the coils' torque."""
         lag = 2 * math.pi * frequency * self.uncertainty.eddy_lag if self.one_drive else 0.0
         return math.hypot(self.uncertainty.sensor_phase, lag)

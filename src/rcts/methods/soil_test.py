@@ -2,14 +2,14 @@
 
 import math
 
-from ..analysis.ambient_noise import Room
+from ..analysis.ambient_noise import AmbientNoise
 from ..analysis.column import Column
 from ..analysis.motion import Motion
 from ..analysis.record import MOST_POINTS, Record
 from ..bench.bench import Bench
 from ..bench.excitation import SAMPLES_A_CYCLE
 from ..bench.recording import listen
-from ..estimation.specimen import Knowledge
+from ..estimation.specimen import SpecimenEstimate
 from ..inputs.rig import Rig
 from ..runs.history import History
 from ..runs.recovery import journalled_row
@@ -24,14 +24,14 @@ _SHORTEST, _LONGEST = 2.0, 120.0  # s
 
 
 class SoilTest:
-    """A specimen on a bench, and what has been learnt of it. The bench knows nothing of the latter."""
+    """A specimen on a bench, and the estimate of that specimen. The bench does not use the estimate."""
 
     def __init__(self, bench: Bench) -> None:
-        self.bench, self.knowledge = bench, Knowledge()
-        bench.follow(self.knowledge.apply)
-        self.room: Room | None = None  # kept from its record, since every burst is planned by it
+        self.bench, self.estimate = bench, SpecimenEstimate()
+        bench.follow(self.estimate.apply)
+        self.room: AmbientNoise | None = None  # kept from its record, since every burst is planned by it
         self.quiet_torsion: dict[int | None, Record | None] = {}  # by its number
-        self.latest_motion: dict[int | None, Motion] = {}  # by its record, which most often stands for the step
+        self.latest_motion: dict[int | None, Motion] = {}  # by its record's number
         self.rows = [journalled_row(e["result"]) for e in bench.logbook.events() if e.kind == "step_finished"]
         self.strain_history = StrainHistory()
         for row in self.rows:
@@ -51,30 +51,30 @@ class SoilTest:
         return self.bench.history
 
 
-def before_resonance(test: SoilTest) -> Room:
+def before_resonance(test: SoilTest) -> AmbientNoise:
     points = min(math.ceil(_POINTS_A_CYCLE * test.rig.resonant_drive.highest_frequency * _FOR_RESONANCE), MOST_POINTS)
     records = listen(test.bench, ("current", "velocity"), _FOR_RESONANCE, points=points, frequency=0.0)
-    test.room = Room(records["velocity"], test.rig)
+    test.room = AmbientNoise(records["velocity"], test.rig)
     return test.room
 
 
-def room(test: SoilTest) -> Room:
-    """As it was heard before the latest search."""
-    if test.room is None and (record := test.bench.logbook.records.load_if_sound(test.knowledge.room)):
-        test.room = Room(record, test.rig)
+def room(test: SoilTest) -> AmbientNoise:
+    """As recorded before the latest search."""
+    if test.room is None and (record := test.bench.logbook.records.load_if_sound(test.estimate.room)):
+        test.room = AmbientNoise(record, test.rig)
     return test.room or before_resonance(test)
 
 
 def before_torsion(test: SoilTest, frequency: float) -> None:
     """Once in a stage."""
-    if test.knowledge.quiet_frequency != frequency or torsion_record(test) is None:
+    if test.estimate.quiet_frequency != frequency or torsion_record(test) is None:
         seconds, rate = min(max(_PERIODS / frequency, _SHORTEST), _LONGEST), SAMPLES_A_CYCLE * frequency
         listen(test.bench, ("torque", "rotation"), seconds, rate=rate, drive="torsion", frequency=frequency)
 
 
 def torsion_record(test: SoilTest) -> Record | None:
-    """The latest, which is kept since every burst is watched by it."""
-    number = test.knowledge.quiet_record
+    """The latest noise record. It is cached, because every burst needs it."""
+    number = test.estimate.quiet_record
     if number not in test.quiet_torsion:
         test.quiet_torsion = {number: test.bench.logbook.records.load_if_sound(number)}
     return test.quiet_torsion[number]

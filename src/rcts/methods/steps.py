@@ -20,7 +20,7 @@ from ..runs.soundness import with_ratios
 from ..runs.tables import CYCLES, RESULTS
 from .soil_test import SoilTest
 
-REPEATABLE_STRAIN = 1e-4  # up to here, a few more cycles leave no mark
+REPEATABLE_STRAIN = 1e-4  # up to this strain, a few more cycles do no damage
 _MOST_TRIES = 3
 _ROUNDING = 1.000001
 _RECOVERY = 5  # s for a passing fault to pass
@@ -78,14 +78,14 @@ def _skip_if_over(test: SoilTest, series: int, min_g_ratio: float | None) -> Non
     if last is None or last["stage"] != history.stage_number:
         return
     if last["series"] == series and last.data.get("exhausted"):
-        raise Skipped("the step before it could go no further")
+        raise Skipped("the previous step reached the limit of the rig or the specimen")
     if min_g_ratio and (ratio := _g_ratio(test)) < min_g_ratio:
-        raise Skipped(f"G/G0 has fallen to {ratio:.2f}, below the stage's least")
+        raise Skipped(f"G/G0 has fallen to {ratio:.2f}, below the stage's min_g_ratio")
 
 
 def _g_ratio(test: SoilTest) -> float:
     """Of the latest step. If no row has given G0, the bursts that led up to it have."""
-    row, points = test.rows[-1], test.knowledge.backbone.points
+    row, points = test.rows[-1], test.estimate.backbone.points
     return 1e6 * row.g_mpa / points[0].g if math.isnan(row.g_ratio) and points else row.g_ratio
 
 
@@ -105,7 +105,7 @@ def _identity(started: Event) -> dict[str, Any]:
     return {key: started[key] for key in ("stage", "kind", "series", "step", "target")}
 
 
-def leaves_a_mark(target: float | None) -> bool:
+def can_damage(target: float | None) -> bool:
     return target is None or target > REPEATABLE_STRAIN * _ROUNDING
 
 
@@ -114,7 +114,7 @@ def attempt(test: SoilTest, target: float | None, perform: Callable[[], Outcome]
     assert step is not None
     problem = None
     for tried in range(_MOST_TRIES):
-        if step.strained and leaves_a_mark(target):
+        if step.strained and can_damage(target):
             if tried or not repeat:
                 return Outcome(step.record, [] if step.complete else [Flag(Code.INTERRUPTED)])
             test.bench.raise_flag(Flag(Code.STEP_REPEATED))
@@ -122,7 +122,7 @@ def attempt(test: SoilTest, target: float | None, perform: Callable[[], Outcome]
             return perform()
         except Interrupted as error:
             problem = str(error)
-            test.bench.emit("warning", message=f"A burst was spoilt: {problem}.")
+            test.bench.emit("warning", message=f"A burst failed: {problem}.")
             test.bench.wait(_RECOVERY)
     raise Fault(Flag(Code.BURSTS_SPOILT, tries=_MOST_TRIES, problem=problem))
 
@@ -154,10 +154,10 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         }
     )
     data |= method_of(history.step.started["kind"]).facts(test, outcome)
-    if test.knowledge.sensor_ratio:
-        data["sensor_ratio"] = test.knowledge.sensor_ratio
-    if test.knowledge.range_error:
-        data["range_error"] = round(test.knowledge.range_error, 4)
+    if test.estimate.sensor_ratio:
+        data["sensor_ratio"] = test.estimate.sensor_ratio
+    if test.estimate.range_error:
+        data["range_error"] = round(test.estimate.range_error, 4)
     if history.clock_jumped:
         data["remarks"] = [Flag(Code.CLOCK_JUMPED)]
     if history.pressure:

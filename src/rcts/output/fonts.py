@@ -97,7 +97,7 @@ def caveats(characters: set[str]) -> list[str]:
     if _STANDARD.keys() & set(fonts.values()):
         notes.append("The PDF's Japanese, Chinese or Korean text uses the reader's own font, which is not embedded.")
     if lost := [one for one, font in fonts.items() if font is None]:
-        notes.append(f"Characters that the PDF cannot show stand as codes, like {code_point(lost[0])}.")
+        notes.append(f"Characters that the PDF cannot show are shown as codes, like {code_point(lost[0])}.")
     return notes
 
 
@@ -105,7 +105,7 @@ def as_ascii(text: str, notes: list[str]) -> str:
     """What cannot be spelt stands as its code, and `notes` is told."""
     text = text.translate(_SPELT)
     if lost := [one for one in text if not " " <= one <= "~"]:
-        note = "This format holds only ASCII, so other characters stand as their codes, in the form [U+00E9]."
+        note = "This format holds only ASCII, so other characters are shown as their codes, in the form [U+00E9]."
         if note not in notes:
             notes.append(note)
     return "".join(code_point(one) if one in lost else one for one in text)

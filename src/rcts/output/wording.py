@@ -105,8 +105,8 @@ def cycles_by_step(run: Run) -> dict[tuple[int, int], list[CycleResult]]:
     return cycles
 
 
-def cycle_doubts(cycle: CycleResult) -> list[Flag]:
-    """A step's first cycle starts from rest, so that its loop is open is no fault."""
+def cycle_flags_shown(cycle: CycleResult) -> list[Flag]:
+    """A step's first cycle starts from rest, so an open loop is normal there."""
     return [flag for flag in cycle.flags if not (cycle.cycle == 1 and flag.code == Code.OPEN_LOOP)]
 
 

@@ -8,17 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.codes import Code, Flag
-from ..analysis.flags import FREE_STRAIN
+from ..analysis.flags import LINEAR_STRAIN
 from .results import StepResult
 from .soundness import is_sound
 
-_FURTHEST = 1.3  # times the greatest strain at resonance
-_FAR_APART = 10  # times, that the two frequencies must be
+_OVERLAP_FACTOR = 1.3  # times the greatest strain at resonance
+_LEAST_FREQUENCY_RATIO = 10  # between resonance and torsion
 _MOST_CREEP = 0.1 / math.log(10)  # of G, for each factor of e in frequency: 10 % a decade
 _SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
-_CARRIED = 0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
-_BEYOND = 1.5  # times the half-width of their difference, which is three standard errors
-_LEAST_DOUBTS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE)
+_INTERPOLATION_ERROR = (
+    0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
+)
+_CONTRADICTION_FACTOR = 1.5  # times the half-width of their difference, which is three standard errors
+_HARMLESS_FLAGS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE)
 
 
 def with_agreement(rows: Sequence[StepResult]) -> list[StepResult]:
@@ -39,32 +41,34 @@ def _others(row: StepResult) -> list[Flag]:
 
 def _unexplained(rows: Sequence[StepResult]) -> float | None:
     """By the first sound loop, against the latest resonant series before it."""
-    loops = [row for row in rows if row.kind == "torsion" and row.g_mpa > 0 and _flagged_only(row, _LEAST_DOUBTS)]
+    loops = [row for row in rows if row.kind == "torsion" and row.g_mpa > 0 and _flagged_only(row, _HARMLESS_FLAGS)]
     if not loops:
         return None
     loop = loops[0]
     earlier = [row for row in rows[: rows.index(loop)] if row.kind == "resonant" and row.g_mpa > 0]
     series = [row for row in earlier if (row.stage, row.series) == (earlier[-1].stage, earlier[-1].series)]
     curve = sorted((row for row in series if is_sound(row)), key=lambda row: row.strain)
-    if not curve or curve[0].strain > FREE_STRAIN or loop.strain > _FURTHEST * curve[-1].strain:
+    if not curve or curve[0].strain > LINEAR_STRAIN or loop.strain > _OVERLAP_FACTOR * curve[-1].strain:
         return None
-    if loop.prior_strain > _FURTHEST * max(curve[-1].strain, loop.strain):  # a larger strain may have changed it
+    if loop.prior_strain > _OVERLAP_FACTOR * max(curve[-1].strain, loop.strain):  # a larger strain may have changed it
         return None
     nearest = min(curve, key=lambda row: abs(math.log(row.strain / loop.strain)))
-    if nearest.frequency_hz < _FAR_APART * loop.frequency_hz:
+    if nearest.frequency_hz < _LEAST_FREQUENCY_RATIO * loop.frequency_hz:
         return None
     # 1/G is straight in strain for a hyperbola.
     g = 1 / float(np.interp(loop.strain, [row.strain for row in curve], [1 / row.g_mpa for row in curve]))
-    carried = _CARRIED * min(abs(math.log2(loop.strain / nearest.strain)), 1)
-    doubt = _BEYOND * math.hypot(nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, carried)
-    doubt += _SECANT * max(1 - g / curve[0].g_mpa, 0)
+    carried = _INTERPOLATION_ERROR * min(abs(math.log2(loop.strain / nearest.strain)), 1)
+    uncertainty = _CONTRADICTION_FACTOR * math.hypot(
+        nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, carried
+    )
+    uncertainty += _SECANT * max(1 - g / curve[0].g_mpa, 0)
     # By Kramers and Kronig, creep c adds π·c/4 to h.
     creep = min(4 / math.pi * (curve[0].damping + curve[0].damping_interval), _MOST_CREEP)
     difference = math.log(g / loop.g_mpa)
     if (
-        -doubt
+        -uncertainty
         <= difference
-        <= doubt - math.log(1 - min(creep * math.log(nearest.frequency_hz / loop.frequency_hz), 0.5))
+        <= uncertainty - math.log(1 - min(creep * math.log(nearest.frequency_hz / loop.frequency_hz), 0.5))
     ):
         return None
     return loop.g_mpa / g - 1

@@ -11,7 +11,6 @@ from datetime import datetime
 from pathlib import Path
 
 from ..errors import InputError
-from ..inputs.files import File
 
 _PAUSES = (0.01, 0.03, 0.1, 0.3)  # s
 
@@ -89,7 +88,7 @@ def folder_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text).strip("_-")[:40] or "specimen"
 
 
-def new_path(out: File | None, name: str, parent: Path = Path("runs")) -> Path:
+def new_path(out: str | os.PathLike[str] | None, name: str, parent: Path = Path("runs")) -> Path:
     if out is not None:
         refuse_existing(Path(out))
         return Path(out)

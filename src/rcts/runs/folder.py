@@ -42,7 +42,7 @@ def refuse_gap(folder: Path, gap: Gap | None) -> None:
     if gap:
         raise InputError(
             f"{folder / 'journal.jsonl'}: is out of date. {gap} So what the specimen has borne is not known, and the "
-            "test cannot go on. Put the latest journal back; or keep what was measured, with `rcts reduce`"
+            "test cannot continue. Put the latest journal back; or keep what was measured, with `rcts reduce`"
         )
 
 
@@ -147,7 +147,7 @@ class RunFolder(Logbook):
     def inputs(self, history: History | None = None) -> Inputs:
         """As corrected in the course of `history`; without one, as the run began."""
         if self.imported:
-            raise InputError(f"{self.path}: was imported, so there is no test to go on with; use `rcts reduce`")
+            raise InputError(f"{self.path}: was imported, so there is no test to resume; use `rcts reduce`")
         paths = self._input_paths(history)
         return Inputs(
             files.load_stored(Protocol, paths["protocol"]),

@@ -9,7 +9,7 @@ from .journal import Event
 
 
 def strain_in(event: Event) -> float:
-    """The largest strain that an event says the specimen has borne; or 0."""
+    """The largest strain that an event records, or 0."""
     data = event.data
     match event.kind:
         case "burst_finished" | "burst_interrupted":
@@ -26,9 +26,9 @@ class OpenStep:
     """A step that has begun and not finished."""
 
     started: Event
-    prior_strain: float  # the largest that the specimen had borne
+    prior_strain: float  # the largest before this step
     cycles: float = 0.0
-    record: int | None = None  # its latest record that can stand for it
+    record: int | None = None  # its latest usable record
     burst: Event | None = None  # one that was begun and not seen to end
     strained: bool = False  # a burst aimed at its target may have reached the specimen
     complete: bool = False  # and the latest such burst ran its whole length
@@ -62,7 +62,7 @@ class History:
     unloaded: bool = False  # venting has begun since those were ordered
     vented: bool = False  # and has ended
     drainage: str | None = None  # as the stages have left it
-    largest_strain: float = 0.0  # that the specimen has borne
+    largest_strain: float = 0.0  # so far
     consolidations: list[int] = field(default_factory=list)  # the stages
     consolidation_time: float | None = None  # of the present one, if a person has changed it
     consolidation_changes: int = 0
@@ -103,7 +103,7 @@ class History:
         return 0.0 if self.vented else self.loads.get("cell", 0.0)
 
     def describe(self, alive: bool) -> tuple[str, str]:
-        """The state and what there is to say of it, given whether an engine holds the folder."""
+        """The state and its message, given whether an engine holds the folder."""
         if self.state not in ("new", "running"):
             return self.state, self.reason
         if not alive:

@@ -59,7 +59,7 @@ class Records:
             raise InputError(f"{self.path(number)}: cannot be read ({error}); restore it from a backup") from None
 
     def load_if_sound(self, number: int | None) -> Record | None:
-        """For a record that can be done without."""
+        """None if it cannot be read."""
         try:
             return None if number is None else self.load(number)
         except InputError:

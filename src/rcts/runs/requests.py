@@ -108,4 +108,4 @@ def _post(folder: Path, request: str) -> None:
         mailbox.withdraw(request)
         raise InputError(f"{folder}: is not running")
     fate = "It will stop if it wakes; until then, switch the generator off by hand. " if request == "stop" else ""
-    raise RunFailed(f"{folder}: the request was not taken, since {STALLED}. {fate}".strip())
+    raise RunFailed(f"{folder}: the request was not received, because {STALLED}. {fate}".strip())

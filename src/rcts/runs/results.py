@@ -25,7 +25,7 @@ from .folder import Inputs
 from .records import Records
 
 NAN = math.nan
-# Shares of the specimen's height and volume. A reading beyond them is a sensor's fault, and is not believed.
+# Shares of the specimen's height and volume. A reading outside them is taken as a sensor fault.
 _SETTLEMENT, _EXPELLED = (-0.05, 0.15), (-0.1, 0.4)
 
 
@@ -90,10 +90,10 @@ class StepResult:
     chain_phase_interval_deg: float = NAN
     g_ratio: float = NAN
     vs_m_s: float = NAN
-    cycle: int | None = None  # of a torsion step, that the row stands for
+    cycle: int | None = None  # of a torsion step, that gives this row
     g_base_mpa: float = NAN  # in resonance, from a torque transducer under the specimen alone
     damping_base: float = NAN
-    prior_strain: float = NAN  # the largest that the specimen had borne before this step
+    prior_strain: float = NAN  # the largest before this step
     damping_decay_interval: float = NAN
     flag_codes: tuple[str, ...] = field(init=False)
 
@@ -149,7 +149,7 @@ class Reduced(NamedTuple):
     cycles: list[CycleResult]
     budget: Budget
     waveforms: Waveforms | None = None
-    loop: Line | None = None  # strain, and stress in Pa, of the cycle that stands for a torsion step
+    loop: Line | None = None  # strain, and stress in Pa, of the cycle that gives a torsion row
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ def convert(raw: Mapping[str, float], zero: Mapping[str, float], rig: Rig) -> Re
 
 
 def column_at(reading: Reading, inputs: Inputs) -> tuple[Column, list[Flag]]:
-    """The specimen as it has become, on its apparatus, and any doubt about its size."""
+    """The specimen at its present size, on its apparatus, and any flags on that size."""
     geometry = Geometry.of(inputs.specimen, inputs.protocol.radius)
     settlement = reading.axial_displacement_mm / 1e3
     expelled, doubts = reading.volume_change_ml / 1e6, []
@@ -247,7 +247,9 @@ def reduce_step(
 def _measure(step: StoredStep) -> Measurement:
     """With the rig's uncertainty widened by whatever the run itself has shown."""
     method, stated = method_of(step.facts["kind"]), step.inputs.rig
-    rig = rig_uncertainty.as_seen(stated, step.facts.get("range_error", 0.0), step.facts.get("play", (0.0, 0.0)))
+    rig = rig_uncertainty.with_observed_uncertainty(
+        stated, step.facts.get("range_error", 0.0), step.facts.get("play", (0.0, 0.0))
+    )
     measured = method.reduce(replace(step, inputs=replace(step.inputs, rig=rig)))
     if rig is stated or not measured.budget:
         return measured

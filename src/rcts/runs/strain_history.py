@@ -1,4 +1,4 @@
-"""What a specimen had borne before each step, and the flags of the points that this has spoilt."""
+"""The largest strain before each step, and the flags on the points that it has affected."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,23 +11,23 @@ from ..analysis.flags import RESONANT_G, TORSION_G
 from .history import History
 from .journal import Event
 from .results import StepResult
-from .soundness import SMALL_STRAIN, doubts_of_g
+from .soundness import SMALL_STRAIN, flags_against_g
 
 DAMAGING_STRAIN = 1e-3
 _OWN_CODES = (Code.AFTER_LARGE_STRAIN, Code.MODULUS_DROPPED)
 _ALLOWED_FOR = (Code.POOR_SIGNAL, *_OWN_CODES)
 
-_LARGER = 1.3  # times: two steps that are aimed at one strain may land this far apart
+_SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
 _SOFTEST = 5e-5  # the least reference strain of any soil
 _BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
-_A_DECADE_SLOWER = 0.1  # of G, that a tenth of the frequency may take off
+_RATE_EFFECT = 0.1  # of G, that a tenth of the frequency may take off
 
 Place = tuple[int, int, int]  # stage, series and step
 
 
 def follows_larger(strain: float, prior: float, *, reloading: bool) -> bool:
     """A specimen that is `reloading` from smaller strains does not rejoin its first curve until well past `prior`."""
-    return strain < _LARGER * prior if reloading else _LARGER * strain < prior
+    return strain < _SAME_STRAIN * prior if reloading else _SAME_STRAIN * strain < prior
 
 
 def prior_strains(events: Iterable[Event]) -> dict[Place, float]:
@@ -46,7 +46,7 @@ class StrainHistory:
     def __init__(self) -> None:
         self.rows: list[StepResult] = []
         self._largest = 0.0  # ever
-        self._borne = 0.0  # the largest since G0 was last shown to have come back
+        self._largest_since_recovery = 0.0  # the largest since G0 was last shown to have come back
         self._drop: Flag | None = None  # if G has been seen to drop since then
         self._by_pore_pressure = False  # which explains that drop, so that the next consolidation ends it
         self._reloading = False
@@ -59,7 +59,7 @@ class StrainHistory:
         """`journalled` is the largest strain before it by the journal, or NaN."""
         self._note_stresses(row)
         if journalled > self._largest:
-            self._largest, self._borne = journalled, journalled
+            self._largest, self._largest_since_recovery = journalled, journalled
         self.rows.append(replace(row, prior_strain=self._largest))
         if not row.strain > 0:
             return self.rows[-1]
@@ -69,15 +69,20 @@ class StrainHistory:
             self._unchecked = []
             if not self._flag() and _is_evidence(row):
                 self._add_to_first_loading(row)
-        self._reloading = bool(self._flag()) and follows_larger(row.strain, self._borne, reloading=self._reloading)
+        self._reloading = bool(self._flag()) and follows_larger(
+            row.strain, self._largest_since_recovery, reloading=self._reloading
+        )
         if self._reloading:
             self._mark(-1)
-        self._largest, self._borne = max(self._largest, row.strain), max(self._borne, row.strain)
+        self._largest, self._largest_since_recovery = (
+            max(self._largest, row.strain),
+            max(self._largest_since_recovery, row.strain),
+        )
         self._largest_here = max(self._largest_here, row.strain)
         return self.rows[-1]
 
     def _flag(self) -> Flag | None:
-        return self._drop or (Flag(Code.AFTER_LARGE_STRAIN) if self._borne > DAMAGING_STRAIN else None)
+        return self._drop or (Flag(Code.AFTER_LARGE_STRAIN) if self._largest_since_recovery > DAMAGING_STRAIN else None)
 
     def _mark(self, index: int) -> None:
         row = self.rows[index]
@@ -91,7 +96,7 @@ class StrainHistory:
             self._drop = None if self._by_pore_pressure else self._drop
 
     def _add_to_first_loading(self, row: StepResult) -> None:
-        """Until larger strains begin, G0 is still rising with time, so the latest reading of it stands."""
+        """G0 rises with time until larger strains begin, so its latest reading is used."""
         if self._largest_here <= SMALL_STRAIN:
             self._first_loading = [one for one in self._first_loading if not _is_repeat(one, row)]
         if not any(_is_repeat(one, row) for one in self._first_loading):
@@ -105,28 +110,28 @@ class StrainHistory:
             self._unchecked.append(len(self.rows) - 1)
         if not _is_evidence(row):
             return
-        if (least := _least_modulus(self._first_loading, row)) > row.g_mpa + _doubt(row):
+        if (least := _least_modulus(self._first_loading, row)) > row.g_mpa + _uncertainty(row):
             self._note_drop(row, least, least if math.isnan(expected) else expected)
             return
         has_g0 = row.strain <= SMALL_STRAIN and any(one.strain <= SMALL_STRAIN for one in own)
-        if has_g0 and row.g_mpa - _doubt(row) / 2 > (1 - _tolerance(row)) * expected:
-            self._drop, self._borne = None, 0.0
+        if has_g0 and row.g_mpa - _uncertainty(row) / 2 > (1 - _tolerance(row)) * expected:
+            self._drop, self._largest_since_recovery = None, 0.0
 
     def _note_drop(self, row: StepResult, least: float, expected: float) -> None:
         if not self._drop or self._by_pore_pressure:
             # No soil's G falls faster than its effective stress.
             share = row.effective_stress_kpa / (self._first_loading[0].effective_stress_kpa or math.nan)
-            self._by_pore_pressure = share * least < row.g_mpa + _doubt(row)
+            self._by_pore_pressure = share * least < row.g_mpa + _uncertainty(row)
         name = "G0" if row.strain <= SMALL_STRAIN else "G"
         self._drop = self._drop or Flag(Code.MODULUS_DROPPED, modulus=name, percent=100 * (1 - row.g_mpa / expected))
-        self._borne = max(self._borne, self._largest_here)
+        self._largest_since_recovery = max(self._largest_since_recovery, self._largest_here)
         for index in self._unchecked:
             self._mark(index)
 
 
 def _is_evidence(row: StepResult) -> bool:
     """Noise is allowed for in the comparison."""
-    doubted = any(flag.code not in _ALLOWED_FOR for flag in doubts_of_g(row))
+    doubted = any(flag.code not in _ALLOWED_FOR for flag in flags_against_g(row))
     return row.kind in ("resonant", "torsion") and row.g_mpa > 0 and not doubted
 
 
@@ -135,7 +140,7 @@ def _same_test(one: StepResult, other: StepResult) -> bool:
 
 
 def _is_repeat(one: StepResult, other: StepResult) -> bool:
-    return _same_test(one, other) and 1 / _LARGER < one.strain / other.strain < _LARGER
+    return _same_test(one, other) and 1 / _SAME_STRAIN < one.strain / other.strain < _SAME_STRAIN
 
 
 def _tolerance(row: StepResult) -> float:
@@ -143,16 +148,18 @@ def _tolerance(row: StepResult) -> float:
     return 2 * (RESONANT_G if row.kind == "resonant" else TORSION_G)
 
 
-def _doubt(row: StepResult) -> float:
-    """In MPa. Errors that the whole run shares cancel between two of its rows, but a flag may stand for others."""
+def _uncertainty(row: StepResult) -> float:
+    """In MPa. Errors common to the whole run cancel between two rows, but a flagged row may have others."""
     doubted = any(flag.code not in _ALLOWED_FOR for flag in row.flags)
     return float(np.nan_to_num(row.g_interval_mpa if doubted else 2 * row.g_noise_mpa))
 
 
 def _modulus_at(curve: Sequence[StepResult], strain: float, *, least: bool = False) -> float:
     """NaN well beyond the curve. Below it, G is at least that of its first point."""
-    points = sorted((one.strain, one.g_mpa - least * _doubt(one)) for one in curve if one.g_mpa > _doubt(one))
-    if not points or strain > max(_LARGER * points[-1][0], SMALL_STRAIN):
+    points = sorted(
+        (one.strain, one.g_mpa - least * _uncertainty(one)) for one in curve if one.g_mpa > _uncertainty(one)
+    )
+    if not points or strain > max(_SAME_STRAIN * points[-1][0], SMALL_STRAIN):
         return math.nan
     if strain > (last := points[-1][0]):
         return points[-1][1] * ((_SOFTEST + last) / (_SOFTEST + strain) if least else 1)
@@ -169,7 +176,7 @@ def _least_modulus(first_loading: Sequence[StepResult], row: StepResult) -> floa
         curve = [other for other in first_loading if _same_test(one, other)]
         allowance = _tolerance(row)
         if not _same_test(one, row):
-            allowance += _BETWEEN_TESTS + _A_DECADE_SLOWER * max(math.log10(one.frequency_hz / row.frequency_hz), 0)
+            allowance += _BETWEEN_TESTS + _RATE_EFFECT * max(math.log10(one.frequency_hz / row.frequency_hz), 0)
         if one is curve[0] and math.isfinite(modulus := _modulus_at(curve, row.strain, least=True)):
             bounds.append((1 - allowance) * modulus)
     return max(bounds)

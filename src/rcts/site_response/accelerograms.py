@@ -53,7 +53,7 @@ def read_at2(path: Path, lines: list[str]) -> SurfaceMotion:
         raise InputError(f"{path}: is in units of {stated[1][:20]}; an AT2 file holds acceleration in g")
     values = _samples(path, lines, at + 1)
     if len(values) != float(sizes[0]):
-        raise InputError(f"{path}: holds {len(values)} samples, but NPTS says {sizes[0]}; is it whole?")
+        raise InputError(f"{path}: holds {len(values)} samples, but NPTS says {sizes[0]}; is the file complete?")
     return SurfaceMotion(float(sizes[1]), values)
 
 
@@ -66,7 +66,9 @@ def read_knet(path: Path, lines: list[str]) -> SurfaceMotion:
             rf"^\s*{re.escape(key)}\s*{pattern}\s*$", "\n".join(lines[:end]), re.IGNORECASE | re.MULTILINE
         )
         if found is None:
-            raise InputError(f'{path}: a K-NET header needs a line like "{key} {example}", and then "Memo."; mend it')
+            raise InputError(
+                f'{path}: a K-NET header needs a line like "{key} {example}", and then "Memo."; correct it'
+            )
         return found.groups()
 
     rate = float(stated("Sampling Freq(Hz)", r"([1-9][\d]{0,5}(?:\.\d+)?) ?Hz", "100Hz")[0])
@@ -83,7 +85,7 @@ def read_knet(path: Path, lines: list[str]) -> SurfaceMotion:
     values = _samples(path, lines, end)
     if not (duration - 1) * rate < len(values) < (duration + 1) * rate:
         raise InputError(
-            f"{path}: holds {len(values)} samples, but its header says {duration:g} s at {rate:g} Hz; is it whole?"
+            f"{path}: holds {len(values)} samples, but its header says {duration:g} s at {rate:g} Hz; is it complete?"
         )
     acceleration = (values - values.sum() / max(len(values), 1)) * float(gals) / float(counts) * _GAL
     return SurfaceMotion(1 / rate, acceleration, ("The K-NET record's mean is taken out.",))
@@ -98,7 +100,9 @@ def read_smc(path: Path, lines: list[str]) -> SurfaceMotion:
     integers = _samples(path, lines[:first_real], top + _SMC_TEXT)
     reals = _samples(path, lines[: first_real + _SMC_REALS], first_real)
     if (len(integers), len(reals)) != (48, 50) or not 0 <= integers[15] < len(lines):
-        raise InputError(f"{path}: an SMC header holds 48 integers and 50 reals under 11 lines of text; is it whole?")
+        raise InputError(
+            f"{path}: an SMC header holds 48 integers and 50 reals under 11 lines of text; is the file complete?"
+        )
     from_upright, comments, count, rate = integers[12], int(integers[15]), integers[16], reals[1]
     if from_upright in (0, 180) or re.search(r"component=\s*(up|down|dwn|v)", lines[top + 5], re.IGNORECASE):
         raise InputError(f"{path}: {_VERTICAL}")
@@ -106,7 +110,7 @@ def read_smc(path: Path, lines: list[str]) -> SurfaceMotion:
         raise InputError(f"{path}: states no sampling rate, so its samples are uneven; name the corrected accelerogram")
     values = _samples(path, lines, first_real + _SMC_REALS + comments, width=10) * _GAL
     if len(values) != count:
-        raise InputError(f"{path}: holds {len(values)} samples, but its header says {count:g}; is it whole?")
+        raise InputError(f"{path}: holds {len(values)} samples, but its header says {count:g}; is the file complete?")
     if kind[1] == "2" or not len(values):
         return SurfaceMotion(1 / rate, values)
     return SurfaceMotion(1 / rate, values - values.mean(), ("The SMC record is uncorrected. Its mean is taken out.",))
@@ -123,6 +127,6 @@ def _samples(path: Path, lines: list[str], first: int, width: int = 0) -> Array:
         if len(values) + len(cells) > MOST_SAMPLES:
             raise InputError(f"{path}: has more than {MOST_SAMPLES} samples; cut it to the strong shaking")
         if bad := [cell for cell in cells if len(cell) > 40 or not re.fullmatch(_NUMBER, cell)]:
-            raise InputError(f'{path}: line {number}: "{bad[0][:40]}" is not a plain number; mend it')
+            raise InputError(f'{path}: line {number}: "{bad[0][:40]}" is not a plain number; correct it')
         values += map(float, cells)
     return np.array(values)

@@ -128,6 +128,8 @@ def site(
         ),
     ]
     if not converged:
-        notes.append("The iteration did not settle: do not rely on the non-linear columns. Try a lower max_frequency.")
+        notes.append(
+            "The iteration did not converge: do not rely on the non-linear columns. Try a lower max_frequency."
+        )
     label = f"{layers.name or Path(profile).stem}, {Path(motion).name}{' (simulated soil)' if ground.simulated else ''}"
     return SiteResponse(label, surface, depths, converged, ground.simulated, tuple(dict.fromkeys(notes)))

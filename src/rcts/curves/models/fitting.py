@@ -83,7 +83,7 @@ def has_damping(points: Points) -> bool:
 
 def check_points(points: Points, unknowns: int) -> None:
     if len(points.strain) > _MOST_POINTS:
-        raise NotFitted(f"{len(points.strain)} points are over the limit of {_MOST_POINTS}; thin them")
+        raise NotFitted(f"{len(points.strain)} points are over the limit of {_MOST_POINTS}; use fewer")
     strains, moduli = levels(points.strain, points.g)
     if len(strains) < unknowns + 2:
         raise NotFitted(f"too few points: it needs {unknowns + 2} different strains, and has {len(strains)}")

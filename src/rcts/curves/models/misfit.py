@@ -71,7 +71,7 @@ class Misfit:
             places.append(f"h is {on_curve:.2f} % against {measured:.2f} % at {strain[at]:.1e}")
         missed = np.count_nonzero(np.maximum(self.g_shares, self.damping_shares) > 1)
         return (
-            f"The curve misses {missed} of {count} points by more than {G_RATIO_LIMIT:g} in G/G0, or than "
-            f"{100 * DAMPING_SHARE:g} % and {100 * DAMPING_POINTS:g} percentage points in h. "
-            f"At worst, its {', and its '.join(places)}. It is within {sizes} of them all."
+            f"The curve misses {missed} of {count} points by more than is allowed. At worst, its "
+            f"{', and its '.join(places)}. It is within {sizes} of them all. The allowed misfit is {G_RATIO_LIMIT:g} "
+            f"in G/G0. In h it is {100 * DAMPING_SHARE:g} % of h or {100 * DAMPING_POINTS:g} points, whichever is more."
         )

@@ -45,7 +45,7 @@ class Solution:
         return [Constant(float(v), float(v - d), float(v + d)) for v, d in zip(function(self.x), half, strict=True)]
 
     def then(self, residuals: Callable[[Array, Array], Array], start: Sequence[float], least: float) -> "Solution":
-        """A second fit that takes this one's unknowns as given, and inherits their doubt."""
+        """A second fit that takes this one's unknowns as given, and inherits their uncertainty."""
         second = solve(lambda y: residuals(self.x, y), start, least)
         carried = -second.influence @ slopes(lambda x: residuals(x, second.x), self.x) @ self.influence
         return Solution(
@@ -70,9 +70,9 @@ def solve(
     found = least_squares(residuals, start, bounds=(least, most), xtol=1e-12, ftol=1e-12, gtol=1e-12, max_nfev=200)
     influence, freedom = np.linalg.pinv(found.jac), len(found.fun) - len(start)
     leverage = np.einsum("ij,ji->i", found.jac, influence)
-    pooled = np.full(len(found.fun), found.fun @ found.fun / max(freedom, 1))
+    pooled_checks = np.full(len(found.fun), found.fun @ found.fun / max(freedom, 1))
     own = (found.fun / np.maximum(1 - leverage, 1e-6)) ** 2  # the jackknife's estimate, known as HC3
-    return Solution(found.x, found.fun, influence, np.array([pooled, own]), freedom)
+    return Solution(found.x, found.fun, influence, np.array([pooled_checks, own]), freedom)
 
 
 def power_law(x: Array, y: Array) -> tuple[Constant, Constant, Array]:

@@ -23,10 +23,10 @@ def is_close(fitted: Fitted, points: Points) -> bool:
 def is_as_good(fitted: Fitted, smooth: SmoothFit, points: Points) -> bool:
     """Whether all that a model misses is scatter, and it misses no point that the smooth curve can reach."""
     of_g, of_damping = _shares(fitted, points)
-    if (of_g > _CLOSE or _leans(fitted, points)) and _rms(np.log1p(fitted.g_residuals)) > _SCATTER * smooth.g_scatter:
+    if (of_g > _CLOSE or _leans(fitted, points)) and _rms(np.log1p(fitted.g_residuals)) > _SCATTER * smooth.g_std_error:
         return False
     scaled = damping_scale(points.damping) - damping_scale(points.damping - fitted.damping_residuals)
-    if of_damping > _CLOSE and _rms(scaled) > _SCATTER * smooth.damping_scatter:
+    if of_damping > _CLOSE and _rms(scaled) > _SCATTER * smooth.damping_std_error:
         return False
     reachable = Misfit.of(smooth.fitted.curve, smooth.fitted.g0, points).worst <= 1
     return keeps_floor(fitted, points) and (max(of_g, of_damping) <= _WITHIN or not reachable)

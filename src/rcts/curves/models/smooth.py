@@ -169,8 +169,8 @@ class SmoothCurve:
 @dataclass(frozen=True)
 class SmoothFit:
     fitted: Fitted
-    g_scatter: float  # in ln G
-    damping_scatter: float  # on h's scale
+    g_std_error: float  # in ln G
+    damping_std_error: float  # on h's scale
 
 
 def fit_smooth(points: Points) -> SmoothFit:
@@ -183,7 +183,7 @@ def fit_smooth(points: Points) -> SmoothFit:
         curve, modulus, damping = _through(replace(points, g=g, damping=h))
     check_start(curve, points)
     g0 = math.exp(curve.log_g0)
-    # No model vouches for the rise from the first point to zero strain, so all of it is in doubt.
+    # No model supports the rise from the first point to zero strain, so all of it is uncertain.
     rise = -math.log(curve.g_ratio(points.strain.min()))
     half = math.hypot(stdtrit(max(modulus.freedom, 2), 0.975) * modulus.start_error, rise)
     constants = {"g0_mpa": Constant(g0 / 1e6, g0 / 1e6 * math.exp(-half), g0 / 1e6 * math.exp(half))}

@@ -61,7 +61,7 @@ class CalibrationPage(QWidget):
         self.found.setWordWrap(True)
         self.found.horizontalHeader().sectionResized.connect(self.found.resizeRowsToContents)
         self.kit.take(files.load(Kit, files.TEMPLATES / "kit.toml"))
-        self.kit.failed.connect(station.complain)
+        self.kit.failed.connect(station.show_error)
         self.hint = Line(faint=True)
         self.begin_button = button(
             "Calibrate", self._begin, "Go through the routines that are ticked", "calibrate", main=True
@@ -136,17 +136,17 @@ class CalibrationPage(QWidget):
             return
         names = [name for name, box in self.routines.items() if box.isChecked() and box.isEnabled()]
         if not names:
-            station.complain("Tick at least one routine.")
+            station.show_error("Tick at least one routine.")
             return
         try:
             before = files.load_rig(path)
             chosen_routines(names, Kit.parse(self.kit.table()), before)
         except InputError as error:
             self.tabs.setCurrentWidget(self.kit)
-            station.complain(str(error))
+            station.show_error(str(error))
             return
         if not same_bench(before, station.rig):
-            station.complain(f"{path} has been changed to another rig. Open it again, on the Rig page.")
+            station.show_error(f"{path} has been changed to another rig. Open it again, on the Rig page.")
             return
 
         def go() -> None:
@@ -183,7 +183,7 @@ class CalibrationPage(QWidget):
             )
             self.tabs.setCurrentWidget(self.measuring if message["review"] else self.outcome)
             if message["review"]:
-                station.complain(f"{message['review']} Repeat a step, or accept what came before it.")
+                station.show_error(f"{message['review']} Repeat a step, or accept what came before it.")
             else:
                 station.say("Compare the old constants with the new. Nothing changes until you press Accept.", "good")
             station.changed.emit()
@@ -202,7 +202,7 @@ class CalibrationPage(QWidget):
     def _ended(self, error: str) -> None:
         if not self._reviewing:
             kept = " What it had found can still be accepted, under Old and new." if self.unaccepted else ""
-            self._station.complain(f"The calibration ended early, and the rig file is unchanged. {error}{kept}")
+            self._station.show_error(f"The calibration ended early, and the rig file is unchanged. {error}{kept}")
         self._running = self._reviewing = False
 
     def _accept(self) -> None:
@@ -213,14 +213,14 @@ class CalibrationPage(QWidget):
                 raise InputError(f"{path}: has been changed since this calibration began, so it was left alone.")
             write_whole(path, files.to_toml(self._proposed))
         except (InputError, OSError) as error:
-            station.complain(str(error))
+            station.show_error(str(error))
             return
         lacking = why_uncalibrated(self._proposed)
         self._let_go()
         if station.path == path:
             station.choose(path)
         if lacking:
-            station.complain(f"{path.name} has been updated, but its calibration {lacking}.")
+            station.show_error(f"{path.name} has been updated, but its calibration {lacking}.")
         else:
             station.say(f"{path.name} has the new constants.", "good", {"Describe a specimen": self.setup_wanted.emit})
 

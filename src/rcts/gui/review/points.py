@@ -30,7 +30,9 @@ class PointsTable(QWidget):
         self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Notice(), Entry()
         self.reason.setPlaceholderText("The reason for excluding it")
         self.reason.setMaxLength(300)
-        self.exclude_button = button("Exclude", self._toggle, "Flag the point and journal why. Nothing is deleted.")
+        self.exclude_button = button(
+            "Exclude", self._toggle, "Exclude the point, and record the reason. Nothing is deleted."
+        )
         self.record_button = button("Raw record", self.record_wanted.emit, "The record that this point comes from")
         self.help_button = button("Explain", self._explain, "Open the manual at this point's flag")
         buttons = row(self.reason, self.exclude_button, self.record_button, self.help_button)

@@ -206,7 +206,7 @@ class RigEditor(Document):
                 f"{part.heading}: {own.replace('_', ' ')} {why.replace('set simulated = true', 'tick Simulated')}"
             )
             if part is self.part:
-                self.form.blame(own, why.replace("set simulated = true", "tick Simulated, under Name and kind"))
+                self.form.mark_error(own, why.replace("set simulated = true", "tick Simulated, under Name and kind"))
         for index, part in enumerate(self.parts):
             absent = part.optional and self._get(part.key) is None
             colour = self.palette().brightText() if part.key in wrong else QColor(GREY) if absent else None

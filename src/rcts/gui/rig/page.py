@@ -54,7 +54,7 @@ class RigPage(QWidget):
         self.tabs = tabs({"Wiring and checks": self.overview, "Describe": self.editor, "Sensors": self.sensors})
         self.setLayout(column(row(self.shipped, self.open_button, (self.origin, 1)), (self.tabs, 1)))
         self.wiring.picked.connect(self._edit)
-        self.editor.failed.connect(station.complain)
+        self.editor.failed.connect(station.show_error)
         self.editor.saved.connect(self._saved)
         self.editor.use_button.clicked.connect(self._save)
         self.sensors.zeroed.connect(self._zero)
@@ -88,7 +88,7 @@ class RigPage(QWidget):
 
     def _save(self) -> None:
         if not self._station.free:
-            self._station.complain("The rig is in use. Save its file once that has ended.")
+            self._station.show_error("The rig is in use. Save its file once that has ended.")
         elif self._path is None:
             self.editor.save_as()
         elif (path := self._path).exists() and changed_on_disk(path, self.editor.original):
@@ -114,11 +114,11 @@ class RigPage(QWidget):
             self._save()
         else:
             self._edit(f"signals.{name}")
-            self._station.say(f"Its zero is now {output}. That counts once the rig is saved.")
+            self._station.say(f"Its zero is now {output}. That takes effect when the rig is saved.")
 
     def _burst(self) -> None:
         if (bar := self.first_bar()) is None:
-            self._station.complain("Describe a bar in the kit first, on the Calibrate page.")
+            self._station.show_error("Describe a bar in the kit first, on the Calibrate page.")
             return
         if not self._station.clear_cell():
             return
@@ -140,9 +140,11 @@ class RigPage(QWidget):
             failed = [title(subject) for subject, (ok, _) in station.findings.items() if not ok]
             if error:
                 station.findings["the check"] = False, error
-                station.complain(error)
+                station.show_error(error)
             elif failed:
-                station.complain(f"{counted(len(failed), 'check')} failed: {', '.join(failed)}. Each says what to try.")
+                station.show_error(
+                    f"{counted(len(failed), 'check')} failed: {', '.join(failed)}. Each says what to try."
+                )
             else:
                 passed = "Every instrument answers." if job == "connections" else "Every check has passed."
                 station.say(passed, "good", {"Calibrate": self.calibration_wanted.emit} if station.path else {})

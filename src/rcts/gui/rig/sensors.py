@@ -36,7 +36,7 @@ class Sensors(QWidget):
             "", lambda: station.set_live(not station.live), "Nothing is driven", "test", main=True
         )
         self.zero_button = button("Zero", self._zero, "Take the chosen sensor's present reading as zero")
-        self.hint = Line("While it reads, the window holds the rig. It lets go for a test.", faint=True)
+        self.hint = Line("While it reads, the window holds the rig. It releases the rig for a test.", faint=True)
         self.setLayout(column((self.table, 1), row((self.hint, 1), self.zero_button, self.read_button)))
         for signal in (station.read, station.changed, self.table.chosen):
             signal.connect(self._show)

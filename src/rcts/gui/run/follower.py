@@ -11,9 +11,9 @@ from typing import Any
 from ...analysis.codes import Code
 from ...engine.plan import plan_stage
 from ...errors import RctsError
-from ...estimation.specimen import Knowledge
+from ...estimation.specimen import SpecimenEstimate
 from ...methods.consolidation.consolidate import ConsolidateStage
-from ...methods.steps import leaves_a_mark
+from ...methods.steps import can_damage
 from ...methods.torsion.reduction import coils_gain
 from ...output.report.traces import resonant_traces, torsion_traces
 from ...runs.folder import RunFolder
@@ -52,7 +52,7 @@ class Progress:
     driving: bool  # a burst has begun, and has not been seen to end
     held: bool  # its series goes on
     largest_strain: float
-    marking: bool  # the step that is open is one that leaves a mark on the specimen
+    marking: bool  # the present step can damage the specimen
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Follower(threading.Thread):
         self.done = threading.Event()
         self._lock = threading.Lock()
         self._news: dict[str, Any] = {}
-        self._history, self._knowledge = History(), Knowledge()
+        self._history, self._estimate = History(), SpecimenEstimate()
         self._results: dict[tuple[int, int, int], StepResult] = {}
         self._readings: list[dict[str, Any]] = []
         self._response: list[tuple[float, float, float]] = []
@@ -146,7 +146,7 @@ class Follower(threading.Thread):
 
     def _apply(self, event: Event) -> None:
         self._history.apply(event)
-        self._knowledge.apply(event)
+        self._estimate.apply(event)
         if line := describe(event):
             self._post("log", [f"{timedelta(seconds=round(event.time))}  {line.strip()}"])
         if event.kind.startswith(("burst_", "run_")):
@@ -181,7 +181,7 @@ class Follower(threading.Thread):
                 self._post("instruments", event["instruments"])
 
     def _draw(self, drive: str, number: int) -> None:
-        records, history, rig, known = self._folder.records, self._history, self._inputs.rig, self._knowledge
+        records, history, rig, known = self._folder.records, self._history, self._inputs.rig, self._estimate
         record = records.load_if_sound(number) or records.spooled(number)
         if record is None or self._shown.get(drive) == (mark := (number, len(record.time))):
             return
@@ -232,7 +232,7 @@ class Follower(threading.Thread):
             driving=self._driving,
             held=self._held,
             largest_strain=self._largest,
-            marking=history.step is not None and leaves_a_mark(history.step.started["target"]),
+            marking=history.step is not None and can_damage(history.step.started["target"]),
         )
 
     def _planned_time(self) -> float:

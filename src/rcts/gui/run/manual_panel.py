@@ -103,7 +103,7 @@ class ManualPanel(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.largest_strain = 0.0  # that the specimen has borne
+        self.largest_strain = 0.0  # so far
         self.frequency = Setting("Frequency", Quantity("Hz", "50 Hz", 2, 2000), (0.02, 0.003, 0.0003))
         self.torque = Setting("Amplitude", Quantity("N*m", "0.05 mN*m", 1e-8, 100), (0.1, 0.01))
         self.limit, self.strain = StrainEntry(), StrainEntry()
@@ -232,7 +232,7 @@ class ManualPanel(QWidget):
             TorsionStage.model_validate(settings)
         except ValidationError as error:
             for key, why in problems(error):
-                self.torsion.blame(key, why)
+                self.torsion.mark_error(key, why)
             return
 
         def fire() -> None:
@@ -250,12 +250,12 @@ class ManualPanel(QWidget):
         so_far = "No point has been recorded yet."
         if largest:
             so_far = f"That is {strain / largest:.0f} times the largest so far, {STRAIN.text(largest)}."
-        text = f"{so_far} The specimen will remember it, and smaller strains cannot be measured afterwards."
+        text = f"{so_far} The specimen will be changed by it, and smaller strains cannot be measured afterwards."
         ask(self, f"{what} {STRAIN.text(strain)}?", text, {f"Go to {STRAIN.text(strain)}": fire})
 
     def _finish(self) -> None:
         self.disarm()
-        text = "The dials cannot be taken up again on this run. The pressures are held."
+        text = "Manual control cannot be restarted on this run. The pressures are held."
         ask(self, "Finish the test?", text, {"Finish": lambda: self.command.emit({"do": "finish"})})
 
 

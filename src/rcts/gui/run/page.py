@@ -98,7 +98,7 @@ class RunPage(QWidget):
         live = split("test", (Card("", (self.views, 1), self.latest), 7), (Card("", self.curves), 4))
         self.tabs = tabs({"Live": holding(row(self._side_card, (live, 1))), "Truth": Card("", self.truth)})
         self.tabs.setTabToolTip(1, "After a simulated run: your points beside the true curve")
-        invitation = Label("No test is on show. Describe a specimen, and start one; or take one up from the Library.")
+        invitation = Label("No test is displayed. Describe a specimen, and start one; or open one from the Library.")
         invitation.setAlignment(Qt.AlignmentFlag.AlignCenter)
         go = button("Describe a specimen", self.setup_wanted.emit, picture="specimen", main=True)
         self._stack = QStackedWidget()

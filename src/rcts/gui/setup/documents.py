@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QListWidget, QStackedWidget
 
 from ...engine.plan import plan_stage
-from ...engine.protocol_warnings import class_choice, slips
+from ...engine.protocol_warnings import class_choice, likely_mistakes
 from ...errors import InputError
 from ...inputs import files
 from ...inputs.protocol import Protocol
@@ -121,7 +121,7 @@ class ProtocolDocument(Document):
                     "has errors" if owner == "protocol" and number - 1 == shown else f"{key.rpartition('].')[2]} {why}"
                 )
                 if problem == "has errors":
-                    self.forms[table["kind"]].blame(key.rpartition("].")[2], why)
+                    self.forms[table["kind"]].mark_error(key.rpartition("].")[2], why)
                 elif owner == "specimen":
                     self.specimen_problem = key, why
             self._label(number, f"{number}. {heading}", problem)
@@ -131,7 +131,7 @@ class ProtocolDocument(Document):
         if not sound or inputs is None:
             return None
         protocol = Protocol.parse(self.table())
-        self.advice = [plain(slip) for slip in slips(protocol.stages)]
+        self.advice = [plain(slip) for slip in likely_mistakes(protocol.stages)]
         choice = class_choice(Inputs(protocol, inputs.specimen, inputs.rig))
         self.remarks.say(" ".join(filter(None, [*self.advice, choice])), error=bool(self.advice))
         return protocol

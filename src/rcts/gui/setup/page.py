@@ -32,7 +32,7 @@ class SetupPage(QWidget):
             "Start the test", lambda: self.started.emit(False), "Run this protocol (F5)", "start", main=True
         )
         self.manual_button = button(
-            "Manual test", lambda: self.started.emit(True), "Consolidate, then take the dials yourself", "dial"
+            "Manual test", lambda: self.started.emit(True), "Consolidate, then control the drive yourself", "dial"
         )
         self.queue_button = button("Add to queue", self.queued.emit, "To be tested later, in a series", "queue")
         self.hint = Line(faint=True)
@@ -50,7 +50,7 @@ class SetupPage(QWidget):
         self._recall()
         for document in (self.specimen, self.protocol):
             document.changed.connect(self._check)
-            document.failed.connect(station.complain)
+            document.failed.connect(station.show_error)
         STRAIN.changed.connect(WhenShown(self, self._check).request)
         station.rig_changed.connect(self._check)
         station.changed.connect(self._enable)
@@ -88,7 +88,7 @@ class SetupPage(QWidget):
         specimen, rig = self.specimen.checked(), self._station.rig
         protocol = self.protocol.checked(Inputs(Protocol(), specimen, rig) if specimen else None)
         if self.protocol.specimen_problem:
-            self.specimen.form.blame(*self.protocol.specimen_problem)
+            self.specimen.form.mark_error(*self.protocol.specimen_problem)
         self.inputs = Inputs(protocol, specimen, rig) if protocol and specimen else None
         self.training.use(rig)
         self._enable()
@@ -100,7 +100,7 @@ class SetupPage(QWidget):
         for control in (self.start_button, self.manual_button):
             control.setEnabled(sound and free)
         if not sound:
-            self.hint.say("Mend what is marked in red first.")
+            self.hint.say("Correct the fields that are marked in red first.")
         else:
             self.hint.say("" if free else "The rig is in use. Changes here are for the next test.", error=False)
 

@@ -88,7 +88,7 @@ class Document(QWidget):
             self.model.parse(self.table())
             write_whole(path, text := self.text())
         except InputError as error:
-            self._fail(f"Not saved: mend what is marked first. {error}")
+            self._fail(f"Not saved: correct the marked fields first. {error}")
             return False
         except OSError as error:
             self._fail(f"{path} cannot be written ({error.strerror}).")

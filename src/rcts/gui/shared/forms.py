@@ -36,7 +36,7 @@ _HINTS = {
     "output": "At full scale, from the sensor's certificate. A negative one reverses it.",
     "zero": "The output with no load. The Sensors tab can measure it.",
     "pressures": "Each replaces the protocol's own, in turn. Leave it empty to keep those.",
-    "notify": "A program that is run at the end, on a fault, and when hands are needed.",
+    "notify": "A program that is run at the end, on a fault, and when an operator is needed.",
 }
 
 
@@ -174,7 +174,7 @@ class Form(QWidget, Generic[Model]):
             return self._model.model_validate(self.table())
         except ValidationError as error:
             for key, why in problems(error):
-                self.blame(key, why)
+                self.mark_error(key, why)
             return None
 
     def unmark(self) -> None:
@@ -186,11 +186,11 @@ class Form(QWidget, Generic[Model]):
             if field.rows is not None:
                 field.rows.mark(0, "")
 
-    def blame(self, key: str, why: str) -> None:
+    def mark_error(self, key: str, why: str) -> None:
         head, _, rest = key.partition(".")
         field = self.fields.get(head.partition("[")[0])
         if field is not None and field.form is not None and rest:
-            field.form.blame(rest, why)
+            field.form.mark_error(rest, why)
             return
         why = plain(why.replace("is missing; add it", "is needed").replace(", in quotes,", ","))
         if field is not None and field.rows is not None and (number := re.search(r"\[(\d+)\]", head)):

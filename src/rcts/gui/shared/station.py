@@ -67,7 +67,7 @@ class Station(QObject):
         """`tone` is note, good or error."""
         self.said.emit(text, tone, steps or {})
 
-    def complain(self, text: str) -> None:
+    def show_error(self, text: str) -> None:
         self.say(text, "error")
 
     def choose(self, source: str | Path) -> None:
@@ -75,10 +75,10 @@ class Station(QObject):
         try:
             rig = files.load_rig(source)
         except InputError as error:
-            self.complain(str(error))
+            self.show_error(str(error))
             return
         if self.job is not None and not same_bench(rig, self.rig):
-            self.complain(f"{self.activity}: let that end, or stop it, before choosing another rig.")
+            self.show_error(f"{self.activity}: wait for it to finish, or stop it, before choosing another rig.")
             return
         path = Path(source).resolve() if Path(source).is_file() else None
         self.may_change(rig, lambda: self.use(rig, path, str(path or source)))
@@ -95,9 +95,7 @@ class Station(QObject):
         self.rig_changed.emit()
         self.changed.emit()
         if libraries := sorted(set(untrusted_libraries(rig).values())):
-            text = (
-                f"This rig file loads {' and '.join(libraries)}, which would run as you. Allow it only if you trust it."
-            )
+            text = f"This rig file loads {' and '.join(libraries)}, a program. Allow it only if you trust it."
             self.say(text, "error", {"Allow it": lambda: self._trust(libraries)})
 
     def _trust(self, libraries: list[str]) -> None:
@@ -106,7 +104,7 @@ class Station(QObject):
                 trust(library)
             self.say("")
         except InputError as error:
-            self.complain(str(error))
+            self.show_error(str(error))
 
     def set_live(self, live: bool) -> None:
         self.live = live
@@ -143,7 +141,7 @@ class Station(QObject):
     ) -> None:
         """`driving` says that it may fire bursts, and `mailbox` is a folder at which it takes a stop."""
         if not self.free:
-            self.complain("The rig is in use. Let that end, or stop it.")
+            self.show_error("The rig is in use. Wait for it to finish, or stop it.")
             return
 
         def hear(message: dict[str, Any]) -> None:
@@ -192,7 +190,7 @@ class Station(QObject):
     def _monitor_ended(self, error: str) -> None:
         if self._monitor is not None and not self._monitor.stopping:
             self.live, self.findings["live readings"] = False, (False, error)
-            self.complain(f"The live readings have stopped. {error}")
+            self.show_error(f"The live readings have stopped. {error}")
         self._monitor, self.raw = None, {}
         waiting, self._waiting = self._waiting, []
         for action in waiting:

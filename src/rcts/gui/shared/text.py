@@ -33,7 +33,7 @@ _COMMANDS = {
     r"`rcts vent`": "Vent",
     r"`rcts check --burst`": "check it with a burst, on the Rig page",
     r"`rcts calibrate ([a-z ]+)`": r"calibrate it (\1)",
-    r"\s*To go on: rcts resume.*": "",
+    r"\s*To continue: rcts resume.*": "",
     r"If it was suspended, use `fg` in its terminal": "If it was suspended, wake it in its terminal",
 }
 

@@ -53,12 +53,14 @@ def read_curve(path: Path, text: str, form: str, wanted: str | None) -> Columns:
     except InputError:
         raise
     except (ValueError, TypeError, KeyError, IndexError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path}: cannot be read as {form}'s curves ({str(error)[:100]}); is it whole?") from None
+        raise InputError(
+            f"{path}: cannot be read as {form}'s curves ({str(error)[:100]}); is the file complete?"
+        ) from None
     curve = curves[choose_curve(path, [curve.name for curve in curves], wanted)]
     if not all(
         pairs.size and np.isfinite(pairs).all() and pairs[0].min() > 0 for pairs in (curve.g_ratio, curve.damping)
     ):
-        raise InputError(f'{path}: curve "{curve.name}" needs plain numbers, and strains above zero; mend it')
+        raise InputError(f'{path}: curve "{curve.name}" needs plain numbers, and strains above zero; correct it')
     strain, g_ratio = curve.g_ratio
     notes = [_INTERPOLATED] * (not np.array_equal(strain, curve.damping[0]))
     notes += ["The file says that its curves are of a simulated soil."] * ("SIMULATED" in text.upper())
@@ -70,7 +72,7 @@ def read_curve(path: Path, text: str, form: str, wanted: str | None) -> Columns:
 def choose_curve(path: Path, names: list[str], wanted: str | None) -> int:
     """By its name, or its number from 1. Each has a G0 of its own, so an import takes one."""
     if not names:
-        raise InputError(f"{path}: holds no curve; is it whole?")
+        raise InputError(f"{path}: holds no curve; is the file complete?")
     if wanted is None and len(names) == 1:
         return 0
     if wanted in names:
@@ -125,7 +127,7 @@ def _numbers(path: Path, text: str, start: int, end: int) -> Array:
     # A first row with a bad cell may have been taken for a header.
     if any(map(count_numbers, table.above)) or not np.isfinite(values).all():
         line = text.count("\n", 0, start) + 1
-        raise InputError(f"{path}: a cell of the table under line {line} is not a plain number; mend it")
+        raise InputError(f"{path}: a cell of the table under line {line} is not a plain number; correct it")
     return values.T
 
 

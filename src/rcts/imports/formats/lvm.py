@@ -25,7 +25,7 @@ def is_lvm(text: str) -> bool:
 
 def read_lvm(path: Path, text: str) -> Columns:
     if (first := _NAMES.search(text, 0, _LONGEST_HEADER)) is None:
-        raise InputError(f'{path}: is a LabVIEW file with no row that begins "X_Value"; is it whole?')
+        raise InputError(f'{path}: is a LabVIEW file with no row that begins "X_Value"; is the file complete?')
     separator = first[1]
     stated = _settings(text[: first.end()], separator)
     names = stated["x_value"]
@@ -34,7 +34,7 @@ def read_lvm(path: Path, text: str) -> Columns:
     top = "\n" * text.count("\n", 0, first.start()) + separator.join(f"name {n} here" for n in range(len(names)))
     table = parse_columns(path, top + body, separator)
     if len(table.headers) < len(names):
-        raise InputError(f"{path}: is a LabVIEW file whose rows do not fit its header; is it whole?")
+        raise InputError(f"{path}: is a LabVIEW file whose rows do not fit its header; is the file complete?")
     notes = [f"Its {segments} segments are read as one record."] * (segments > 1)
 
     def setting(key: str, column: int) -> str:
@@ -59,7 +59,7 @@ def read_lvm(path: Path, text: str) -> Columns:
         spectrum = setting("x_dimension", column).lower() == "frequency"
         axis = setting("x_unit_label", column) or ("Hz" if spectrum else "s")
     if not channels:
-        raise InputError(f"{path}: is a LabVIEW file whose channels hold no numbers; is it whole?")
+        raise InputError(f"{path}: is a LabVIEW file whose channels hold no numbers; is the file complete?")
     headers = [*names, *table.headers[len(names) :]]
     return labelled(replace(table, headers=headers, notes=tuple(dict.fromkeys(notes))), channels, axis)
 

@@ -69,7 +69,7 @@ def _warnings() -> Iterator[list[str]]:
 
 def _chosen(path: Path, groups: dict[str, list[Any]], wanted: str | None) -> list[Any]:
     if not groups:
-        raise InputError(f"{path}: has no channel of numbers; is it whole?")
+        raise InputError(f"{path}: has no channel of numbers; is the file complete?")
     listing = ", ".join(list(groups)[:30])
     if wanted is None and len(groups) > 1:
         raise InputError(f"{path}: has the groups {listing}; choose one with --sheet")

@@ -15,25 +15,25 @@ from .envelope import BEAT, FRICTION, NOT_FREE
 
 Poles = NDArray[np.complex128]  # each mode's −(rate of decay) + i·ω, for one sample
 MAY_BEAT = Flag(Code.MAY_BE_TWO_MODES)
-_QUICKENS = 0.25  # of the first rate of decay
+_RATE_CHANGE = 0.25  # of the first rate of decay
 _PER_CYCLE = 10  # samples, after averaging
 _LONGEST = 150  # cycles
 _WINDOW = 120  # samples of the pencil
 _ORDER = 8  # three modes, an offset and a drift
 _CLOSE = 1.5  # the ratio of frequencies within which the stronger mode is taken, and not the lower
 _NEAR = 4  # the ratio of frequencies within which a second mode can mislead a fit
-_AUDIBLE = 0.1  # of the stronger mode
-_RIVAL = 0.25  # likewise: a lower mode that is taken as the first
+_SIGNIFICANT_MODE = 0.1  # of the stronger mode
+_COMPETING_MODE = 0.25  # likewise: a lower mode that is taken as the first
 _FAINTEST = 0.01  # likewise: a mode that can mislead no fit
-_DYING = 1e-3  # the least decrement of a free mode; hum and the drive have none
-_DEAD = 2.0  # the decrement of one that hardly rings
-_DIES = 5  # time constants, after which a mode is gone
+_LEAST_DECREMENT = 1e-3  # the least decrement of a free mode; hum and the drive have none
+_LARGEST_DECREMENT = 2.0  # the decrement of one that hardly rings
+_TIME_CONSTANTS = 5  # time constants, after which a mode is gone
 _NEEDED = 16  # times the noise's variance, that a second mode must explain
 _EXPLAINED = 0.03  # the share of the signal that two modes may leave, beyond its noise
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _Segment:
     first: int  # sample of the record
     block: int  # samples in each of its values
     values: Array
@@ -65,16 +65,16 @@ def fit_beat(time: Array, values: Array, starts: list[int], period: float, singl
 
     `starts` and `period` are in samples. `single` is the fit of one mode, if there is one.
     """
-    for stretch in filter(None, (_stretch(values, first, period) for first in dict.fromkeys(starts))):
-        if found := _two_modes(stretch, time, 2 * math.pi * stretch.block / period, single):
+    for segment in filter(None, (_segment(values, first, period) for first in dict.fromkeys(starts))):
+        if found := _two_modes(segment, time, 2 * math.pi * segment.block / period, single):
             return found
     return None
 
 
-def _stretch(values: Array, first: int, period: float) -> _Stretch | None:
+def _segment(values: Array, first: int, period: float) -> _Segment | None:
     block, part = max(int(period / _PER_CYCLE), 1), values[first : first + int(_LONGEST * period)]
     part = part[: len(part) // block * block].reshape(-1, block).mean(axis=1)
-    return _Stretch(first, block, part) if len(part) > 6 * _ORDER and np.ptp(part) else None
+    return _Segment(first, block, part) if len(part) > 6 * _ORDER and np.ptp(part) else None
 
 
 def _pencil(values: Array) -> Poles:
@@ -86,14 +86,14 @@ def _pencil(values: Array) -> Poles:
     return np.asarray(np.minimum(poles.real, 0) + 1j * poles.imag)
 
 
-def _two_modes(stretch: _Stretch, time: Array, omega: float, single: DecayFit | None) -> DecayFit | None:
-    count, poles = len(stretch.values), _pencil(stretch.values)
+def _two_modes(segment: _Segment, time: Array, omega: float, single: DecayFit | None) -> DecayFit | None:
+    count, poles = len(segment.values), _pencil(segment.values)
     near = (poles.imag > omega / _NEAR) & (poles.imag < omega * _NEAR)
     if near.sum() < 2:
         return None
 
     def strength(poles: Poles) -> Array:
-        envelopes = np.abs(stretch.fit(poles)[1]) * np.exp(np.outer(np.arange(count), poles.real))
+        envelopes = np.abs(segment.fit(poles)[1]) * np.exp(np.outer(np.arange(count), poles.real))
         return np.asarray(np.linalg.norm(envelopes, axis=0))
 
     # The two come first. One that is far from them stays in the model, so that it is not taken for a misfit.
@@ -104,55 +104,63 @@ def _two_modes(stretch: _Stretch, time: Array, omega: float, single: DecayFit | 
     apart = np.abs(poles.imag / poles[pair[0]].imag - 1) > 0.3
     apart[pair] = False
     others = poles[apart & (sizes > _FAINTEST * sizes.max())]
-    one = stretch.refine(np.append(poles[pair[0]], others))[1]
-    poles, left, intervals = stretch.refine(np.append(poles[pair], others))
+    one = segment.refine(np.append(poles[pair[0]], others))[1]
+    poles, left, intervals = segment.refine(np.append(poles[pair], others))
     sizes = strength(poles)[:2]
     decrements = -2 * math.pi * poles.real[:2] / poles.imag[:2]
     ratio = poles.imag[:2].max() / poles.imag[:2].min()
     strong, weak = np.argsort(-sizes)
-    if ratio > _CLOSE and poles[weak].imag < poles[strong].imag and sizes[weak] > _RIVAL * sizes[strong]:
+    if ratio > _CLOSE and poles[weak].imag < poles[strong].imag and sizes[weak] > _COMPETING_MODE * sizes[strong]:
         strong, weak = weak, strong
-    # Half a beat must pass while both ring. Short of that, they may be one mode that stiffens as it dies.
+    # Half a beat must pass while both vibrate. Otherwise they may be one mode that stiffens as it decays.
     lasts = min(count, 4 / max(-poles.real[:2].min(), 1e-9))
-    beats = abs(poles[0].imag - poles[1].imag) * lasts > math.pi and decrements.min() > _DYING
+    beats = abs(poles[0].imag - poles[1].imag) * lasts > math.pi and decrements.min() > _LEAST_DECREMENT
     misfit = math.sqrt(max(float(left[1:] @ left[:-1]), 0))  # white noise does not carry over to the next sample
-    explained = misfit < _EXPLAINED * np.linalg.norm(stretch.values - stretch.values.mean())
+    explained = misfit < _EXPLAINED * np.linalg.norm(segment.values - segment.values.mean())
     needed = one @ one - left @ left > max(30 * np.mean(left**2), 25 * misfit**2)
     harmonic = ratio > _CLOSE and abs(ratio - round(ratio)) < 0.04
     misled = single is None or abs(single.decrement / decrements[strong] - 1) > 0.05 or sizes[weak] > sizes[strong]
-    audible = sizes[weak] > _AUDIBLE * sizes[strong] and ratio < _CLOSE
+    audible = sizes[weak] > _SIGNIFICANT_MODE * sizes[strong] and ratio < _CLOSE
     # Two that are far larger than the signal, and cancel, are only a way to draw some other envelope.
-    real = sizes[strong] < 4 * np.linalg.norm(stretch.values - stretch.values.mean()) and decrements.max() < _DEAD
+    real = (
+        sizes[strong] < 4 * np.linalg.norm(segment.values - segment.values.mean())
+        and decrements.max() < _LARGEST_DECREMENT
+    )
     if not (explained and needed and (misled or audible)) or harmonic:
         return None
-    # A soil that stiffens as its motion dies looks like a lower mode that dies sooner.
+    # A soil that stiffens as its motion decays looks like a lower mode that decays sooner.
     stiffens = decrements[poles.imag[:2].argmin()] > 1.3 * decrements[poles.imag[:2].argmax()] and ratio < _CLOSE
     mimicked = stiffens or single is None or single.checks[FRICTION] or single.checks[NOT_FREE]
-    if beats and real and (not mimicked or _swells_again(stretch, poles, left)):
-        return _one_of_two(stretch, time, poles, strong, intervals[:, strong], single)
-    if single and not any(single.checks.values()) and decrements.min() > _DYING and _unlike_soil(stretch, poles):
+    if beats and real and (not mimicked or _grows_again(segment, poles, left)):
+        return _one_of_two(segment, time, poles, strong, intervals[:, strong], single)
+    if (
+        single
+        and not any(single.checks.values())
+        and decrements.min() > _LEAST_DECREMENT
+        and _unlike_soil(segment, poles)
+    ):
         return replace(single, checks=single.checks | {MAY_BEAT: True})
     return None
 
 
 def allow_for_close_modes(time: Array, values: Array, period: float, single: DecayFit) -> DecayFit:
-    """Two modes that die before they beat look like one of a softening soil. Then the interval holds both readings.
+    """Two modes that decay before they beat look like one mode of a softening soil. The interval then covers both.
 
-    Modes of one column have much the same damping, which leaves the fit few enough unknowns to be steady.
+    Modes of one column have nearly the same damping, which leaves few enough unknowns for a stable fit.
     """
-    stretch = _stretch(values, int(np.searchsorted(time, single.curve[0][0])), period)
-    if stretch is None or single.decrement < _DYING:
+    segment = _segment(values, int(np.searchsorted(time, single.curve[0][0])), period)
+    if segment is None or single.decrement < _LEAST_DECREMENT:
         return single
-    omega = 2 * math.pi * single.frequency * stretch.block * (time[-1] - time[0]) / (len(time) - 1)
+    omega = 2 * math.pi * single.frequency * segment.block * (time[-1] - time[0]) / (len(time) - 1)
     rate = single.decrement / (2 * math.pi)
-    stretch = replace(stretch, values=stretch.values[: int(_DIES / (rate * omega))])
-    if len(stretch.values) <= 6 * _ORDER:
+    segment = replace(segment, values=segment.values[: int(_TIME_CONSTANTS / (rate * omega))])
+    if len(segment.values) <= 6 * _ORDER:
         return single
 
     def left(unknown: Array) -> Array:
-        return stretch.fit((1j - abs(unknown[0])) * omega * (unknown[1] + np.array([-1, 1]) * unknown[2]))[0]
+        return segment.fit((1j - abs(unknown[0])) * omega * (unknown[1] + np.array([-1, 1]) * unknown[2]))[0]
 
-    one = stretch.refine(np.array([(1j - rate) * omega]))[1]
+    one = segment.refine(np.array([(1j - rate) * omega]))[1]
     if one[1:] @ one[:-1] < one @ one / math.sqrt(len(one)):  # white noise does not carry over to the next sample
         return single
     starts = ([share * rate, 1, apart * rate] for share in (0.8, 1.3) for apart in (0.25, 0.75))
@@ -165,7 +173,7 @@ def allow_for_close_modes(time: Array, values: Array, period: float, single: Dec
     decrement = 2 * math.pi * abs(best.x[0])
     note = (
         f"Two close modes with h {100 * abs(best.x[0]):.3g} % would give this record, as would one mode of a soil that "
-        "softens with strain. The intervals hold both readings."
+        "softens with strain. The intervals cover both."
     )
     return replace(
         single,
@@ -175,44 +183,46 @@ def allow_for_close_modes(time: Array, values: Array, period: float, single: Dec
     )
 
 
-def _unlike_soil(stretch: _Stretch, poles: Poles) -> bool:
-    """As its motion dies, a soil's damping falls and its frequency rises, by more. Two modes may do anything."""
-    waves = stretch.fit(poles)[1][:2] * np.exp(np.outer(np.arange(len(stretch.values)), poles[:2]))
+def _unlike_soil(segment: _Segment, poles: Poles) -> bool:
+    """As a soil's motion decays, its damping falls and its frequency rises. Two modes need not behave so."""
+    waves = segment.fit(poles)[1][:2] * np.exp(np.outer(np.arange(len(segment.values)), poles[:2]))
     sizes = np.abs(waves.sum(axis=1))
     late = int(np.argmax(sizes < sizes[0] / 5)) or len(sizes) - 1
     first, last = (waves[n] @ poles[:2] / waves[n].sum() for n in (0, late))
     quickens, rises = (first.real - last.real) / -first.real, (last.imag - first.imag) / -first.real
-    return bool(quickens > _QUICKENS or rises < -_QUICKENS or (quickens < -_QUICKENS and rises < -quickens / 4))
+    return bool(
+        quickens > _RATE_CHANGE or rises < -_RATE_CHANGE or (quickens < -_RATE_CHANGE and rises < -quickens / 4)
+    )
 
 
-def _swells_again(stretch: _Stretch, poles: Poles, left: Array) -> bool:
+def _grows_again(segment: _Segment, poles: Poles, left: Array) -> bool:
     """Two modes can mimic friction, or softening. True ones part again after a trough, and the record shows it."""
-    amplitudes, steps = stretch.fit(poles)[1][:2], np.arange(len(left))
+    amplitudes, steps = segment.fit(poles)[1][:2], np.arange(len(left))
     waves = amplitudes * np.exp(np.outer(steps, poles[:2]))
     turn = np.abs(np.angle(waves[:, 0] * np.conj(waves[:, 1])))
     troughs = np.flatnonzero((turn[1:-1] > turn[:-2]) & (turn[1:-1] >= turn[2:]) & (steps[1:-1] > 2 * _PER_CYCLE))
-    if not len(troughs) or np.abs(waves[troughs[0]]).min() < _AUDIBLE * np.abs(waves[troughs[0]]).max():
+    if not len(troughs) or np.abs(waves[troughs[0]]).min() < _SIGNIFICANT_MODE * np.abs(waves[troughs[0]]).max():
         return False
     later, missed = waves[troughs[0] :].sum(axis=1).real, left[troughs[0] :]
     return bool(later @ later > 50 * np.mean(left**2) and abs(missed @ later) < 0.2 * (later @ later))
 
 
 def _one_of_two(
-    stretch: _Stretch, time: Array, poles: Poles, strong: int, intervals: Array, single: DecayFit | None
+    segment: _Segment, time: Array, poles: Poles, strong: int, intervals: Array, single: DecayFit | None
 ) -> DecayFit:
     """`strong` is the one to give, 0 or 1, and `intervals` are those of its pole's two parts."""
-    count, decrements = len(stretch.values), -2 * math.pi * poles.real / poles.imag
-    left, amplitudes = stretch.fit(poles)
-    interval = (time[-1] - time[0]) / (len(time) - 1) * stretch.block
+    count, decrements = len(segment.values), -2 * math.pi * poles.real / poles.imag
+    left, amplitudes = segment.fit(poles)
+    interval = (time[-1] - time[0]) / (len(time) - 1) * segment.block
     hertz, dampings = poles.imag / (2 * math.pi * interval), decrements / np.hypot(2 * math.pi, decrements)
     pole, steps = poles[strong], np.arange(count)
     envelope = abs(amplitudes[strong]) * np.exp(pole.real * steps)
     # Averaging has lowered it a little.
-    envelope *= np.sinc(pole.imag / (2 * math.pi * stretch.block)) / np.sinc(pole.imag / (2 * math.pi))
+    envelope *= np.sinc(pole.imag / (2 * math.pi * segment.block)) / np.sinc(pole.imag / (2 * math.pi))
     amplitude = float(np.average(envelope, weights=envelope**2 * steps * (count - steps)))
-    curve = time[stretch.first + stretch.block // 2] + interval * steps, stretch.values - left
+    curve = time[segment.first + segment.block // 2] + interval * steps, segment.values - left
     sizes = np.abs(amplitudes)
-    order = [strong, 1 - strong, *(n for n in range(2, len(poles)) if sizes[n] > _AUDIBLE * sizes[strong])]
+    order = [strong, 1 - strong, *(n for n in range(2, len(poles)) if sizes[n] > _SIGNIFICANT_MODE * sizes[strong])]
     listing = "; ".join(f"{hertz[n]:.4g} Hz with h {100 * dampings[n]:.3g} %" for n in order)
     note = f"These modes ring together: {listing}. The result is the first's; check that it is the torsional one."
     checks = {BEAT: True, CLIPPED: bool(single and single.checks[CLIPPED])}

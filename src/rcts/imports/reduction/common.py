@@ -117,7 +117,7 @@ def row_flags(checks: Mapping[Flag, object], values: Mapping[str, float]) -> lis
     return raised({**checks, IMPOSSIBLE: wrong})
 
 
-def doubt_per_cent(found: list[Measured]) -> list[Measured]:
+def flag_if_per_cent(found: list[Measured]) -> list[Measured]:
     """For a strain that was read as a ratio because it had no unit. Per cent would make it 100 times too large."""
     moduli = [values["g_mpa"] for m in found for values, _ in m.cycles if values["g_mpa"] > 0]
     # Loops may well grow past 10 %, but a soil's first ones are stiffer than 2 MPa.
@@ -133,7 +133,7 @@ def doubt_per_cent(found: list[Measured]) -> list[Measured]:
 @dataclass(frozen=True)
 class DecayFit:
     decrement: float
-    frequency: float  # of the dying oscillation
+    frequency: float  # of the damped oscillation
     amplitude: float  # that the decrement belongs to
     cycles: float
     checks: dict[Flag, bool]

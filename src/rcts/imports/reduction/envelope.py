@@ -17,7 +17,7 @@ def last_decay(places: Array, sizes: Array, noise: float = 0) -> int:
     """The swing at which the last fall sets in. A drive's sag, or the beat after its start, falls far more slowly."""
     faint = min(max(_FAINT * sizes.max(), 10 * noise), sizes.max() / 2)
     end = int(np.flatnonzero(sizes >= faint)[-1])
-    # A free decay never swells, so it lies after the last dip.
+    # A free decay never grows, so it lies after the last dip.
     dips = np.flatnonzero(np.maximum.accumulate(sizes[::-1])[::-1] - sizes > faint + 6 * noise)
     first = int(dips[-1]) + 1 if len(dips) else 0
     places, sizes, end = places[first:], np.maximum(sizes[first:], 1e-3 * faint), end - first
@@ -65,7 +65,7 @@ def ends_by_friction(places: Array, sizes: Array, decrement: float, noise: float
     return bool(rates[1] > 1.25 * max(rates[0], decrement) and slopes[1] < 1.5 * slopes[0])
 
 
-def keeps_a_beat(sizes: Array, top: int, noise: float = 0) -> bool:
+def is_beating(sizes: Array, top: int, noise: float = 0) -> bool:
     """Whether the fall from `top` is only the latest of several, which come as evenly and gently as beats do."""
     if top < 2 or len(sizes) - top < 2:
         return False
@@ -82,7 +82,7 @@ def keeps_a_beat(sizes: Array, top: int, noise: float = 0) -> bool:
         return False
     rise, fall, rise_before = -np.diff(turns)
     even = max(rise, fall, rise_before) < 2.5 * min(rise, fall, rise_before) and rise > 2
-    # A drive that is cut leaves a fall that outlasts a beat, and never swells.
+    # After a drive is cut, the fall lasts longer than a beat, and the amplitude never grows again.
     after = sizes[top:]
     lasts = (
         after.argmin() > rise + fall and np.max(after - np.minimum.accumulate(after)) < _FAINT * after[0] + 6 * noise
@@ -91,7 +91,7 @@ def keeps_a_beat(sizes: Array, top: int, noise: float = 0) -> bool:
 
 
 def seems_driven(places: Array, sizes: Array, decrement: float, noise: float = 0) -> bool:
-    """Whether the swings from the start of a fit on belie it, by swelling, levelling off or falling ever faster."""
+    """Whether the swings after the start of a fit contradict it, by growing, levelling off or falling ever faster."""
     if len(sizes) < 3:
         return False
     sizes, slack = np.maximum(sizes, 1e-4 * sizes.max()), 6 * noise
@@ -107,10 +107,10 @@ def seems_driven(places: Array, sizes: Array, decrement: float, noise: float = 0
     return bool(swells or stalls or quickens)
 
 
-def changes_pitch(times: Array, sizes: Array, frequency: float, damping: float) -> bool:
+def changes_frequency(times: Array, sizes: Array, frequency: float, damping: float) -> bool:
     """Whether the later half cycles, which pass at `times`, have another frequency than the fit's.
 
-    A soil stiffens as its motion dies, but only so far as its damping shows that it had softened.
+    A soil stiffens as its motion decays, but only by as much as its damping implies.
     """
     if len(sizes) < 3:
         return False

@@ -10,7 +10,7 @@ from ...analysis.noise import white_noise
 from ...analysis.record import Array
 from ...errors import InputError
 from .common import NOT_EXPONENTIAL, DecayFit, Signals, coverage
-from .envelope import BEAT, FRICTION, NOT_FREE, ends_by_friction, keeps_a_beat, last_decay, seems_driven
+from .envelope import BEAT, FRICTION, NOT_FREE, ends_by_friction, is_beating, last_decay, seems_driven
 
 MAY_BE_ENVELOPE = Flag(Code.MAY_BE_ENVELOPE)
 _AS_PEAKS = (
@@ -59,12 +59,12 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
                 f"has too few samples: {len(time)} at {rate:.0f} Hz hold no decay. Give the whole record; or, if the "
                 'rows are peaks, head their column "peak"'
             )
-    doubtful = time is not None and not numbered and math.isnan(frequency) and _doubt_clock(time, values, header)
+    doubtful = time is not None and not numbered and math.isnan(frequency) and _may_be_envelope(time, values, header)
     numbers, sizes = _cycle_numbers(signals, values), np.abs(values)
     swelling = np.sum(np.diff(sizes) > 0.1 * sizes.max()) > 2
     if not (_alternate(values) or _one_sided(values)) or swelling:
         raise InputError(
-            "is no list of one decay's peaks: it swings, or swells as two modes do when they beat; if it is a "
+            "is not a list of one decay's peaks: it oscillates, or grows as two modes do when they beat; if it is a "
             "waveform, give it a time column, or --rate"
         )
     if np.any(np.diff(numbers) <= 0):
@@ -75,8 +75,8 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
     return _fit(numbers, sizes, swings, time, frequency, {MAY_BE_ENVELOPE: doubtful}, notes), numbers, sizes
 
 
-def _doubt_clock(time: Array, values: Array, header: str) -> bool:
-    """Peaks come when the specimen says, and an envelope's rows when the logger does. Refuses a sure envelope."""
+def _may_be_envelope(time: Array, values: Array, header: str) -> bool:
+    """Evenly spaced rows may be a logger's samples of an envelope, and not peaks. A certain envelope is refused."""
     steps = np.diff(time)
     rate, named = 1 / steps.mean(), "peak" in header.lower()
     clocked = (len(time) > _PICKED or rate > _FAST) and np.ptp(steps) <= 0.02 * steps.mean() and not named
@@ -143,7 +143,7 @@ def _fit(
     if time is not None:
         period, _, spread = _line(x, time[used])
         frequency, share = 1 / period, spread / period
-    beats = keeps_a_beat(swings, min(first, len(swings) - 1))
+    beats = is_beating(swings, min(first, len(swings) - 1))
     checks = checks | {BEAT: beats, FRICTION: rubs and not beats}
     checks[NOT_EXPONENTIAL] = not rubs and bool(np.std(logs - line) > 0.01 + 0.03 * np.ptp(line))
     checks[NOT_FREE] = not rubs and seems_driven(*later, -slope)

@@ -21,7 +21,7 @@ _ABOVE_NOISE = 10  # standard deviations, from the valley to the peak
 # Of the tallest peak: a lower one that is worth a note, one that is worth a flag, and one that is the first mode.
 _NOTED, _FLAGGED, _RIVAL = 0.01, 0.05, 0.25
 _MOST_PEAKS = 20
-_STRAY = 0.1  # of its neighbour, by which a reading must stand apart to be doubted
+_STRAY = 0.1  # of its neighbour, by which a reading must differ to be a suspected outlier
 _FEWEST_TO_LEAN = 6  # readings on the peak
 
 
@@ -59,9 +59,10 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
     lower = sorted(top for top in peaks if top <= peaks[0] and response[top] > _NOTED * height)
     rivals = (top for top in lower[:-1] if response[top] > _RIVAL * height)
     chosen = next((top for top in rivals if _resonates(frequency, response, sides[top])), peaks[0])
-    # From valley to valley, where there is a peak or a higher end beyond.
-    before = max((top for top in peaks if top < chosen), default=0)
-    after = min((top for top in peaks if top > chosen), default=len(response) - 1)
+    # From valley to valley, where there is a peak, a spike or a higher end beyond.
+    bounds = [*peaks, highest] if stray else peaks
+    before = max((top for top in bounds if top < chosen), default=0)
+    after = min((top for top in bounds if top > chosen), default=len(response) - 1)
     start = (
         before + int(response[before:chosen].argmin()) if before or response[:chosen].max() > response[chosen] else 0
     )
@@ -74,7 +75,7 @@ def first_mode(frequency: Array, response: Array, reading: Array) -> tuple[slice
         f"The response peaks near {listing} Hz. The one near {frequency[chosen]:.4g} Hz is taken as the first "
         "torsional mode. For another, cut the file down to its rows."
     )
-    spike = f"The tallest readings, at {frequency[highest]:.4g} Hz, make no resonance curve, and are passed over."
+    spike = f"The tallest readings, at {frequency[highest]:.4g} Hz, do not form a resonance curve, and are ignored."
     return slice(start, end), checks, [note] * (len(lower) > 1) + [spike] * bool(stray)
 
 
@@ -93,10 +94,10 @@ def _resonates(frequency: Array, response: Array, rows: slice) -> bool:
 
 
 def stray_readings(frequency: Array, response: Array, reading: Array) -> Mask:
-    """Those that stand apart from both neighbours, where the readings around them show no resonance.
+    """Readings that differ from both neighbours, where the readings around them show no resonance.
 
-    The inverse square of a resonance is a parabola in the square of the frequency. So four neighbours foretell even
-    a peak that only one reading has caught.
+    The inverse square of a resonance is a parabola in the square of the frequency. So four neighbours predict even a
+    peak that only one reading has caught.
     """
     strays, noise = np.zeros(len(reading), dtype=bool), white_noise(reading)
     rise = np.diff(reading)
@@ -162,7 +163,7 @@ def _residuals(shape: Array, x: Array, share: Array) -> Array:
 
 
 def _leans(shape: Array, x: Array, share: Array) -> bool:
-    """Whether an upright peak misses the readings in the way that a lean would mend, by more than noise could."""
+    """Whether a leaning peak fits the readings significantly better than an upright one."""
     if len(x) < _FEWEST_TO_LEAN:
         return False
     left, steps = _residuals(shape, x, share), 1e-6 * np.diag([1, *[shape[2]] * 3])

@@ -60,7 +60,7 @@ def _sweep(signals: Signals, setup: Setup) -> Measured:
     if strays.any():
         listing = ", ".join(f"{hertz:.5g}" for hertz in frequency[strays][:10])
         notes.append(
-            f"Readings left out, since they stand apart from their neighbours: {strays.sum()}, at {listing} Hz."
+            f"Readings left out, since they differ too much from their neighbours: {strays.sum()}, at {listing} Hz."
         )
     around = {name: values[rows] for name, values in sound.items()}
     peak = _peak(around, setup)

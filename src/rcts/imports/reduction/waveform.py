@@ -13,7 +13,16 @@ from ...analysis.record import Array
 from ...errors import InputError
 from .beats import allow_for_close_modes, fit_beat
 from .common import CLIPPED, NOT_EXPONENTIAL, POOR_SIGNAL, DecayFit, coverage
-from .envelope import BEAT, FRICTION, NOT_FREE, changes_pitch, ends_by_friction, keeps_a_beat, last_decay, seems_driven
+from .envelope import (
+    BEAT,
+    FRICTION,
+    NOT_FREE,
+    changes_frequency,
+    ends_by_friction,
+    is_beating,
+    last_decay,
+    seems_driven,
+)
 from .reversals import Index, Sampled, find_reversals
 
 _MOST_SAMPLES = 20_000  # in the fit
@@ -34,7 +43,7 @@ def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
     for end in _event_starts(values)[::-1][:_MOST_EVENTS].tolist():
         with contextlib.suppress(InputError):
             if _is_free_decay(earlier := _last_event(time[:end], values[:end], name)):
-                note = f"What the record holds from {time[end]:.4g} s on is no free decay, and is left out."
+                note = f"What the record holds from {time[end]:.4g} s on is not a free decay, and is left out."
                 return replace(earlier, notes=(*earlier.notes, note))
     if last is None:
         assert refusal is not None
@@ -72,7 +81,7 @@ def _last_event(time: Array, values: Array, name: str) -> DecayFit:
     starts = [int(swings.argmax()), int(np.flatnonzero(swings >= 0.95 * swings.max())[-1]) + 1]
     starts = [int(found.tips[min(start + 1, len(swings))]) for start in starts]
     try:
-        single = _dying_sine(time, values, times, swings, noise, name)
+        single = _damped_sine(time, values, times, swings, noise, name)
     except InputError:
         if beat := fit_beat(time, values, starts, 2 * found.half_period, None):
             return beat
@@ -82,7 +91,7 @@ def _last_event(time: Array, values: Array, name: str) -> DecayFit:
     return fit_beat(time, values, starts, period, single) or allow_for_close_modes(time, values, period, single)
 
 
-def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: float, name: str) -> DecayFit:
+def _damped_sine(time: Array, values: Array, times: Array, swings: Array, noise: float, name: str) -> DecayFit:
     """Fitted until it has fallen to a third or ten cycles have passed. `times` are the middles of the `swings`."""
     places = np.arange(len(swings)) / 2
     knee = 1 + last_decay(places[1:-1], swings[1:-1], noise)
@@ -95,7 +104,7 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
     later = swings[top : top + 2 * MOST_CYCLES + 1]
     count = max(int(np.sum(later > later[0] / 3)) - 1, 1)
     if len(later) < 2:
-        raise InputError(f"{name} does not die away; give the record from after the drive was cut")
+        raise InputError(f"{name} does not decay; give the record from after the drive was cut")
     began, ended = times[[top, top + count]]
     period = 2 * (ended - began) / count
     inside = np.flatnonzero((time >= began) & (time <= began + period * max(count / 2, 2)))
@@ -109,7 +118,7 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
     rate, turns = fit.rate, fit.turns
     scatter = fit.sensitivity[0] * math.sqrt(np.mean(fit.residuals**2))
     intervals = fit.sensitivity * _noise_bound(fit.residuals, since[-1] * turns)
-    beats = keeps_a_beat(swings[:-1], knee, noise)
+    beats = is_beating(swings[:-1], knee, noise)
     later_swings = places[top:-1], swings[top:-1]
     rubs = not beats and len(swings) - top > 3 and ends_by_friction(*later_swings, float(rate / turns), noise)
     # Over a very few cycles, friction shows only in how suddenly the motion stops.
@@ -125,7 +134,7 @@ def _dying_sine(time: Array, values: Array, times: Array, swings: Array, noise: 
         # So slight a fall may as well be a drive's sag.
         NOT_FREE: swings[knee:-1].min() > 0.8 * swings[knee]
         or (not rubs and seems_driven(*later_swings, float(rate / turns), noise))
-        or changes_pitch(times[top:-1], swings[top:-1], turns / period, rate / turns / (2 * math.pi)),
+        or changes_frequency(times[top:-1], swings[top:-1], turns / period, rate / turns / (2 * math.pi)),
         CLIPPED: max(np.mean(values[inside] == rail) for rail in (values.max(), values.min())) > 0.02
         and np.sum((values[inside] == values.max()) | (values[inside] == values.min())) > 2,
     }

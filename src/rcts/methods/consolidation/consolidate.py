@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Discriminator, Field, Tag
 
 from ...analysis.codes import Code, Flag
-from ...analysis.flags import FREE_STRAIN
+from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.geometry import Geometry
 from ...bench import conditions, loading, pressures
 from ...errors import InputError
@@ -68,7 +68,7 @@ class ConsolidateStage(Stage):
 
     @property
     def planned_strains(self) -> list[float]:
-        return [FREE_STRAIN] if self.g0_readings else []
+        return [LINEAR_STRAIN] if self.g0_readings else []
 
     @property
     def target_stress(self) -> float:
@@ -235,7 +235,7 @@ def _next_g0(test: SoilTest) -> float:
 
 def _read_g0(test: SoilTest) -> list[StepResult]:
     if test.history.step is None:
-        # The soil is stiffening, so what was learnt at the last reading no longer holds.
+        # The soil is stiffening, so the estimate from the last reading no longer holds.
         steps.begin_step(test, "resonant", G0_STRAIN, afresh=True)
     try:
         outcome = steps.attempt(test, G0_STRAIN, lambda: resonant_step(test, G0_STRAIN, "track"))

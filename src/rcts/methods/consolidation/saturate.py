@@ -109,7 +109,7 @@ def _hold_at(bench: Bench, stage: SaturateStage, back: float) -> None:
 
 
 def _check(bench: Bench, stage: SaturateStage, back: float) -> float:
-    """The soil bears what the water does not, so while B is low a part of the increment is enough."""
+    """The soil carries what the water does not, so while B is low only part of the increment is applied."""
     conditions.set_drainage(bench, "closed")
     conditions.take_reading(bench)
     before = bench.reading

@@ -20,7 +20,7 @@ _CLICK = 0.05  # s
 
 
 def base_is_unchecked(test: SoilTest) -> bool:
-    return isinstance(test.rig.signals.rotation, Proximitors) and test.knowledge.sensor_ratio is None
+    return isinstance(test.rig.signals.rotation, Proximitors) and test.estimate.sensor_ratio is None
 
 
 def check_base_motion(test: SoilTest, plan: BurstPlan) -> None:
@@ -35,7 +35,7 @@ def check_base_motion(test: SoilTest, plan: BurstPlan) -> None:
         velocity = _ROOM * plan.rotation * rig.signals.velocity.volts_per_radian(plan.frequency)
         peaks = {
             "current": monitor + drives.monitor_at_rest(test.bench, given.range, 0.0),
-            "velocity": velocity + test.bench.drive_facts.at_rest.get("velocity", 0.0) + _LEAST_VOLTS,
+            "velocity": velocity + test.bench.drive_state.at_rest.get("velocity", 0.0) + _LEAST_VOLTS,
             "rotation": math.inf,
         }
         record = burst.record(Capture(peaks, MOST_POINTS // 2, _CLICK))["rotation"]

@@ -1,4 +1,4 @@
-"""Telling from a resonant record that a sensor or the specimen has gone wrong, and which."""
+"""Diagnosing a sensor's or the specimen's failure from a resonant record."""
 
 import math
 
@@ -7,7 +7,7 @@ from ...analysis.codes import Code, Flag
 from ...analysis.column import Column
 from ...analysis.hum import quiet_samples
 from ...analysis.motion import Motion
-from ...analysis.noise import CERTAIN, Spectrum
+from ...analysis.noise import SIGNIFICANT, Spectrum
 from ...analysis.record import Record
 from ...analysis.resonant import ResonantPoint
 from ...bench.errors import Interrupted
@@ -20,7 +20,7 @@ _NEGATIVE_DAMPING = -0.002  # more than taking the apparatus's share off can lea
 _SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so much in one stride
 
 
-class Doubt(Exception):
+class SuspectedFault(Exception):
     """A burst shows a possible fault. The run ends only if the next burst shows the same symptom."""
 
     def __init__(self, code: Code, **values: object) -> None:
@@ -32,8 +32,11 @@ def check_drive(point: ResonantPoint, record: Record, ordered: float) -> None:
     """The coil current should be the burst that was ordered, whose torque is `ordered`."""
     if record.clipped:
         return
-    share, blur = point.peak_torque / ordered, CERTAIN * point.drive_noise / ordered
-    if abs(point.cycles - record.cycles) > flags.MISCOUNT or not _LEAST_DRIVE - blur < share < _MOST_DRIVE + blur:
+    share, noise_margin = point.peak_torque / ordered, SIGNIFICANT * point.drive_noise / ordered
+    if (
+        abs(point.cycles - record.cycles) > flags.CYCLE_COUNT_TOLERANCE
+        or not _LEAST_DRIVE - noise_margin < share < _MOST_DRIVE + noise_margin
+    ):
         raise Interrupted(
             f"the coil current was {share:.0%} of that ordered, for {point.cycles:.0f} of {record.cycles} cycles. "
             "Likely cause: the coil amplifier is off or on another range, or the current monitor is dead, stuck "
@@ -48,46 +51,52 @@ def check_base(point: ResonantPoint, moved: Motion, record: Record, column: Colu
     seen, expected = point.window, abs(column.base_torque(point.g, point.damping, point.frequency)) * point.rotation
     share = abs(seen.weights() @ moved.base_torque[seen.inside]) / expected
     noise = Spectrum.of(moved.base_torque[: quiet_samples(record)], record.interval)
-    blur = CERTAIN * math.hypot(noise.scatter(seen.weights(), record.interval) / expected, point.g_scatter / point.g)
-    if not _SOFTEST - blur < share < _STIFFEST + blur:
-        raise Doubt(Code.BASE_TORQUE_WRONG, share=share)
+    noise_margin = SIGNIFICANT * math.hypot(
+        noise.scatter(seen.weights(), record.interval) / expected, point.g_std_error / point.g
+    )
+    if not _SOFTEST - noise_margin < share < _STIFFEST + noise_margin:
+        raise SuspectedFault(Code.BASE_TORQUE_WRONG, share=share)
 
 
 def check_search(point: ResonantPoint, ceiling: float) -> None:
-    if point.strain * (1 - CERTAIN * point.faintness) > 2 * ceiling:
-        raise Doubt(Code.SEARCH_TOO_STRONG, strain=point.strain)
+    if point.strain * (1 - SIGNIFICANT * point.noise_ratio) > 2 * ceiling:
+        raise SuspectedFault(Code.SEARCH_TOO_STRONG, strain=point.strain)
 
 
 def far_softer(first: Point, second: Point) -> bool:
     """By more than the noise of both, and than any soil softens in one stride."""
-    blur = CERTAIN * 2 * math.hypot(first.scatter * first.g, second.scatter * second.g)
-    return second.g + blur < _SOFTEST * first.g
+    noise_margin = SIGNIFICANT * 2 * math.hypot(first.scatter * first.g, second.scatter * second.g)
+    return second.g + noise_margin < _SOFTEST * first.g
 
 
 def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False) -> None:
-    """For a burst aimed at resonance. Each symptom must stand clear of the noise, the curve's own included.
+    """For a burst aimed at resonance. Each symptom must exceed the noise, including the curve's own.
 
-    A break in the signal is no danger, so in a burst that is being fired `again` it is only flagged.
+    A break in the signal is harmless, so in a burst that is being played `again` it is only flagged.
     """
     expected_g = curve.modulus(expected_strain)
-    blur = CERTAIN * math.hypot(point.g_scatter, 2 * curve.scatter(expected_strain) * expected_g)
+    noise_margin = SIGNIFICANT * math.hypot(point.g_std_error, 2 * curve.scatter(expected_strain) * expected_g)
     if point.drive_flatness > flags.DRIVE_FLATNESS:
-        raise Doubt(Code.CURRENT_CLIPPED)
+        raise SuspectedFault(Code.CURRENT_CLIPPED)
     if (
-        point.faintness > 1 / CERTAIN
-        and point.strain * (1 + CERTAIN * point.faintness) < _NEXT_TO_NONE * expected_strain
+        point.noise_ratio > 1 / SIGNIFICANT
+        and point.strain * (1 + SIGNIFICANT * point.noise_ratio) < _NEXT_TO_NONE * expected_strain
     ):
-        raise Doubt(Code.NO_MOTION)
-    if not again and point.glitch > flags.GLITCH and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
-        raise Doubt(Code.SIGNAL_BROKE_OFF)
-    if point.damping + CERTAIN * point.damping_scatter < _NEGATIVE_DAMPING and point.phase < 0:
-        raise Doubt(Code.MOTION_REVERSED)
+        raise SuspectedFault(Code.NO_MOTION)
+    if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
+        raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
+    if point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0:
+        raise SuspectedFault(Code.MOTION_REVERSED)
     if point.distortion > 2 * flags.velocity_distortion(point, curve.points[0].g):
-        raise Doubt(Code.HARMONICS, share=point.distortion)
-    if point.g + blur < _SOFTEST * expected_g:
-        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict")
-    # A slip may come on so gently that the curve follows it, but no soil softens much at so small a strain.
-    if point.strain < flags.FREE_STRAIN and point.g + blur < _SOFTEST * curve.points[0].g:
-        raise Doubt(Code.MODULUS_TOO_LOW, share=point.g / curve.points[0].g, expected="G0, at a very small strain")
-    if point.g - blur > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
-        raise Doubt(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)
+        raise SuspectedFault(Code.HARMONICS, share=point.distortion)
+    if point.g + noise_margin < _SOFTEST * expected_g:
+        raise SuspectedFault(
+            Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
+        )
+    # The curve can follow a gradual slip of the top cap, but no soil softens much at so small a strain.
+    if point.strain < flags.LINEAR_STRAIN and point.g + noise_margin < _SOFTEST * curve.points[0].g:
+        raise SuspectedFault(
+            Code.MODULUS_TOO_LOW, share=point.g / curve.points[0].g, expected="G0, at a very small strain"
+        )
+    if point.g - noise_margin > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
+        raise SuspectedFault(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)

@@ -65,7 +65,7 @@ class ResonantColumn(Method[ResonantStage]):
     def facts(self, test: SoilTest, outcome: Outcome) -> dict[str, Any]:
         earlier = (row for row in test.rows if row.stage == test.history.stage_number)
         return {
-            "checks": [check for check in test.knowledge.checks if check["record"] != outcome.record],
+            "checks": [check for check in test.estimate.checks if check["record"] != outcome.record],
             "disagreed": any(Code.DECAY_DISAGREES in row.flag_codes for row in earlier),
         }
 

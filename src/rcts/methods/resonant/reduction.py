@@ -27,15 +27,15 @@ from ...inputs.rig import Rig
 from ...runs.results import Measurement, StoredStep, measured_values
 
 
-def stored_check(check: gain_check.Check, rig: Rig, column: Column, frequency: float) -> dict[str, float]:
+def stored_check(check: gain_check.GainCheck, rig: Rig, column: Column, frequency: float) -> dict[str, float]:
     """For the journal, in a form that holds whatever is later corrected in the rig file."""
     bare = cmath.rect(check.gain, check.phase) * _scale(rig, column, frequency)
     return vars(check) | {"gain": abs(bare), "phase": cmath.phase(bare), "frequency": frequency}
 
 
-def restored_check(stored: Mapping[str, float], rig: Rig, column: Column) -> gain_check.Check:
+def restored_check(stored: Mapping[str, float], rig: Rig, column: Column) -> gain_check.GainCheck:
     factor = cmath.rect(stored["gain"], stored["phase"]) / _scale(rig, column, stored["frequency"])
-    return gain_check.Check(
+    return gain_check.GainCheck(
         abs(factor), cmath.phase(factor), stored["gain_error"], stored["phase_error"], stored["damping"]
     )
 
@@ -53,10 +53,10 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     raw = reduce_resonant(record, rig, column, moved)
     g0 = step.get("g0", raw.g)
     softening = max(1 - raw.g / g0, 0)
-    own = gain_check.check_chain(record, moved, raw, softening)
-    earlier = gain_check.pooled([restored_check(one, rig, column) for one in step.get("checks", ())], rig)
+    own = gain_check.check_gain(record, moved, raw, softening)
+    earlier = gain_check.pooled_checks([restored_check(one, rig, column) for one in step.get("checks", ())], rig)
     own, earlier = (gain_check.without_hysteresis(check) if check else None for check in (own, earlier))
-    used = gain_check.believed(own, earlier, raw, rig)
+    used = gain_check.combined_gain(own, earlier, raw, rig)
     g, damping = modulus_and_damping(raw.window, column, raw.frequency, used.factor)
     point = replace(raw, g=g, damping=damping)
 
@@ -83,7 +83,7 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     findings = flags.resonant_findings(raw, record, step["target"], g0)
     findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
     disagreed = step.get("disagreed", False)
-    findings += flags.chain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + doubts
+    findings += flags.gain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + doubts
     if "sensor_ratio" in step:
         terms, found = base_motion(SensorRatio(**step["sensor_ratio"]), point.damping, rig)
         budget, findings = budget + terms, findings + found

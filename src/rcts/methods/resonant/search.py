@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.codes import Code, Flag
-from ...analysis.noise import CERTAIN
+from ...analysis.noise import SIGNIFICANT
 from ...analysis.record import Record
 from ...analysis.resonant import ResonantPoint
 from ...bench import drives
@@ -14,54 +14,54 @@ from ...bench.errors import RESONANT_REVERSED, Fault
 from ...errors import InputError, RunFailed
 from ...estimation.backbone import Point
 from ...estimation.burst_planner import BurstPlan
-from ...estimation.frequency_likelihood import Candidate, Evidence
+from ...estimation.frequency_likelihood import Candidate, FrequencyLikelihood
 from .. import soil_test
 from ..soil_test import SoilTest
 from . import diagnosis
 from .burst import fire
 
 CEILING = 5e-6  # the strain that a search may never pass
-_GENTLEST, _FIRMEST = 1e-6, 3.5e-6  # the bound that it works to: in a still room, and in one that shakes
+_GENTLEST, _FIRMEST = 1e-6, 3.5e-6  # the strain limit used in a quiet room, and in a noisy one
 _ABOVE_THE_FLOOR = 100  # times its rms, if the bound allows
 _CYCLES, _HOMING_CYCLES = 3, 12  # in a burst of the sweep, and in the one that confirms it
 _RATIO = 1.6  # three cycles are broad enough in frequency to leave no gap
 _RINGING = 1.0  # s
-_FAR_ABOVE = 10  # times its resonance, from where a burst is a mere kick to a column
+_FAR_ABOVE = 10  # times resonance, above which a burst acts as an impulse
 _LIGHT_DAMPING, _TIME_CONSTANTS = 0.005, 2  # for how long a column that may be soft is left to ring down
 _WHOLE_SWEEPS, _MOST_SWEEPS = 2, 12  # the second falls between the first's frequencies; the rest are for noise
-_FAINTER, _A_LITTLE_FAINTER = 10, 2  # times, that a burst may be, to stay on the finest range, or on any finer one
+_FAINTER, _A_LITTLE_FAINTER = 10, 2  # how much weaker a burst may be, to use a finer range
 _NARROW, _BROAD = 1.15, 1.4  # the ratio within which resonance must be placed: at once, and after two sweeps
-_ROUGH = 0.03  # the scatter of one burst's G beyond which all the bursts together know better
+_ROUGH = 0.03  # the relative error in one burst's G above which the joint estimate is better
 _BELOW_THE_BAND = 0.9  # of the rig's lowest frequency: a resonance this low is still taken, and allowed for
 _TOP_OF_A_RANGE = 0.99  # of it
 
 
 def find_resonance(test: SoilTest) -> None:
     """Sweep upwards in short bursts until one frequency explains them, confirm it there, and seed the curve."""
-    evidence = Evidence(test.rig, test.column, soil_test.before_resonance(test))
+    likelihood = FrequencyLikelihood(test.rig, test.column, soil_test.before_resonance(test))
     for sweep in range(_MOST_SWEEPS):
-        for frequency in _frequencies(test, evidence, sweep):
-            _tap(test, evidence, frequency)
-            found = evidence.best(_NARROW if sweep < _WHOLE_SWEEPS else _BROAD)
+        for frequency in _frequencies(test, likelihood, sweep):
+            _tap(test, likelihood, frequency)
+            found = likelihood.best(_NARROW if sweep < _WHOLE_SWEEPS else _BROAD)
             reached = found and _in_band(test, found) and 1 / _RATIO < found.frequency / frequency < _RATIO
-            if found and reached and _home_in(test, evidence, found):
+            if found and reached and _home_in(test, likelihood, found):
                 return
-        found = evidence.best(_BROAD)
-        if found and _in_band(test, found) and _home_in(test, evidence, found):
+        found = likelihood.best(_BROAD)
+        if found and _in_band(test, found) and _home_in(test, likelihood, found):
             return
-        # Noise is worth more sweeps. An answer that a second sweep has borne out is not.
-        if sweep and ((found and not _in_band(test, found)) or not (evidence.heard or _shaken(test, evidence))):
+        # More sweeps help against noise, but do not change an answer that a second sweep has confirmed.
+        if sweep and ((found and not _in_band(test, found)) or not (likelihood.heard or _shaken(test, likelihood))):
             break
-    raise _failure(test, evidence)
+    raise _failure(test, likelihood)
 
 
-def _frequencies(test: SoilTest, evidence: Evidence, sweep: int) -> list[float]:
+def _frequencies(test: SoilTest, likelihood: FrequencyLikelihood, sweep: int) -> list[float]:
     """The whole band, and then between those frequencies. After that, mostly around the likeliest one."""
     drive = test.rig.resonant_drive
     low, high = drive.lowest_frequency, drive.highest_frequency * _RATIO
     if sweep < _WHOLE_SWEEPS or sweep % 4 == 0:
         return [f for n in range(30) if (f := low * _RATIO ** (n + sweep % 2 / 2)) < high]
-    return [min(max(evidence.likeliest * _BROAD**n, low), high) for n in np.linspace(-1, 1, 9).tolist()]
+    return [min(max(likelihood.likeliest * _BROAD**n, low), high) for n in np.linspace(-1, 1, 9).tolist()]
 
 
 def _in_band(test: SoilTest, found: Candidate) -> bool:
@@ -69,18 +69,18 @@ def _in_band(test: SoilTest, found: Candidate) -> bool:
     return _BELOW_THE_BAND * drive.lowest_frequency < found.frequency < _RATIO * drive.highest_frequency
 
 
-def _shaken(test: SoilTest, evidence: Evidence) -> bool:
-    """Whether the room alone moves the sensor by a fair part of what a search may."""
-    return test.column.geometry.strain(evidence.floor()) > _FIRMEST / CERTAIN
+def _shaken(test: SoilTest, likelihood: FrequencyLikelihood) -> bool:
+    """Whether ambient vibration alone is a significant part of the strain that a search may use."""
+    return test.column.geometry.strain(likelihood.floor()) > _FIRMEST / SIGNIFICANT
 
 
-def _failure(test: SoilTest, evidence: Evidence) -> RunFailed:
-    drive, found = test.rig.resonant_drive, evidence.best(_BROAD)
+def _failure(test: SoilTest, likelihood: FrequencyLikelihood) -> RunFailed:
+    drive, found = test.rig.resonant_drive, likelihood.best(_BROAD)
     band = f"from {drive.lowest_frequency:g} to {drive.highest_frequency:g} Hz"
-    if found is None and _shaken(test, evidence):
-        strain = test.column.geometry.strain(evidence.floor())
+    if found is None and _shaken(test, likelihood):
+        strain = test.column.geometry.strain(likelihood.floor())
         return RunFailed(Flag(Code.SEARCH_TOO_NOISY, band=band, strain=strain))
-    if not evidence.heard:
+    if not likelihood.heard:
         return Fault(Flag(Code.SEARCH_NO_MOTION, band=band))
     if found and found.frequency < drive.lowest_frequency:
         return RunFailed(Flag(Code.RESONANCE_TOO_LOW, frequency=found.frequency))
@@ -112,21 +112,21 @@ def _too_strong(least: float) -> str:
 
 
 def _torque_for_strain(test: SoilTest, frequency: float, cycles: int) -> tuple[float, float]:
-    """For a strain of 1 in the specimen that answers most; and that answer, as `greatest_response` gives it."""
+    """The torque for unit strain in the most responsive specimen, and that response, as in `greatest_response`."""
     column, lowest = test.column, _BELOW_THE_BAND * test.rig.resonant_drive.lowest_frequency
     response = greatest_response(cycles, min(lowest / frequency, _BELOW_THE_BAND))
     return column.geometry.rotation(1) * column.moving_inertia * (2 * math.pi * frequency) ** 2 / response, response
 
 
-def _plan(test: SoilTest, evidence: Evidence, frequency: float, cycles: int) -> BurstPlan:
+def _plan(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float, cycles: int) -> BurstPlan:
     """A burst that is safe for any specimen in the rig's band, even if the sensor is dead."""
     column, (least, most) = test.column, drives.span(test.bench, "resonant")
     per_strain, response = _torque_for_strain(test, frequency, cycles)
     if least > CEILING * per_strain and cycles == _CYCLES:
         raise RunFailed(Flag(Code.DRIVE_TOO_STRONG, why=_too_strong(least)))
     if least > CEILING * per_strain:
-        return _plan(test, evidence, frequency, cycles - 1)
-    bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(evidence.floor()), _GENTLEST), _FIRMEST)
+        return _plan(test, likelihood, frequency, cycles - 1)
+    bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(likelihood.floor()), _GENTLEST), _FIRMEST)
     torque = min(max(bound * per_strain, least), most)
     # A coarser range magnifies the generator's offset, which could strain a soft specimen by itself.
     for rank, (name, gain) in enumerate(sorted(drives.gains(test.bench, "resonant").items(), key=lambda item: item[1])):
@@ -134,34 +134,34 @@ def _plan(test: SoilTest, evidence: Evidence, frequency: float, cycles: int) -> 
         if _TOP_OF_A_RANGE * top < torque < (_A_LITTLE_FAINTER if rank else _FAINTER) * top:
             torque = _TOP_OF_A_RANGE * top
     rotation = column.geometry.rotation(torque / per_strain) * math.pi * cycles / response
-    # A voltage amplifier's current outlasts the burst. To cut it short would kick a soft specimen past the bound.
-    ringing = _ringing(test, evidence, frequency)
+    # A voltage amplifier's current outlasts the burst. Cutting it off would jolt a soft specimen past the limit.
+    ringing = _ringing(test, likelihood, frequency)
     return BurstPlan(frequency, torque, cycles, rotation, ringing, measured_cycles=max(cycles - 3, 4), open_coils=False)
 
 
-def _ringing(test: SoilTest, evidence: Evidence, frequency: float) -> float:
-    """A burst far above resonance leaves the column ringing at the whole bound, and the next would add to that."""
-    natural = max(evidence.likeliest, test.rig.resonant_drive.lowest_frequency)
+def _ringing(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> float:
+    """A burst far above resonance leaves the column ringing at the full limit, and the next would add to that."""
+    natural = max(likelihood.likeliest, test.rig.resonant_drive.lowest_frequency)
     if frequency < _FAR_ABOVE * natural:
         return _RINGING
     return max(_TIME_CONSTANTS / (2 * math.pi * natural * _LIGHT_DAMPING), _RINGING)
 
 
-def _tap(test: SoilTest, evidence: Evidence, frequency: float) -> None:
+def _tap(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> None:
     def judge(point: ResonantPoint, record: Record) -> None:
         diagnosis.check_search(point, CEILING)
-        evidence.add(record, point)
+        likelihood.add(record, point)
 
-    fire(test, _plan(test, evidence, frequency, _CYCLES), judge)
+    fire(test, _plan(test, likelihood, frequency, _CYCLES), judge)
 
 
-def _home_in(test: SoilTest, evidence: Evidence, found: Candidate) -> bool:
-    """A longer burst on the estimate, which must bear it out. It also gives the damping."""
+def _home_in(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) -> bool:
+    """Confirm the estimate by a longer burst at that frequency, which also gives the damping."""
     column, confirmed = test.column, list[Candidate]()
 
     def judge(point: ResonantPoint, record: Record) -> Point | None:
-        evidence.add(record, point)
-        now = evidence.best(_BROAD)
+        likelihood.add(record, point)
+        now = likelihood.best(_BROAD)
         if not (now and now.fits_latest and now.reversed == found.reversed):
             return None
         if not 1 / _NARROW < now.frequency / found.frequency < _NARROW:
@@ -169,28 +169,32 @@ def _home_in(test: SoilTest, evidence: Evidence, found: Candidate) -> bool:
         confirmed.append(now)
         if now.reversed:
             return None
-        if point.g_scatter < _ROUGH * point.g:
+        if point.g_std_error < _ROUGH * point.g:
             return Point.measured(point, rough=True)
         g = column.modulus_at_resonance(now.frequency)
         return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 4, _ROUGH / 2))
 
-    fire(test, _plan(test, evidence, found.frequency, _HOMING_CYCLES), judge)
+    fire(test, _plan(test, likelihood, found.frequency, _HOMING_CYCLES), judge)
     if confirmed and found.reversed:
         raise Fault(RESONANT_REVERSED)
-    # Two bursts have belied the first search. If the second agrees with them, the specimen has changed.
-    if confirmed and (first := test.knowledge.doubted) and has_fallen(first, test.knowledge.resonant.points[0]):
-        share = test.knowledge.resonant.points[0].g / first.g
+    # Two bursts contradicted the first search. If the second search agrees with them, the specimen has changed.
+    if (
+        confirmed
+        and (first := test.estimate.rejected_search)
+        and modulus_has_dropped(first, test.estimate.resonant.points[0])
+    ):
+        share = test.estimate.resonant.points[0].g / first.g
         raise Fault(Flag(Code.MODULUS_FELL, share=share))
     return bool(confirmed)
 
 
-def unless_astray(test: SoilTest, point: Point, frequency: float) -> Point:
+def rough_if_off_resonance(test: SoilTest, point: Point, frequency: float) -> Point:
     """Far from its own resonance a burst may have met another mode, so its G is only one more estimate."""
     if 1 / _NARROW < frequency / test.column.resonance(point.g, 0.0) < _NARROW:
         return point
     return replace(point, rough=True, scatter=max(point.scatter, _ROUGH / 2))
 
 
-def has_fallen(searched: Point, now: Point) -> bool:
+def modulus_has_dropped(searched: Point, now: Point) -> bool:
     """A search that measured G, and did not only estimate it, was right at the time."""
     return searched.scatter < _ROUGH / 2 and diagnosis.far_softer(searched, now)

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...analysis import flags, rig_uncertainty
-from ...analysis.ambient_noise import window_scatter
+from ...analysis.ambient_noise import window_std_error
 from ...analysis.codes import Code, Flag
-from ...analysis.flags import FREE_STRAIN
+from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.noise import COVERAGE
 from ...analysis.record import Record
 from ...analysis.resonant import ResonantPoint
@@ -24,7 +24,7 @@ from ..soil_test import SoilTest
 from ..steps import Outcome, Skipped
 from . import base_motion, diagnosis
 from .burst import fire
-from .search import CEILING, find_resonance, has_fallen, unless_astray
+from .search import CEILING, find_resonance, modulus_has_dropped, rough_if_off_resonance
 
 STRIDE = 2.6  # no burst aims further than this beyond the largest strain measured
 _AIM = 1.01  # a burst ends a little short of its steady amplitude
@@ -32,11 +32,11 @@ _MOST_BURSTS = 10  # in a step, of which the best is kept
 _LONGEST_STEP = 300.0  # s, after which no further burst is begun
 _SWEEP_POINTS = 41  # about twenty of them between the half-power points
 _QUIET_AIM, _QUIET_ENOUGH = 0.6, 0.9  # the noise that a dwell aims for, and accepts, as shares of the tolerance
-_JUST_FREE = 0.95 * FREE_STRAIN  # the most that a long dwell is aimed at
+_JUST_FREE = 0.95 * LINEAR_STRAIN  # the most that a long dwell is aimed at
 _A_DWELL = 1.5  # times the cycles that a burst needs to settle
 _LANDED = 0.95  # of the tolerance, since the row's own reduction may differ a little
-_MOST_QUIETER = 3  # times, that one repeat aims to be
-_WORTH_IT = 1.5  # times as long, or a repeat is not made for the noise's sake
+_MOST_QUIETER = 3  # the largest noise reduction that one repeat aims for
+_WORTH_IT = 1.5  # a repeat to reduce noise must be this many times longer
 _GAINING = 0.5  # of the last miss in phase, that a repeat must come within
 _FAR_MISS = 5  # times the tolerance
 _NEAR_ENOUGH = math.radians(5)  # the most that the curve's noise excuses
@@ -49,7 +49,7 @@ _PROGRESS = 1.1  # times the strain so far; a burst that gains less has stalled
 _MOST_STALLS = 3
 _REAIM = (0.99, 1.05)  # of the target: the bounds of a repeat's aim
 _STEER_STRAIN, _STEER_PHASE = 0.8, 8  # times the tolerances: within these, the phase alone is worth correcting
-_ALL_BUT_FREE = 1.06 * FREE_STRAIN  # the most that a step at that strain is aimed at
+_ALL_BUT_FREE = 1.06 * LINEAR_STRAIN  # the most that a step at that strain is aimed at
 _SENSOR_HEADROOM = 1.15  # times the steady velocity, for a burst's overshoot
 _FULL_LOAD = 0.99  # of the drive or the sensor, at which a step is held
 _RAISE = 1.02  # times, until the drive can give so little
@@ -63,18 +63,18 @@ class _Miss:
     strain: float
     phase: float
     noise: float
-    free: bool  # its cycles left no mark
+    free: bool  # its cycles did no damage
 
     @classmethod
     def of(cls, point: ResonantPoint, plan: BurstPlan, wanted: float, foreseen: float) -> "_Miss":
         """`foreseen` is how far from π/2 the noise in the earlier points could land it."""
-        free = point.strain < FREE_STRAIN
+        free = point.strain < LINEAR_STRAIN
         # Where cycles count, none is spent on a miss that this explains.
         slack = flags.PHASE_TOLERANCE if free else min(math.hypot(flags.PHASE_TOLERANCE, foreseen), _NEAR_ENOUGH)
         return cls(
             strain=abs(point.strain / wanted - 1) / flags.strain_tolerance(point),
             phase=flags.off_resonance(point) / slack if plan.settles else 0,
-            noise=COVERAGE * point.g_scatter / _allowed(point.g, point.damping),
+            noise=COVERAGE * point.g_std_error / _allowed(point.g, point.damping),
             free=free,
         )
 
@@ -91,15 +91,15 @@ class _Miss:
 
 def approach(test: SoilTest, target: float) -> None:
     """Find resonance if need be, and climb until `target` is within one stride of what has been measured."""
-    if not test.knowledge.resonant.points:
+    if not test.estimate.resonant.points:
         find_resonance(test)
-    curve, stalls = test.knowledge.resonant, 0
+    curve, stalls = test.estimate.resonant, 0
     while (reach := max(STRIDE * curve.reach, CEILING / 2)) < _AIM * target:
         aim = _within_reach(test, min(reach, target / 2))[0]
         before = curve.reach
         if not _PROGRESS * before < aim < max(target, _HARMLESS):  # the drive is at one of its limits
             return
-        # Where noise leaves h in doubt, a burst that had to stay near its own aim would be too faint to learn from.
+        # If h is uncertain, a burst limited to its own target would be too weak to improve the estimate.
         allowed = target / 2 if aim > _ALL_BUT_FREE else min(target / 2, _JUST_FREE / _OVERSHOOT)
         _burst(test, _plan(test, aim, max(aim, allowed)), aim)
         # In noise a burst is cautious, and the one before may have read high. That is no limit unless it lasts.
@@ -109,7 +109,7 @@ def approach(test: SoilTest, target: float) -> None:
 
 def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
     approach(test, target)
-    curve = test.knowledge.resonant
+    curve = test.estimate.resonant
     sweep = _sweep(test, _within_reach(test, _AIM * target)[0]) if search == "sweep" else []
 
     best: tuple[float, int] | None = None
@@ -121,20 +121,20 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
         if aim > max((1 + flags.RESONANT_TOLERANCE) * target, _HARMLESS):
             raise Skipped("the coil drive cannot go low enough")
         plan = trimmed or _plan(test, aim, max(aim, target), at_least)
-        foreseen = _phase_doubt(test, aim)
+        foreseen = _phase_uncertainty(test, aim)
         point = _burst(test, plan, aim, measuring=True)
         miss = _Miss.of(point, plan, aim if held else target, foreseen)
         best = min(best or (math.inf, 0), (miss.rank, test.history.records))
         longer = False
         if miss.noise > _QUIET_ENOUGH:
-            # The scatter falls as the root of the time, and a line's far faster.
+            # The standard error falls as the square root of time, and that from a spectral line much faster.
             at_least = point.window.cycles * min(miss.noise * point.strain / aim / _QUIET_AIM, _MOST_QUIETER) ** 2
             again = _plan(test, aim, max(aim, target), at_least)
             longer = (again.measured_cycles or 0) > _WORTH_IT * point.window.cycles and again.cycles > plan.cycles
         if (miss.landing < _LANDED and not longer) or test.bench.time - began > _LONGEST_STEP:
             break
         # A specimen that does not hold still, as under a regulator that hunts, cannot be brought any closer.
-        if miss.strain < _LANDED and not longer and flags.off_resonance(point) < flags.FAR_OFF:
+        if miss.strain < _LANDED and not longer and flags.off_resonance(point) < flags.LARGEST_PHASE_ERROR:
             if miss.phase > _GAINING * closest:
                 break
             closest = miss.phase
@@ -164,23 +164,23 @@ def _within_span(test: SoilTest, plan: BurstPlan) -> BurstPlan:
 
 def small_strain_facts(test: SoilTest) -> dict[str, Any]:
     """What a step's reduction needs to know of the curve that led up to it."""
-    curve = test.knowledge.resonant
+    curve = test.estimate.resonant
     least = curve.points[0].strain
     return {"g0": curve.modulus(least), "h0": curve.damping(least), "curvature": curve.curvature()}
 
 
 def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = False) -> ResonantPoint:
-    curve, tries = test.knowledge.resonant, itertools.count()
+    curve, tries = test.estimate.resonant, itertools.count()
     # A cautious plan has less torque than its aim needs, and is not to be blamed for giving less.
     expected = aim * min(plan.torque / steady(test.column, curve, aim)[1], 1.0)
     only_searched = all(known.rough for known in curve.points)
 
     def judge(point: ResonantPoint, record: Record) -> Point | None:
-        clear = 0 < COVERAGE * point.g_scatter < point.g / 2
+        clear = 0 < COVERAGE * point.g_std_error < point.g / 2
         # In noise the search may have been misled, and a clear burst then knows better than the curve.
         misled = only_searched and clear and curve.points[0].scatter > flags.damping_tolerance(0)
         # But noise does not explain the fall of a G that was measured: the specimen may have given way.
-        if misled and not test.knowledge.doubted and has_fallen(curve.points[0], Point.measured(point)):
+        if misled and not test.estimate.rejected_search and modulus_has_dropped(curve.points[0], Point.measured(point)):
             misled = False
         against = Backbone([Point.measured(point)]) if misled else curve
         diagnosis.check_resonant(point, against, point.strain if misled else expected, again=next(tries) > 0)
@@ -188,8 +188,8 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
             return None
         learnt = Point.measured(point)
         if only_searched:
-            return unless_astray(test, learnt, plan.frequency)
-        if plan.settles and point.phase < math.pi / 2 - flags.FAR_OFF:
+            return rough_if_off_resonance(test, learnt, plan.frequency)
+        if plan.settles and point.phase < math.pi / 2 - flags.LARGEST_PHASE_ERROR:
             # Driven this far below resonance the envelope beats, and h reads high. That would call for too much torque.
             learnt = replace(learnt, damping=min(learnt.damping, curve.damping(point.strain)))
         return learnt
@@ -199,7 +199,7 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
     except Fault as fault:
         if not only_searched:
             raise
-        # Nothing but the search says what this burst should have given, so that is made again.
+        # Only the search predicted this burst, so the search is repeated.
         test.bench.emit("search_doubted")
         raise Interrupted(str(fault).rstrip(".")) from None
 
@@ -209,9 +209,9 @@ def _allowed(g: float, damping: float) -> float:
     return abs(g) * min(flags.RESONANT_G, 2 * flags.damping_tolerance(damping))
 
 
-def _phase_doubt(test: SoilTest, strain: float) -> float:
+def _phase_uncertainty(test: SoilTest, strain: float) -> float:
     """How far from π/2 the curve's noise may land a burst. Its G is carried further than its h."""
-    curve = test.knowledge.resonant
+    curve = test.estimate.resonant
     return COVERAGE * 2 * curve.scatter(strain) / max(curve.damping(strain), _LEAST_DAMPING / 2)
 
 
@@ -220,15 +220,15 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
 
     `at_least` is the cycles to measure, if a burst has shown more noise than the quiet record did.
     """
-    column, curve = test.column, test.knowledge.resonant
+    column, curve = test.column, test.estimate.resonant
     span, g, damping = drives.span(test.bench, "resonant"), curve.modulus(strain), curve.damping(strain)
     plan = plan_burst(column, curve, strain, span)
     # Damping does not fall with strain, so it is at least what it was at the last strain measured.
     there, so_far = (curve.damping(at) - _SURE * curve.scatter(at) for at in (strain, min(strain, curve.reach)))
-    gain_error = rig_uncertainty.as_seen(test.rig, test.knowledge.range_error).recorder_gain / COVERAGE
+    gain_error = rig_uncertainty.with_observed_uncertainty(test.rig, test.estimate.range_error).recorder_gain / COVERAGE
     there = min(there, curve.least_damping(strain, gain_error))
     least_damping = min(max(there, so_far, _LEAST_DAMPING), damping)
-    if test.history.largest_strain > STRIDE * max(strain, FREE_STRAIN):
+    if test.history.largest_strain > STRIDE * max(strain, LINEAR_STRAIN):
         least_damping = min(least_damping, max(curve.lasting_damping(strain), _LEAST_DAMPING))
     least, expected = (column.impedance(g, h, plan.frequency).imag for h in (least_damping, damping))
     braking = column.coils.back_emf(plan.frequency).imag
@@ -241,7 +241,7 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
     allowed /= column.leverage(g)
 
     def too_noisy(cycles: int) -> bool:
-        return cycles < at_least or COVERAGE * window_scatter(stray, plan.frequency, cycles) > allowed
+        return cycles < at_least or COVERAGE * window_std_error(stray, plan.frequency, cycles) > allowed
 
     longer = lengthened(plan, too_noisy, test.rig.mains, free=strain < _ALL_BUT_FREE)
     if longer.cycles > _A_DWELL * plan.cycles and room * strain > _JUST_FREE:
@@ -252,7 +252,7 @@ def _plan(test: SoilTest, strain: float, target: float, at_least: float = 0) -> 
 
 def _within_reach(test: SoilTest, strain: float) -> tuple[float, Flag | None]:
     """The nearest strain that the rig can give and record, and why it is not the one asked for."""
-    column, curve, sensor = test.column, test.knowledge.resonant, test.rig.signals.velocity
+    column, curve, sensor = test.column, test.estimate.resonant, test.rig.signals.velocity
     least, most = drives.span(test.bench, "resonant")
     most_volts = test.rig.most_velocity_volts
 
@@ -276,7 +276,7 @@ def _within_reach(test: SoilTest, strain: float) -> tuple[float, Flag | None]:
 
 def _sweep(test: SoilTest, strain: float) -> list[int]:
     """A whole response curve at the torque that peaks at `strain`."""
-    column, curve = test.column, test.knowledge.resonant
+    column, curve = test.column, test.estimate.resonant
     plan = plan_burst(column, curve, strain, drives.span(test.bench, "resonant"))
     frequency, torque, _ = steady(column, curve, strain)
     width = abs(column.impedance(curve.modulus(strain), curve.damping(strain), frequency)) / (

@@ -1,4 +1,4 @@
-"""Firing one torsion burst under watch, journalling what it taught, and judging what came of it."""
+"""Playing one torsion burst, journalling what it showed, and evaluating the outcome."""
 
 import math
 from dataclasses import asdict, replace
@@ -9,7 +9,7 @@ import numpy as np
 from ...analysis.codes import Code, Flag
 from ...analysis.flags import amplifier_clips
 from ...analysis.loop import Loop
-from ...analysis.noise import CERTAIN, COVERAGE
+from ...analysis.noise import COVERAGE, SIGNIFICANT
 from ...analysis.record import MOST_POINTS, Record
 from ...analysis.torsion import reduce_torsion, sensor_noise
 from ...bench import conditions, drives, errors, loading
@@ -18,7 +18,7 @@ from ...bench.excitation import Capture, Excitation, Mode
 from ...bench.interlock import Baseline
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
-from ...estimation.actuator import FINE_STRAIN, STIRRED, Trial, setting_of
+from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, Trial, setting_of
 from ...estimation.backbone import Point
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome
@@ -29,7 +29,7 @@ _SETTLING = 0.6  # s for an offset that has not been cancelled yet to come throu
 _POINTS_A_CYCLE, _FEWEST_POINTS = 2000, 10_000
 _STRONG_ACTUATOR = 1.1  # times the torque ordered
 _MOST_SOFTENING = 5  # times, in a step that has no target strain
-_SOFTENING = 0.2  # the pore-pressure ratio from which a soil is plainly softer for it
+_SOFTENING = 0.2  # the pore pressure ratio above which softening is expected
 _BY_STIFFNESS = 0.03  # the standard error of a torque that is worked out from rotation and the known curve
 _SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
 _BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
@@ -43,7 +43,7 @@ _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at bot
 def torque_for(test: SoilTest, frequency: float, strain: float, exponent: float | None = None) -> float:
     """By the curve so far."""
     column = test.column
-    stiffness = column.geometry.stiffness(test.knowledge.backbone.modulus(strain, exponent))
+    stiffness = column.geometry.stiffness(test.estimate.backbone.modulus(strain, exponent))
     stiffness += column.apparatus_stiffness(frequency)
     return stiffness * column.geometry.rotation(strain) + column.apparatus.friction
 
@@ -51,14 +51,14 @@ def torque_for(test: SoilTest, frequency: float, strain: float, exponent: float 
 def fire(
     test: SoilTest, excitation: Excitation, goal: Goal, *, measuring: bool = False, probing: bool = False
 ) -> tuple[Outcome, list[Loop]]:
-    """`measuring` is as for `play`. `probing` says that the burst is there to learn the actuator.
+    """`measuring` is as for `play`. `probing` says that the burst only measures the actuator.
 
-    It returns the last two loops, which are all that the next burst is planned by.
+    It returns the last two loops, which are all that planning the next burst needs.
     """
     outcome, loops, unexplained = _fire(test, excitation, goal, measuring, probing)
     if unexplained:
-        # Nothing larger may follow until the cause is known. A cap that slips shows plainly under the same order.
-        test.bench.emit("warning", message="A burst is repeated, since it passed its target for no known reason.")
+        # Nothing larger may follow until the cause is known. A slipping cap shows clearly if the burst is repeated.
+        test.bench.emit("warning", message="A burst is repeated, because it passed its target for no known reason.")
         outcome, loops, _ = _fire(test, excitation, goal, measuring, probing)
     return outcome, loops
 
@@ -74,28 +74,28 @@ def _fire(
         cut = _cut(playback, watch, record)
         loops = reduce_torsion(record, test.rig, test.column, watch.quiet, last=2)
         # A burst that the generator may have left unfinished would be taken for a weak actuator, and the next one
-        # overdriven. So it teaches nothing; and a probe, which is harmless, is repeated.
-        sound = (cut is None or cut.sound) and not (probing and playback.source_faltered)
-        learnt = lesson(test, record, loops) if sound and not playback.source_faltered else {}
+        # overdriven. So it is not used in the estimate; and a probe, which is harmless, is repeated.
+        sound = (cut is None or cut.sound) and not (probing and playback.source_failed)
+        facts = burst_facts(test, record, loops) if sound and not playback.source_failed else {}
         if excitation.shape is not None:
-            learnt.pop("trial", None)
+            facts.pop("trial", None)
         if probing and sound and record.control == "stress" and playback.failure is None and not test.rig.one_drive:
-            learnt["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
+            facts["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
             if offset != test.bench.torsion_offset:
-                learnt["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
+                facts["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
                 if loops and twist > _DWARFED * loops[-1].rotation:
                     # The creep that follows so large a twist would be taken for a loop.
-                    learnt = {key: learnt[key] for key in ("offset", "offset_twist", "centre") if key in learnt}
+                    facts = {key: facts[key] for key in ("offset", "offset_twist", "centre") if key in facts}
         if cut and cut.goal:
             playback.whole = True
-        if (playback.failure or playback.source_faltered or not playback.whole) and playback.cycles_applied:
-            learnt = stopped_midway(learnt)
-        # The watch's figure has the noise in it, so it is used only where the loops may have missed the largest.
+        if (playback.failure or playback.source_failed or not playback.whole) and playback.cycles_applied:
+            facts = stopped_midway(facts)
+        # The monitor's peak includes noise, so it is used only where the loops may have missed the largest strain.
         widest = max(loop.rotation for loop in loops) if loops and playback.whole and not cut else watch.widest
-        if sound and (peak := max(widest, learnt.get("offset_twist", 0.0))):
-            learnt["peak_strain"] = test.column.geometry.strain(peak)
-        playback.note(usable=True, reason=str(cut.flag or "failure") if cut else str(playback.failure or ""), **learnt)
-    if not sound and playback.source_faltered:
+        if sound and (peak := max(widest, facts.get("offset_twist", 0.0))):
+            facts["peak_strain"] = test.column.geometry.strain(peak)
+        playback.note(usable=True, reason=str(cut.flag or "failure") if cut else str(playback.failure or ""), **facts)
+    if not sound and playback.source_failed:
         raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")
     if cut is not None and cut.goal:
         return (
@@ -107,7 +107,7 @@ def _fire(
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else torsion_fault(loops, record, fine=fine)
     # An offset that was just found has shown the torque cell at work, and leaves the specimen creeping.
-    unproven = probing and "offset_twist" not in learnt
+    unproven = probing and "offset_twist" not in facts
     if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
         failure = Fault(Flag(Code.NO_TORQUE))
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
@@ -127,20 +127,20 @@ def _fire(
     # near failure: the fault was the drive's, and counts for less in a larger step.
     small = goal.target is not None and test.column.geometry.strain(goal.target) < _SMALL_STRAIN
     exhausted = cut is not None and (cut.last or not (loops or small))
-    unexplained = cut is not None and cut.overshot and watch.small and not failure and "offset_twist" not in learnt
+    unexplained = cut is not None and cut.overshot and watch.small and not failure and "offset_twist" not in facts
     return Outcome(playback.number, notes, exhausted=exhausted, failure=failure), loops, unexplained
 
 
-def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
+def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
     """What the journal keeps of a burst, for planning the next."""
     if not loops or torsion_fault(loops, record):
         return {}
     loop, column, drive = loops[-1], test.column, test.rig.actuator
-    torque, scatter = _applied(test, loop), loop.torque_scatter
-    if scatter > _BY_STIFFNESS * torque and test.knowledge.backbone.points and loop.strain < REPEATABLE_STRAIN:
-        # On a large torque cell the first loops are faint, and the specimen is the better gauge.
+    torque, scatter = _applied(test, loop), loop.torque_std_error
+    if scatter > _BY_STIFFNESS * torque and test.estimate.backbone.points and loop.strain < REPEATABLE_STRAIN:
+        # On a large torque cell the first loops are noisy, so torque is better estimated from the known stiffness.
         torque = torque_for(test, record.frequency, loop.strain)
-        scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_scatter / loop.rotation)
+        scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_std_error / loop.rotation)
     # The G that explains the whole applied torque, viscous part and all, since that is what must be predicted.
     own = (torque - column.apparatus.friction) / loop.rotation - column.apparatus_stiffness(record.frequency)
     given, gains = torque, drive.gains
@@ -148,10 +148,10 @@ def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
         own, gains = column.geometry.stiffness(loop.g), {r.name: r.gain for r in drive.servo_ranges}
         given, scatter = loop.rotation + column.apparatus.torsion_compliance * loop.torque, 0.0
     trial = Trial(record.range, record.frequency, record.voltage * gains[record.range], given, scatter)
-    learnt = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
-    if own <= 0 or not trial.stirred:
-        return learnt
-    return learnt | {
+    facts = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
+    if own <= 0 or not trial.responded:
+        return facts
+    return facts | {
         "point": asdict(Point(loop.strain, own / column.geometry.stiffness(1), loop.damping)),
         "g_per_torque": 1 / (loop.rotation * column.geometry.stiffness(1)),
         "viscous": max(loop.torque / loop.tip_torque - 1 - COVERAGE * loop.noise, 0) if loop.tip_torque > 0 else 0,
@@ -161,16 +161,16 @@ def lesson(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, Any]:
 
 
 def too_fine(test: SoilTest, mode: Mode, goal: Goal) -> bool:
-    """To judge the specimen by: an actuator's offset and backlash can swamp it. A real fault shows in a larger step."""
+    """Whether the step is too small to diagnose from: offset and backlash can dominate it."""
     if mode != "torsion" or test.rig.one_drive or goal.target is None:
         return False
     return test.column.geometry.strain(goal.target) < FINE_STRAIN
 
 
-def stopped_midway(learnt: dict[str, Any]) -> dict[str, Any]:
+def stopped_midway(facts: dict[str, Any]) -> dict[str, Any]:
     """The specimen rests somewhere along a loop, but the twist that its whole loops had gathered is still there."""
-    walked = {"walked": learnt["centre"]} if "centre" in learnt else {}
-    return learnt | walked | {"centre": None}
+    residual_twist = {"walked": facts["centre"]} if "centre" in facts else {}
+    return facts | residual_twist | {"centre": None}
 
 
 def _applied(test: SoilTest, loop: Loop) -> float:
@@ -181,22 +181,25 @@ def _applied(test: SoilTest, loop: Loop) -> float:
 
 
 def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool:
-    """Until it has been strained further, a specimen that turns carries much the torque that its curve says."""
-    if len(loops) < 2 or test.column.geometry.strain(test.knowledge.widest) > REPEATABLE_STRAIN:
+    """Before any large strain, a specimen that turns must carry about the torque that its curve predicts."""
+    if len(loops) < 2 or test.column.geometry.strain(test.estimate.widest) > REPEATABLE_STRAIN:
         return False
-    # An order that the backlash took whole leaves only creep to be seen, which needs no swing of torque.
-    if probe.mode == "torsion" and torque_for(test, probe.frequency, loops[-1].strain) < STIRRED * probe.amplitude:
+    # A command that was lost in backlash leaves only creep, which needs no cyclic torque.
+    if (
+        probe.mode == "torsion"
+        and torque_for(test, probe.frequency, loops[-1].strain) < LEAST_RESPONSE * probe.amplitude
+    ):
         return False
     return all(
-        loop.rotation > CERTAIN * loop.rotation_scatter
-        and _applied(test, loop) + COVERAGE * loop.torque_scatter
+        loop.rotation > SIGNIFICANT * loop.rotation_std_error
+        and _applied(test, loop) + COVERAGE * loop.torque_std_error
         < _BORNE_OUT * torque_for(test, loop.frequency, loop.strain)
         for loop in loops
     )
 
 
 def _offset(test: SoilTest, record: Record, quiet: Record | None, baseline: Baseline, loops: list[Loop]) -> float:
-    """The volts that cancel a steady torque which came with the generator's output, if it stands out from the noise."""
+    """The volts that cancel a steady torque from the generator's offset, if that exceeds the noise."""
     torque = (loops[-1].mean_torque if loops else baseline.torque) - baseline.unloaded_torque
     noise, offset = sensor_noise(record, quiet, test.rig, "torque"), test.bench.torsion_offset
     seconds = record.cycles / record.frequency + _LEAD
@@ -226,7 +229,7 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
     if probing and excitation.mode == "torsion" and not test.rig.one_drive:
         # An offset that has not been cancelled yet must stay on the scale, or it could not be measured.
         steady = _LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
-        softest = test.column.geometry.stiffness(test.knowledge.backbone.points[-1].g) / 2
+        softest = test.column.geometry.stiffness(test.estimate.backbone.points[-1].g) / 2
         torque, rotation = torque + steady, rotation + steady / softest
     peaks = zip(sensors.items(), (torque, rotation), strict=True)
     volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
@@ -238,19 +241,19 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
 
 def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, float]:
     """The most torque and rotation to make room for."""
-    curve, geometry, ordered = test.knowledge.backbone, test.column.geometry, excitation.amplitude
+    curve, geometry, ordered = test.estimate.backbone, test.column.geometry, excitation.amplitude
     if excitation.mode == "servo":
         stiffness = geometry.stiffness(curve.modulus(min(geometry.strain(ordered), curve.reach)))
         return (stiffness + test.rig.apparatus.spring) * ordered, ordered
     rotation = goal.target or geometry.rotation(test.bench.limits.greatest_strain)
     if not goal.target:
         rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.points[-1].g))
-    rotation += excitation.cycles * test.knowledge.ratcheting * rotation
+    rotation += excitation.cycles * test.estimate.ratcheting * rotation
     return _STRONG_ACTUATOR * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
 
 
 def _cut(playback: Playback, watch: Watch, record: Record) -> Cut | None:
-    """Why the burst was cut; or if it was seen only afterwards, why it would have been."""
+    """Why the burst was cut; or why it would have been, if the problem was seen only afterwards."""
     if watch.cut and watch.cut.flag and not playback.whole:
         return replace(watch.cut, flag=Flag(watch.cut.flag.code, **watch.cut.flag.values, cut=True))
     if watch.cut is None and not playback.whole:

@@ -28,13 +28,13 @@ _BYTES_A_SAMPLE = 2.5  # compressed
 
 class _Torsional(Method[Keys]):
     def facts(self, test: SoilTest, outcome: Outcome) -> dict[str, Any]:
-        knowledge, facts = test.knowledge, dict[str, Any]()
-        if knowledge.quiet_record:
-            facts |= {"quiet": knowledge.quiet_record, "backlash": 0.0 if test.rig.one_drive else knowledge.backlash}
-            facts |= {"weighings": knowledge.weighings} if knowledge.weighings else {}
-            if (creep := measured_creep(knowledge, test.column)) is not None:
+        estimate, facts = test.estimate, dict[str, Any]()
+        if estimate.quiet_record:
+            facts |= {"quiet": estimate.quiet_record, "backlash": 0.0 if test.rig.one_drive else estimate.backlash}
+            facts |= {"weighings": estimate.weighings} if estimate.weighings else {}
+            if (creep := measured_creep(estimate, test.column)) is not None:
                 facts["creep"] = round(creep, 4)
-            if play := measured_play(knowledge):
+            if play := measured_play(estimate):
                 facts["play"] = play
         if test.history.stage and (named := test.history.stage["settings"].get("reported_cycles")):
             facts["reported_cycles"] = named

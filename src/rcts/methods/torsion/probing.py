@@ -12,15 +12,15 @@ from .. import soil_test
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Skipped
 from .burst import fire, too_fine, torque_for
-from .torque_constant import weigh_coils
+from .torque_constant import check_torque_constant
 from .watch import Goal
 
 PROBE_CYCLES = 2
 _SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gain and the backlash
-_KNOWN = 0.04  # the doubt that is left in that amplitude
-_LEAP = 2.5  # times
+_KNOWN = 0.04  # the uncertainty allowed in that amplitude
+_LEAP = 2.5  # the largest ratio of one probe to the last
 _MOST_RUNS = 3  # the first two may be the offset's doing
-_MOST_SILENT = 4  # probes that may go into the backlash; together they order twice the amplitude
+_MOST_SILENT = 4  # probes that may be lost in backlash; together they are twice the amplitude
 _MOST_IF_ALIVE = 12
 _MOST_BACKLASH = 0.012  # V, on the finest range
 USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
@@ -31,23 +31,23 @@ _SIMULATED_OFFSET = 0.03  # V, the most that a simulated laboratory draws
 def order_for(
     test: SoilTest, mode: Mode, frequency: float, amplitude: float, goal: Goal, probe_as_for: float | None = None
 ) -> float:
-    """What to order for a torque, or for a servo a rotation. A range or a frequency that is new is probed first."""
+    """The command for a torque, or for a servo a rotation. A new range or frequency is probed first."""
     if mode == "torsion":
         guard_against_offset(test, frequency, goal)
-    weigh_coils(test)
+    check_torque_constant(test)
     soil_test.before_torsion(test, frequency)
     control = "strain" if mode == "servo" else "stress"
-    actuator, (least, most) = test.knowledge.actuators[control], drives.span(test.bench, mode)
+    actuator, (least, most) = test.estimate.actuators[control], drives.span(test.bench, mode)
     most = most if mode == "servo" else drives.greatest_order(test.bench)
     shares, silent, ran, alive = list(_SHARES), 0, 0, False
     while True:
         name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
         setting = setting_of(name, frequency)
-        known = actuator.has_tried(setting) and actuator.doubt(setting, amplitude) < _KNOWN
+        known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < _KNOWN
         if known or (not shares and actuator.has_tried(setting)) or actuator.has_stepped(setting):
             return actuator.order_for(setting, amplitude)
         wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
-        # A gain that was read from faint loops may be far too low, so no probe goes much beyond what has been tried.
+        # A gain from noisy loops may be far too low, so no probe goes much beyond those already tried.
         tried = max((trial.ordered for trial in actuator.trials), default=0.0)
         order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, tried))
         if order < drives.least_on(test.bench, mode, name):
@@ -66,9 +66,9 @@ def order_for(
         if ran == _MOST_RUNS:
             _skip_if_too_fine(test, mode, goal)
             raise Fault(Flag(Code.PROBES_OVERSHOT, count=ran))
-        # An offset is believed only if torque and twist bear each other out, so the drive and both sensors are alive.
+        # An offset is accepted only if torque and twist agree, which shows that the drive and both sensors work.
         alive |= bool(loops) and test.bench.torsion_offset != offset
-        if loops and len(actuator.trials) > trials and actuator.trials[-1].stirred:
+        if loops and len(actuator.trials) > trials and actuator.trials[-1].responded:
             shares = shares[1:]
         elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
@@ -76,7 +76,7 @@ def order_for(
 
 
 def _in_backlash(test: SoilTest, probe: Excitation) -> bool:
-    """Whether so small an order may well be lost in a sound actuator's play."""
+    """Whether so small a command may be lost in the normal backlash of an actuator."""
     if probe.mode != "torsion" or test.rig.one_drive:
         return False
     return probe.amplitude < _MOST_BACKLASH * min(test.rig.actuator.gains.values())
@@ -84,7 +84,7 @@ def _in_backlash(test: SoilTest, probe: Excitation) -> bool:
 
 def _skip_if_too_fine(test: SoilTest, mode: Mode, goal: Goal) -> None:
     if too_fine(test, mode, goal):
-        raise Skipped(f"the {drives.name_of(test.rig, 'torsion')} did not follow so small an order")
+        raise Skipped(f"the {drives.name_of(test.rig, 'torsion')} did not respond to so small a command")
 
 
 def _tell_of_offset(test: SoilTest) -> None:
@@ -97,14 +97,14 @@ def _tell_of_offset(test: SoilTest) -> None:
 
 
 def harmless_offset_strain(target: float) -> float:
-    """With room for the probe that rides on it."""
+    """With a margin for the probe that is added to it."""
     return 0.8 * max(target, REPEATABLE_STRAIN)
 
 
 def guard_against_offset(test: SoilTest, frequency: float, goal: Goal) -> None:
-    """The specimen's stiffness is known by now, so it can be told whether an unmeasured offset could mark it."""
+    """Skip a step if an unmeasured offset could damage the specimen, whose stiffness is known by now."""
     rig, bench = test.rig, test.bench
-    if rig.one_drive or bench.drive_facts.offset is not None:
+    if rig.one_drive or bench.drive_state.offset is not None:
         return
     strain = harmless_offset_strain(test.column.geometry.strain(goal.target or 0.0))
     bearable = abs(torque_for(test, frequency, strain)) / min(rig.actuator.gains.values())  # V

@@ -12,9 +12,9 @@ from ...analysis.flags import Findings
 from ...analysis.loop import Loop
 from ...analysis.record import Record
 from ...analysis.rig_uncertainty import unmeasured
-from ...analysis.torque_constant import TorqueGain, Weighing, torque_gain
+from ...analysis.torque_constant import TorqueConstantCheck, TorqueGain, torque_gain
 from ...analysis.torsion import reduce_torsion, widest_swing
-from ...analysis.uncertainty import torsion_budget, unsteadiness
+from ...analysis.uncertainty import cycle_scatter, torsion_budget
 from ...inputs.rig import Rig
 from ...runs.folder import Inputs
 from ...runs.results import Measurement, StoredStep, measured_values
@@ -34,16 +34,16 @@ def reduce_torsion_step(stored: StoredStep) -> Measurement:
 
 
 def coils_gain(step: Mapping[str, Any], column: Column, rig: Rig) -> TorqueGain | None:
-    """By the weighings that a step has. None if a torque cell measures the torque."""
+    """From the step's checks of the torque constant. None if a torque cell measures the torque."""
     if rig.signals.torque is not None:
         return None
     base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if step.get("sensor_ratio") else []
-    # Near the mount's resonance, its loss says better than its stiffness how far G is out.
+    # Near the mount's resonance, the error in h is the better measure of the error in G.
     doubt = sum(term.g + 2 * term.damping for term in base)
-    return torque_gain([Weighing(**each) for each in _weighings(step)], column, rig, doubt)
+    return torque_gain([TorqueConstantCheck(**each) for each in _stored_checks(step)], column, rig, doubt)
 
 
-def _weighings(step: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _stored_checks(step: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Version 0.1 stored a single one."""
     return [step["weighing"]] if "weighing" in step else list(step.get("weighings", ()))
 
@@ -65,6 +65,6 @@ def _from_loops(
     if stress := step.get("cyclic_stress_ratio", 0) * step["pressure"] or step.get("stress"):
         findings.flags += flags.stress_flags(loops, stress)
     terms, found = unmeasured(last.g, last.damping, None, column, inputs.rig)
-    budget, findings = budget + terms + unsteadiness(loops[:wanted]), findings + found
+    budget, findings = budget + terms + cycle_scatter(loops[:wanted]), findings + found
     weighed = {"chain_gain": coils.gain, "chain_gain_interval": coils.error} if coils else {}
     return Measurement(measured_values(last, budget) | {"cycle": last.cycle} | weighed, findings, budget, loops)

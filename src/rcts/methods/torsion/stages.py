@@ -25,7 +25,7 @@ class TorsionStage(StrainStage):
     frequency: Frequency = 0.25
     frequencies: tuple[Frequency, ...] = Field((), max_length=20)  # at each of which every step is made
     cycles: Count = Field(10, ge=2, le=1000)
-    reported_cycles: tuple[Count, ...] = Field((), max_length=20)  # the last of them stands for the step
+    reported_cycles: tuple[Count, ...] = Field((), max_length=20)  # the last of them is the step's result
 
     @property
     def drive(self) -> DriveName:

@@ -9,7 +9,7 @@ from ...bench import drives
 from ...bench.excitation import Excitation
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
-from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, leaves_a_mark
+from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, can_damage
 from .burst import fire, torque_for
 from .probing import PROBE_CYCLES, order_for
 from .stages import TorsionStage
@@ -39,7 +39,7 @@ def torsion_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     most = _sensor_reach(test)
     if target <= most:
         return _step(test, stage, target)
-    if most < _PROGRESS * test.column.geometry.strain(test.knowledge.widest):
+    if most < _PROGRESS * test.column.geometry.strain(test.estimate.widest):
         raise Skipped("it is beyond the proximitors' range")
     outcome = _step(test, stage, most)
     held = [] if has_code(outcome.notes, Code.HELD) else [Flag(Code.HELD, limit="the proximitors' range")]
@@ -48,21 +48,21 @@ def torsion_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
 
 def _sensor_reach(test: SoilTest) -> float:
     """The greatest strain to aim at, with room for the twist that is left, for ratcheting, and to cut an overshoot."""
-    knowledge, column = test.knowledge, test.column
+    estimate, column = test.estimate, test.column
     given = column.apparatus.torsion_compliance * drives.span(test.bench, "torsion")[1]
-    room = test.bench.rotation_room - abs(knowledge.walked) - given
-    return column.geometry.strain(room) / (_ROOM_TO_CUT + _CYCLES_TO_SEE * knowledge.ratcheting)
+    room = test.bench.rotation_room - abs(estimate.residual_twist) - given
+    return column.geometry.strain(room) / (_ROOM_TO_CUT + _CYCLES_TO_SEE * estimate.ratcheting)
 
 
 def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     _check_room(test, target, _CYCLES_TO_SEE if test.rig.streams else stage.cycles)
     if stage.control == "strain":
         return _servo_step(test, stage, target)
-    if not test.knowledge.torsion.points:
+    if not test.estimate.torsion.points:
         # The resonant column is the gentler way to learn the start of the curve.
         approach(test, min(target, REPEATABLE_STRAIN))
-    while (reach := _stride(test) * test.knowledge.backbone.reach) < target:
-        before = test.knowledge.backbone.reach
+    while (reach := _stride(test) * test.estimate.backbone.reach) < target:
+        before = test.estimate.backbone.reach
         try:
             outcome = _burst(test, stage, min(reach, target / 2), PROBE_CYCLES, target, probe=True)
         except Skipped:
@@ -71,30 +71,30 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
             raise outcome.failure
         if outcome.record and outcome.exhausted and any(note.values.get("cut") for note in outcome.notes):
             raise Skipped("a smaller probe already strained the specimen past this step's target")
-        if outcome.exhausted or test.knowledge.backbone.reach < _PROGRESS * before:
+        if outcome.exhausted or test.estimate.backbone.reach < _PROGRESS * before:
             break
     outcome = _burst(test, stage, target, stage.cycles, target)
-    twisted = test.column.geometry.strain(test.knowledge.offset_twist)
-    if twisted > OVERSHOOT * target and leaves_a_mark(twisted):
+    twisted = test.column.geometry.strain(test.estimate.offset_twist)
+    if twisted > OVERSHOOT * target and can_damage(twisted):
         outcome.notes.append(Flag(Code.OFFSET_STRAIN, strain=twisted))
     return outcome
 
 
 def _stride(test: SoilTest) -> float:
-    """A burst that was cut has belied the curve, and without its centre the next one's first tip cannot be judged."""
-    return _STRIDE_AFTER_A_CUT if test.knowledge.centre is None and test.knowledge.widest else _STRIDE
+    """After a cut the curve is unreliable, and without the loop's centre the next first tip cannot be checked."""
+    return _STRIDE_AFTER_A_CUT if test.estimate.centre is None and test.estimate.widest else _STRIDE
 
 
 def _check_room(test: SoilTest, target: float, cycles: int) -> None:
     """The strain limit counts the twist that ratcheting has left, and will add in the `cycles` before any cut."""
-    knowledge, limit = test.knowledge, test.bench.limits.greatest_strain
-    left = test.column.geometry.strain(abs(knowledge.walked))
-    if left + target * (_LANDING + cycles * knowledge.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
+    estimate, limit = test.estimate, test.bench.limits.greatest_strain
+    left = test.column.geometry.strain(abs(estimate.residual_twist))
+    if left + target * (_LANDING + cycles * estimate.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
         raise Skipped(f"with {left:.2g} of twist left from earlier steps, it would pass the strain limit")
 
 
 def _inertial(test: SoilTest, stage: TorsionStage, strain: float) -> bool:
-    own = test.column.geometry.stiffness(test.knowledge.backbone.modulus(strain))
+    own = test.column.geometry.stiffness(test.estimate.backbone.modulus(strain))
     return test.column.apparatus_stiffness(stage.frequency) < -_INERTIAL * own
 
 
@@ -104,9 +104,9 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
     There a small error in torque is a large one in strain. So the best estimate is capped by a cautious
     one: that the soil softens faster from here on, and the torque comes out a little high.
     """
-    curve, best = test.knowledge.backbone, torque_for(test, stage.frequency, aim)
+    curve, best = test.estimate.backbone, torque_for(test, stage.frequency, aim)
     ceiling = min(_CAUTIOUS_AIM * aim, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain) / (1 + _misread(test))
-    share = 1 - _TORQUE_ERROR - min(_CREEP_SHARE * test.knowledge.viscous, _MOST_FOR_CREEP)
+    share = 1 - _TORQUE_ERROR - min(_CREEP_SHARE * test.estimate.viscous, _MOST_FOR_CREEP)
     cautious = share * torque_for(test, stage.frequency, ceiling, curve.worst_exponent())
     # Where inertia makes a larger strain need less torque, none can be aimed at from below.
     falling = aim > curve.reach and best < torque_for(test, stage.frequency, curve.reach)
@@ -118,7 +118,7 @@ def _torque(test: SoilTest, stage: TorsionStage, aim: float) -> tuple[float, boo
         raise Skipped(f"{stage.frequency:g} Hz is too close to resonance at this strain")
     slope = math.log(best / torque_for(test, stage.frequency, aim / 2)) / math.log(2)
     torque = min(best, cautious)
-    if curve is test.knowledge.resonant:
+    if curve is test.estimate.resonant:
         torque = min(torque, torque_for(test, stage.frequency, _FIRST_AIM * aim))
     return min(torque, _by_resonant_shape(test, stage, _NEAR_ITS_AIM * aim)), slope < _NEAR_FAILURE
 
@@ -127,31 +127,34 @@ def _misread(test: SoilTest) -> float:
     """The share by which a step may pass its aim, if each loop so far was read on another range of an oscilloscope."""
     if test.rig.streams:
         return 0.0
-    return _CARRIED_ON * rig_uncertainty.as_seen(test.rig, test.knowledge.range_error).uncertainty.oscilloscope_gain
+    return (
+        _CARRIED_ON
+        * rig_uncertainty.with_observed_uncertainty(test.rig, test.estimate.range_error).uncertainty.oscilloscope_gain
+    )
 
 
 def _by_resonant_shape(test: SoilTest, stage: TorsionStage, strain: float) -> float:
-    """The torque, if G falls on from the last loop as it did at resonance.
+    """The torque, if G falls from the last loop as it did at resonance.
 
-    Backlash and offset blur the first small loops, which may then hide softening that has already been seen.
+    Backlash and offset distort the first small loops, which may hide softening that has already been measured.
     """
-    curve, lent, geometry = test.knowledge.torsion, test.knowledge.lent, test.column.geometry
-    if not (curve.points and lent.points and curve.reach < min(strain, _OVERLAP * lent.reach)):
+    curve, rc_curve, geometry = test.estimate.torsion, test.estimate.rc_curve, test.column.geometry
+    if not (curve.points and rc_curve.points and curve.reach < min(strain, _OVERLAP * rc_curve.reach)):
         return math.inf
-    softer = curve.modulus(strain) - curve.points[-1].g * lent.modulus(strain) / lent.modulus(curve.reach)
+    softer = curve.modulus(strain) - curve.points[-1].g * rc_curve.modulus(strain) / rc_curve.modulus(curve.reach)
     torque = torque_for(test, stage.frequency, strain) - geometry.stiffness(softer) * geometry.rotation(strain)
     return torque if torque > 0 else math.inf
 
 
 def _servo_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     """The actuator sets the rotation, so only the torque has to be foreseen."""
-    if not test.knowledge.backbone.points:
+    if not test.estimate.backbone.points:
         approach(test, G0_STRAIN)
     (least, most), rotation = drives.span(test.bench, "servo"), test.column.geometry.rotation(target)
     if not least <= rotation <= most:
         raise Skipped("it is outside the actuator's range of rotation")
     if (
-        test.knowledge.backbone.reach * _STRIDE > target
+        test.estimate.backbone.reach * _STRIDE > target
         and torque_for(test, stage.frequency, target) > drives.span(test.bench, "torsion")[1]
     ):
         raise Skipped("it would pass the torque limit")

@@ -70,13 +70,13 @@ def irregular(test: SoilTest, stage: IrregularStage) -> Outcome:
     most = drives.most_shape_points(test.bench)
     finer = len(values) * max(min(most // len(values), _FINEST), 1)
     shape = np.interp(np.arange(finer) / finer, np.arange(len(values)) / len(values), values / peak)
-    torque = _torque(test, peak, frequency) if history.load == "stress" else _learnt(test, peak)
+    torque = _torque(test, peak, frequency) if history.load == "stress" else _after_search(test, peak)
     return _twist(test, Excitation("torsion", frequency, cycles, torque, tuple(shape.tolist()), irregular=True), Goal())
 
 
-def _learnt(test: SoilTest, torque: float) -> float:
-    """The watch tells a dead sensor from a stiff specimen only once G0 is known."""
-    if not test.knowledge.backbone.points:
+def _after_search(test: SoilTest, torque: float) -> float:
+    """G0 is needed to tell a dead sensor from a stiff specimen."""
+    if not test.estimate.backbone.points:
         approach(test, G0_STRAIN)
     return torque
 
@@ -84,8 +84,8 @@ def _learnt(test: SoilTest, torque: float) -> float:
 def _torque(test: SoilTest, stress: float, frequency: float) -> float:
     """For a stress in the specimen, with the apparatus's share added at the stiffness last seen."""
     geometry = test.column.geometry
-    own = _learnt(test, stress / geometry.stress(1))
-    stiffness = geometry.stiffness(test.knowledge.backbone.points[-1].g)
+    own = _after_search(test, stress / geometry.stress(1))
+    stiffness = geometry.stiffness(test.estimate.backbone.points[-1].g)
     return own * (1 + test.column.apparatus_stiffness(frequency) / stiffness) + test.rig.apparatus.friction
 
 
@@ -94,7 +94,7 @@ def _twist(test: SoilTest, wanted: Excitation, goal: Goal) -> Outcome:
     least, most = drives.span(test.bench, "torsion")
     if not least <= torque <= most:
         raise Skipped(f"it needs {torque:.3g} N·m, and the rig gives {least:.3g} to {most:.3g} N·m")
-    # The stress that is wanted may fail the specimen, so the actuator is probed at one that leaves no mark.
+    # The wanted stress may fail the specimen, so the actuator is probed at a harmless one.
     harmless = min(torque, abs(torque_for(test, wanted.frequency, REPEATABLE_STRAIN)))
     watched = Goal(target=test.column.geometry.rotation(2 * REPEATABLE_STRAIN))
     order = order_for(test, "torsion", wanted.frequency, torque, watched, probe_as_for=harmless)

@@ -4,18 +4,18 @@ import math
 from dataclasses import asdict
 
 from ...analysis import flags
-from ...analysis.flags import FREE_STRAIN
+from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.motion import motion
 from ...analysis.record import MOST_POINTS
 from ...analysis.resonant import reduce_resonant
-from ...analysis.torque_constant import weigh
+from ...analysis.torque_constant import measure_torque_ratio
 from ...bench import drives
 from ...bench.excitation import Capture, Excitation
 from ...bench.playback import play
 from ..resonant import diagnosis
 from ..resonant.search import CEILING
 from ..soil_test import SoilTest
-from ..steps import leaves_a_mark
+from ..steps import can_damage
 
 _LOW, _HIGH, _APART = 1.6, 2.5, 1.2  # times the resonant frequency; and the least ratio between the two
 _BEYOND_THE_BAND = 1.6  # times the rig's highest frequency, as far as the search goes
@@ -23,29 +23,29 @@ _SECONDS, _MOST_CYCLES = 4.0, 500
 _MEASURED = 0.8  # of the burst
 _RINGING = 2.0  # s
 _UNDER = 0.8  # of the strain that it may reach
-_AGAIN = 1.8  # times the strain before the last weighing, after which the specimen may have settled further
-_LATER_PEAK = 2 * FREE_STRAIN  # as such a burst starts; it then runs at under a third of that
+_AGAIN = 1.8  # times the strain at the last check, after which the specimen may have settled
+_LATER_PEAK = 2 * LINEAR_STRAIN  # as such a burst starts; it then runs at under a third of that
 _ROOM = 1.2  # times the signal, in its range
 _CLICK = 0.05  # s
 
 
-def weigh_coils(test: SoilTest) -> None:
+def check_torque_constant(test: SoilTest) -> None:
     """After each consolidation, and again as torsion goes on, since settlement moves the magnets in their coils."""
-    knowledge, column = test.knowledge, test.column
+    estimate, column = test.estimate, test.column
     if test.rig.signals.torque:
         return
-    if not knowledge.weighings and knowledge.resonant.points:
-        first = knowledge.resonant.points[0]
+    if not estimate.weighings and estimate.resonant.points:
+        first = estimate.resonant.points[0]
         target = test.history.step.started["target"] if test.history.step else None
-        peak = _UNDER * min(max(target or FREE_STRAIN, CEILING), FREE_STRAIN)
-        _weigh(test, column.resonance(first.g, 0.0), first.damping, peak, 0.0)
-    elif knowledge.weighings:
-        strain, latest = column.geometry.strain(knowledge.widest), knowledge.weighings[-1]
-        if leaves_a_mark(strain / _AGAIN) and strain > _AGAIN * latest.get("after_strain", 0.0):
-            _weigh(test, latest["resonance"], latest["damping"], _LATER_PEAK, strain)
+        peak = _UNDER * min(max(target or LINEAR_STRAIN, CEILING), LINEAR_STRAIN)
+        _measure_constant(test, column.resonance(first.g, 0.0), first.damping, peak, 0.0)
+    elif estimate.weighings:
+        strain, latest = column.geometry.strain(estimate.widest), estimate.weighings[-1]
+        if can_damage(strain / _AGAIN) and strain > _AGAIN * latest.get("after_strain", 0.0):
+            _measure_constant(test, latest["resonance"], latest["damping"], _LATER_PEAK, strain)
 
 
-def _weigh(test: SoilTest, resonance: float, damping: float, peak: float, after_strain: float) -> None:
+def _measure_constant(test: SoilTest, resonance: float, damping: float, peak: float, after_strain: float) -> None:
     rig, column = test.rig, test.column
     high = min(_HIGH, _BEYOND_THE_BAND * rig.resonant_drive.highest_frequency / resonance)
     least, most = drives.span(test.bench, "resonant")
@@ -54,7 +54,7 @@ def _weigh(test: SoilTest, resonance: float, damping: float, peak: float, after_
         cycles = min(math.ceil(_SECONDS * frequency), _MOST_CYCLES)
         # Starting and stopping each ring the column by so many times the steady amplitude, and the two may add.
         left = math.exp(-2 * math.pi * damping * cycles / times)
-        # The ringing answers the order at resonance, where the coils' lag holds less of it back.
+        # The transient is at the resonant frequency, where the coils' lag attenuates less.
         rung = times * float(abs(column.coils.lag(frequency) / column.coils.lag(resonance)))
         order = column.order(column.modulus_at_resonance(resonance), damping, frequency)
         if (torque := min(column.geometry.rotation(peak) / (1 + rung * (1 + left)) * order, most)) < least:
@@ -68,8 +68,8 @@ def _weigh(test: SoilTest, resonance: float, damping: float, peak: float, after_
             record = playback.record(Capture(peaks, MOST_POINTS // (4 if after_strain else 2), _CLICK))["rotation"]
             moved = motion(record, rig)
             point = reduce_resonant(record, rig, column, moved)
-            if point.drive_flatness < flags.DRIVE_FLATNESS:  # a current that clips is weak, but can still be weighed
+            if point.drive_flatness < flags.DRIVE_FLATNESS:  # a clipped current is weak, but still usable
                 diagnosis.check_drive(point, record, given.amplitude)
             if not record.clipped:
-                playback.note(weighing=asdict(weigh(record, moved, resonance, damping, after_strain)))
+                playback.note(weighing=asdict(measure_torque_ratio(record, moved, resonance, damping, after_strain)))
         test.bench.wait(_RINGING)

@@ -10,11 +10,11 @@ import numpy as np
 from ...analysis import flags
 from ...analysis.codes import Code, Flag
 from ...analysis.loop import Loop
-from ...analysis.noise import CERTAIN
+from ...analysis.noise import SIGNIFICANT
 from ...analysis.record import Array, Record
 from ...bench.errors import Fault, off_scale
 from ...bench.excitation import Excitation
-from ...bench.interlock import RECENT, Baseline, Sight
+from ...bench.interlock import RECENT, Baseline, SampleBlock
 from ...errors import RunFailed
 from ...estimation.actuator import FINE_STRAIN, Setting
 from .. import soil_test
@@ -23,22 +23,22 @@ from ..soil_test import SoilTest
 OVERSHOOT = 1.2  # of the target, where a step is cut
 _RETRACING = 1.05  # of the widest loop so far: going round that again adds no harm
 _PERSISTS = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
-_JUMP, _STEADY = 1.15, 1.03  # a swing's growth in a cycle: that no wear explains, and that is next to none
-_BORNE = 0.85  # a specimen that bore this much of the torque has not given way: the torque was a little high
+_JUMP, _STEADY = 1.15, 1.03  # growth in a cycle: too much for degradation, and negligible
+_BORNE = 0.85  # a specimen that carried this share of the torque has not failed
 _FAR_SOFTER = 0.55  # of the curve's G: more than a slow rate takes off that at resonance
 _FAR_FROM_FAILURE = 0.25  # G/G0, above which such a jump takes a loss of strength that half a cycle does not bring
 _FIRST_LOADING = 1.5  # cycles, after which the tips are those of a closed loop
 _CUTTING = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
-_WALK = 3  # ceilings: further than a sound specimen comes to rest from the centre of its last loop
+_WALK = 3  # times the ceiling: further than an intact specimen rests from its last loop's centre
 _NOTABLE_TWIST = 0.02  # of the strain limit
-_ENOUGH_SWING = 0.5  # of the amplitude: with less ordered, there is too little to judge a sensor by
+_ENOUGH_SWING = 0.5  # of the amplitude; a smaller command is too little to test a sensor with
 _FAR_UNDER, _FAR_OVER = 0.5, 3  # times the swing ordered; a whole swing is twice the amplitude
-# Soil that still stands keeps some of its stiffness; at a strain that a probe reaches, most of it.
+# The stiffness that an intact specimen keeps: at any strain, and at the strain of a probe.
 _LEAST_STIFFNESS, _LEAST_IN_A_PROBE = 1e-3, 0.05
 _LEAST_ROTATION = 0.4  # of what the stiffest specimen would give
 _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a soil's 0 to 50° by half a turn
 # A fault ends the run, so it needs more than a flag does.
-_FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.RETREAT, 1.5 * flags.FLATNESS
+_FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.LARGEST_RETREAT, 1.5 * flags.FLATNESS
 
 
 @dataclass(frozen=True)
@@ -56,31 +56,31 @@ class Cut:
     goal: bool = False  # the step has done what it set out to
     last: bool = False  # no larger step should follow
     overshot: bool = False  # it passed its target
-    gave_way: bool = False  # and did so under a torque that it had borne, or should easily have
+    gave_way: bool = False  # under a torque that it should easily have carried
 
 
 class Watch:
-    """The bench shows it each batch of samples. `cut` says afterwards what it objected to."""
+    """Receives each block of samples from the bench. Afterwards `cut` says why it stopped the burst, if it did."""
 
     _baseline: Baseline
 
     def __init__(self, test: SoilTest, excitation: Excitation, setting: Setting, goal: Goal, probing: bool) -> None:
         self._test, self._excitation, self._goal = test, excitation, goal
         self._period = 1 / excitation.frequency
-        geometry, knowledge = test.column.geometry, test.knowledge
+        geometry, estimate = test.column.geometry, test.estimate
         self._limit = min(geometry.rotation(test.bench.limits.greatest_strain), test.bench.rotation_room)
-        self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _RETRACING * knowledge.widest)
+        self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _RETRACING * estimate.widest)
         self.small = (goal.target or math.inf) < geometry.rotation(FINE_STRAIN) and excitation.mode == "torsion"
-        greatest_g = max(point.g for point in knowledge.backbone.points)
+        greatest_g = max(point.g for point in estimate.backbone.points)
         self._stiffest = geometry.stiffness(greatest_g) + test.rig.apparatus.spring
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
         self._unseen = test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
         self._driven = "rotation" if excitation.mode == "servo" else "torque"
         self._too_much = _FAR_OVER * excitation.amplitude
         if self._driven == "torque" and goal.target and not test.rig.one_drive:
-            # Beside a tiny order, the cell's slow noise would pass for this. So small a swing does no harm.
+            # Beside a tiny command, the torque cell's slow noise could reach this. So small a torque does no harm.
             self._too_much = max(self._too_much, self._stiffest * geometry.rotation(FINE_STRAIN / 2))
-        actuator = knowledge.actuators["strain" if excitation.mode == "servo" else "stress"]
+        actuator = estimate.actuators["strain" if excitation.mode == "servo" else "stress"]
         self._line = actuator.line(setting) if actuator.has_tried(setting) and not probing else None
         self._looks: list[float] = []  # the time of each
         self._swings: list[tuple[float, float]] = []  # and the amplitude and the centre that it saw
@@ -97,57 +97,57 @@ class Watch:
         self.widest = 0.0  # the largest amplitude of rotation that it has seen
         self.cut: Cut | None = None
 
-    def look(self, sight: Sight) -> bool:
-        self._baseline = sight.baseline
-        self.cut = self._objection(sight)
+    def look(self, block: SampleBlock) -> bool:
+        self._baseline = block.baseline
+        self.cut = self._objection(block)
         return self.cut is not None
 
-    def room(self, sight: Sight) -> float:
-        latest, rest = float(sight.rotation[-1]), sight.baseline.rotation
-        centre = rest if sight.end < self._period else (sight.highest + sight.lowest) / 2
+    def room(self, block: SampleBlock) -> float:
+        latest, rest = float(block.rotation[-1]), block.baseline.rotation
+        centre = rest if block.end < self._period else (block.highest + block.lowest) / 2
         return min((self._goal.rotation or math.inf) - abs(latest - rest), self._ceiling - abs(latest - centre))
 
-    def _objection(self, sight: Sight) -> Cut | None:
-        goal, rest = self._goal, sight.baseline.rotation
-        moved = max(sight.highest - rest, rest - sight.lowest)
-        swing = self._swing(sight.highest, sight.lowest, sight.end)
+    def _objection(self, block: SampleBlock) -> Cut | None:
+        goal, rest = self._goal, block.baseline.rotation
+        moved = max(block.highest - rest, rest - block.lowest)
+        swing = self._swing(block.highest, block.lowest, block.end)
         self.widest = max(self.widest, swing)
-        if moved > (goal.rotation or math.inf) or sight.pore_pressure_ratio > (goal.pore_pressure_ratio or math.inf):
+        if moved > (goal.rotation or math.inf) or block.pore_pressure_ratio > (goal.pore_pressure_ratio or math.inf):
             return Cut(None, goal=True)
-        if sight.breach:
-            return self._at_limit(sight.breach, swing)
+        if block.breach:
+            return self._at_limit(block.breach, swing)
         if goal.target:
-            self._looks.append(sight.end)
-            self._swings.append((swing, (sight.highest + sight.lowest) / 2))
-            if swing > self._ceiling + sight.baseline.blur["rotation"] / 4:
-                gave_way = self._gave_way(self._applied(sight), sight.rotation, sight.end)
+            self._looks.append(block.end)
+            self._swings.append((swing, (block.highest + block.lowest) / 2))
+            if swing > self._ceiling + block.baseline.noise_margin["rotation"] / 4:
+                gave_way = self._gave_way(self._applied(block), block.rotation, block.end)
                 if self.small:
-                    # Backlash and offset mislead that test here. The soil is all but linear, so its curve can judge.
-                    gave_way = self._stiffness_left(sight) < (_BORNE if gave_way else _FAR_SOFTER)
+                    # Backlash and offset mislead that test here. The soil is nearly linear, so its curve is used.
+                    gave_way = self._stiffness_left(block) < (_BORNE if gave_way else _FAR_SOFTER)
                 return Cut(Flag(Code.PAST_TARGET), gave_way=gave_way, overshot=True)
-            if sight.baseline.live and (cut := self._foresee(sight.end)):
+            if block.baseline.live and (cut := self._foresee(block.end)):
                 return cut
-        symptom = self._symptom(sight)
-        borne = self._cycle_before(sight.end - self._period / 2)
+        symptom = self._symptom(block)
+        borne = self._cycle_before(block.end - self._period / 2)
         self.steady = symptom is None and borne is not None and swing < _STEADY * borne[0]
-        return self._confirmed(symptom, sight.end)
+        return self._confirmed(symptom, block.end)
 
-    def _applied(self, sight: Sight) -> Array:
+    def _applied(self, block: SampleBlock) -> Array:
         """The drive's torque."""
         if not self._unseen:
-            return sight.torque
-        return sight.torque + self._unseen * (sight.rotation - sight.baseline.rotation)
+            return block.torque
+        return block.torque + self._unseen * (block.rotation - block.baseline.rotation)
 
-    def _stiffness_left(self, sight: Sight) -> float:
+    def _stiffness_left(self, block: SampleBlock) -> float:
         """The most that the noise allows, as a share of the stiffness that the curve gives at the ceiling."""
-        blur, column = sight.baseline.blur, self._test.column
+        noise_margin, column = block.baseline.noise_margin, self._test.column
         strain = column.geometry.strain(self._ceiling)
-        expected = column.geometry.stiffness(self._test.knowledge.backbone.modulus(strain))
+        expected = column.geometry.stiffness(self._test.estimate.backbone.modulus(strain))
         expected += column.apparatus_stiffness(self._excitation.frequency)
-        turned = sight.highest - sight.lowest - blur["rotation"]
+        turned = block.highest - block.lowest - noise_margin["rotation"]
         if expected <= 0 or turned <= 0:
             return math.inf
-        return (float(np.ptp(self._applied(sight))) + blur["torque"]) / turned / expected
+        return (float(np.ptp(self._applied(block))) + noise_margin["torque"]) / turned / expected
 
     def _at_limit(self, name: str, swing: float) -> Cut:
         limits, cause = self._test.bench.limits, ""
@@ -161,19 +161,19 @@ class Watch:
             if left > _NOTABLE_TWIST * limits.greatest_strain:
                 told += f", counting {left:.2g} of twist left from earlier"
             # It may have run away before this burst: as an earlier one was being cut, or between them.
-            slid = abs(self._baseline.rotation - self._test.knowledge.twist) > _WALK * self._ceiling
+            slid = abs(self._baseline.rotation - self._test.estimate.twist) > _WALK * self._ceiling
             if swing > self._ceiling or slid:
                 cause = "Likely cause: the specimen has failed, or the top cap is slipping."
         ending = Flag(Code.ENDED_AT_LIMIT, name=name, limit=told, cause=cause)
         return Cut(Flag(Code.LIMIT_REACHED, limit=name), RunFailed(ending))
 
     def _swing(self, top: float, low: float, since: float) -> float:
-        """Half the distance between the tips, so that a loop may ratchet. The first tip has no fellow yet."""
-        knowledge, swing, rest = self._test.knowledge, (top - low) / 2, self._baseline.rotation
-        if since > RECENT * self._period or (knowledge.centre is None and knowledge.widest):
+        """Half the distance between the tips, so that a loop may ratchet. At first there is only one tip."""
+        estimate, swing, rest = self._test.estimate, (top - low) / 2, self._baseline.rotation
+        if since > RECENT * self._period or (estimate.centre is None and estimate.widest):
             return swing
         # A specimen rests off the centre of its last loop, so it may move further than its amplitude from there.
-        centres = (rest, rest if knowledge.centre is None else knowledge.centre)
+        centres = (rest, rest if estimate.centre is None else estimate.centre)
         return max(swing, min(max(top - centre, centre - low) for centre in centres))
 
     def _cycle_before(self, end: float) -> tuple[float, float] | None:
@@ -184,15 +184,19 @@ class Watch:
         return max(self._swings[first:last], default=None)
 
     def _foresee(self, since: float) -> Cut | None:
-        """Cutting takes time. A loop that grows or walks steadily is cut before the cycle that would go too far."""
+        """A cut takes time, so a loop that grows or ratchets steadily is cut before the cycle that would go too far."""
         now, before = (self._cycle_before(since - cycles * self._period) for cycles in (0.5, 1.5))
         if now is None or before is None or since > self._excitation.duration - self._period / 4:
             return None
-        growth, walk, blur = now[0] - before[0], abs(now[1]) - abs(before[1]), self._baseline.blur["rotation"] / 2
-        if growth > blur and now[0] + _CUTTING * growth > self._ceiling:
+        growth, walk, noise_margin = (
+            now[0] - before[0],
+            abs(now[1]) - abs(before[1]),
+            self._baseline.noise_margin["rotation"] / 2,
+        )
+        if growth > noise_margin and now[0] + _CUTTING * growth > self._ceiling:
             return Cut(Flag(Code.GROWING))
-        # A loop that only grows seems to walk by up to a quarter as much, since its tips come half a cycle apart.
-        if walk > max(blur, growth / 4) and abs(now[1]) + now[0] + 2 * (walk + max(growth, 0)) > self._limit:
+        # A growing loop seems to ratchet by up to a quarter as much, because its tips are half a cycle apart.
+        if walk > max(noise_margin, growth / 4) and abs(now[1]) + now[0] + 2 * (walk + max(growth, 0)) > self._limit:
             return Cut(Flag(Code.RATCHETING_TO_LIMIT), last=True)
         return None
 
@@ -205,7 +209,7 @@ class Watch:
             return False
         way = 1 if rotation.argmax() > rotation.argmin() else -1
         start = int(np.argmin(way * rotation))
-        if way < 0 and since < self._period + self._baseline.lateness and self._test.knowledge.centre is not None:
+        if way < 0 and since < self._period + self._baseline.lateness and self._test.estimate.centre is not None:
             # A loop's second tip mirrors its first, unless the soil is close to failure.
             first, carried = rotation[start] - self._baseline.rotation, torque.max() - self._baseline.torque
             # An offset that is within the backlash cannot be seen at rest, and moves both tips one way.
@@ -217,7 +221,9 @@ class Watch:
         inside = way * (rotation[start:] - rotation[start]) <= room
         borne = float(np.max(way * (torque[start:][inside] - self._baseline.torque)))
         gain, backlash = self._line
-        return borne + self._baseline.blur["torque"] / 2 < _BORNE * (gain * self._excitation.amplitude - backlash)
+        return borne + self._baseline.noise_margin["torque"] / 2 < _BORNE * (
+            gain * self._excitation.amplitude - backlash
+        )
 
     def _confirmed(self, symptom: Cut | None, since: float) -> Cut | None:
         if symptom is None:
@@ -228,49 +234,52 @@ class Watch:
             return symptom
         return None
 
-    def _symptom(self, sight: Sight) -> Cut | None:
-        """The swings in sight against those that were ordered, allowing for noise, lateness and backlash."""
-        start, end = sight.start, sight.end
-        excitation, blur, name = self._excitation, self._baseline.blur, self._driven
+    def _symptom(self, block: SampleBlock) -> Cut | None:
+        """Compare the measured ranges with those commanded, allowing for noise, delay and backlash."""
+        start, end = block.start, block.end
+        excitation, noise_margin, name = self._excitation, self._baseline.noise_margin, self._driven
         if (
             least := min(excitation.swing(start - late, end - late) for late in (0, self._baseline.lateness))
         ) < _ENOUGH_SWING:
             return None
-        torque, rotation = float(sight.torque.max() - sight.torque.min()), sight.highest - sight.lowest
-        driven = rotation if name == "rotation" else float(np.ptp(self._applied(sight)))
+        torque, rotation = float(block.torque.max() - block.torque.min()), block.highest - block.lowest
+        driven = rotation if name == "rotation" else float(np.ptp(self._applied(block)))
         gain, backlash = self._line or (0.0, 0.0)
-        too_little = driven + blur[name] < _FAR_UNDER * (gain * least * excitation.amplitude - 2 * max(backlash, 0))
-        if too_little or driven - blur[name] > self._too_much:
+        too_little = driven + noise_margin[name] < _FAR_UNDER * (
+            gain * least * excitation.amplitude - 2 * max(backlash, 0)
+        )
+        if too_little or driven - noise_margin[name] > self._too_much:
             fault = Fault(Flag(Code.DRIVE_NOT_AS_ORDERED, signal=name))
             return Cut(Flag(Code.NOT_AS_ORDERED, signal=name), fault, sound=False)
         share = _LEAST_STIFFNESS if self._line else _LEAST_IN_A_PROBE
-        if torque + blur["torque"] < share * (rotation - blur["rotation"]) * self._stiffest:
+        if torque + noise_margin["torque"] < share * (rotation - noise_margin["rotation"]) * self._stiffest:
             return Cut(Flag(Code.NO_SIGNAL, signal="torque"), Fault(Flag(Code.NO_TORQUE)), sound=False)
         # A servo starts with a jerk, which the torque cell feels; and its rotation has been checked above.
-        most = rotation + blur["rotation"] + 2 * self._test.rig.uncertainty.lost_motion
-        if name == "torque" and most < _LEAST_ROTATION * (torque - blur["torque"]) / self._stiffest:
+        most = rotation + noise_margin["rotation"] + 2 * self._test.rig.uncertainty.lost_motion
+        if name == "torque" and most < _LEAST_ROTATION * (torque - noise_margin["torque"]) / self._stiffest:
             fault = Fault(Flag(Code.NO_ROTATION))
             return Cut(Flag(Code.NO_SIGNAL, signal="rotation"), fault, sound=False)
         return None
 
 
 def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) -> Fault | None:
-    """A symptom that only the last loop shows is flagged, and left for the next burst to confirm.
+    """A symptom in the last loop alone is flagged, and left for the next burst to confirm.
 
-    In a very `fine` step, a sound sensor's lost motion is enough to flatten the rotation.
+    In a very `fine` step, normal lost motion is enough to flatten the rotation.
     """
     if record.clipped:
         return off_scale(record.clipped)
     if len(last := loops[-2:]) < 2:
         return None
     # A torque that is lost in its noise has no phase and no shape to judge.
-    heard = all(loop.torque > 2 * CERTAIN * loop.torque_scatter for loop in last)
-    clear = heard and all(loop.noise < 1 / CERTAIN for loop in last)
+    heard = all(loop.torque > 2 * SIGNIFICANT * loop.torque_std_error for loop in last)
+    clear = heard and all(loop.noise < 1 / SIGNIFICANT for loop in last)
     if clear and all(loop.phase < _POSSIBLE_PHASES[0] or loop.phase > _POSSIBLE_PHASES[1] for loop in last):
         return Fault(Flag(Code.SENSOR_REVERSED, sensors="torque cell or the rotation sensor", key="output"))
     # The specimen must be seen to turn back under the held torque, and a sensor's slow wander is not that.
     if heard and all(
-        loop.retreat > _FLAT_TORQUE and loop.retreat * loop.rotation > CERTAIN * loop.rotation_scatter for loop in last
+        loop.retreat > _FLAT_TORQUE and loop.retreat * loop.rotation > SIGNIFICANT * loop.rotation_std_error
+        for loop in last
     ):
         return Fault(Flag(Code.FLAT_TOPS, signal="torque", sensor="torque cell"))
     if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):

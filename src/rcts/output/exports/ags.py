@@ -106,7 +106,7 @@ def render(
             )
         groups["RESG"].append(key | _general(run))
         for stage, state in enumerate(stress_states(run), 1):
-            steps, purposes = state.steps, {id(row): why for row, why in state.asides}
+            steps, purposes = state.steps, {id(row): why for row, why in state.auxiliary_steps}
             groups["RESC"].append(key | {"RESC_TESN": str(stage)} | _consolidation(run, (state.points or steps)[0]))
             for step in steps:
                 purpose = _purpose(step, purposes.get(id(step), ""), settings.get(step.stage, {}))
@@ -118,7 +118,7 @@ def render(
     if missing := [flag for flag, given in (("--project", project), ("--location", placed)) if not given]:
         notes.append(
             f"Give {' and '.join(missing)}, or the specimen's project and borehole, for the file to join a project's "
-            "data; stand-ins were written."
+            "data; placeholders were written."
         )
     if any(sample["SAMP_TOP"] is None for sample in groups["SAMP"]):
         notes.append("The sample's depth is empty; give --depth, or the specimen's depth.")
@@ -181,11 +181,11 @@ def _consolidation(run: Run, first: StepResult) -> Row:
     }
 
 
-def _purpose(row: StepResult, aside: str, settings: Mapping[str, object]) -> list[str]:
+def _purpose(row: StepResult, purpose: str, settings: Mapping[str, object]) -> list[str]:
     """RESD has no heading for these, and a reader would otherwise take every row for a point on one curve."""
-    if aside == READING:
+    if purpose == READING:
         return [f"Read during consolidation, at {row.age_s / 60:.1f} min"]
-    remarks = [aside[0].upper() + aside[1:]] if aside else []
+    remarks = [purpose[0].upper() + purpose[1:]] if purpose else []
     return remarks + ([f"Cycle {row.cycle}"] if settings.get("reported_cycles") and row.cycle else [])
 
 

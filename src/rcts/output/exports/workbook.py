@@ -120,7 +120,7 @@ def _cell(sheet: Any, value: Any, notes: list[str], font: Font | None = None) ->
     if not value:
         return None
     if _UNFIT.search(value):
-        notes.append("A workbook cannot hold control characters, so they stand as their codes.")
+        notes.append("A workbook cannot hold control characters, so they are shown as their codes.")
     cell = WriteOnlyCell(sheet, _UNFIT.sub(lambda found: code_point(found[0]), value))
     cell.data_type = "s"  # never a formula, whatever it begins with
     if value.startswith(("=", "+", "-", "@")):

@@ -1,4 +1,4 @@
-"""What the intervals are made of, what they already allow for, and the check of the rig's own gain."""
+"""Uncertainty budget, what they already allow for, and the check of the rig's own gain."""
 
 import math
 import statistics
@@ -57,7 +57,7 @@ def intervals(run: Run, units: Units) -> Iterator[Block]:
     measured = [row for row in run.results if run.budget(row)]
     if not measured:
         return
-    yield from (Heading("What the intervals are made of"), Paragraph(_NOTE, GREY))
+    yield from (Heading("Uncertainty budget"), Paragraph(_NOTE, GREY))
     for kind in dict.fromkeys(row.kind for row in measured):
         rows = sorted((row for row in measured if row.kind == kind), key=lambda row: row.strain)
         yield _sheet(run, kinds(run)[kind], [rows[0], rows[-1]][: len(rows)], units)
@@ -106,9 +106,9 @@ def _coils(rows: list[StepResult]) -> str:
     gains, left = [100 * (row.chain_gain - 1) for row in rows], max(row.chain_gain_interval for row in rows)
     text = "This rig has no torque cell, so the torque is the coils' current times their torque constant. "
     if not any(gains):
-        return text + f"That constant could not be weighed. It is the rig file's, to within ± {percent(left, 1)} %."
+        return text + f"That constant could not be checked. It is the rig file's, to within ± {percent(left, 1)} %."
     return text + (
-        "That constant is weighed against the drive's inertia, by a burst well above resonance. It was corrected by "
+        "That constant is checked against the drive's inertia, by a burst well above resonance. It was corrected by "
         f"{_between(gains)} %, to within ± {percent(left, 1)} %."
     )
 

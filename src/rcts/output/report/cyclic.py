@@ -49,7 +49,7 @@ def against_cycle(run: Run, settings: Settings, units: Units) -> Iterator[Block]
         for style, (row, own) in enumerate(steps):
             name = f"{step_name(row)}: {_size(row, units)}"
             name += f", {row.frequency_hz:g} Hz" if settings[stage].get("frequencies") else ""
-            lines.append(Family(name, style, [c.cycle for c in own], own, [_doubted(row, c) for c in own]))
+            lines.append(Family(name, style, [c.cycle for c in own], own, [_is_flagged(row, c) for c in own]))
         if lines:
             ordinates = families.modulus(units), families.damping()
             blocks += [families.figures(_caption(rows, units), "Cycle", ordinates, lines, log=False)]
@@ -82,7 +82,7 @@ def _caption(rows: Sequence[StepResult], units: Units) -> str:
     return f"Stage {rows[0].stage}, at {rows[0].pressure_kpa * units.per_kpa:.4g} {units.stress}{rate}"
 
 
-def _doubted(row: StepResult, cycle: CycleResult) -> bool:
+def _is_flagged(row: StepResult, cycle: CycleResult) -> bool:
     return bool(row.flags or cycle.flags)
 
 
@@ -93,7 +93,7 @@ def _reported(steps: Sequence[tuple[StepResult, list[CycleResult]]], units: Unit
     heads += (f"G ({units.modulus})", "h (%)", f"u ({units.stress})")
     rows = [
         (
-            step_name(row) + (DAGGER if _doubted(row, cycle) else ""),
+            step_name(row) + (DAGGER if _is_flagged(row, cycle) else ""),
             str(cycle.cycle),
             f"{row.frequency_hz:g}",
             units.strain(cycle.strain),
@@ -107,4 +107,4 @@ def _reported(steps: Sequence[tuple[StepResult, list[CycleResult]]], units: Unit
     notes = ["The reported cycles. Each step's last one here stands for it in Results and on the curves."]
     if any(cycle.cycle == 1 for _, cycle in shown):
         notes.append("Cycle 1 starts from rest and is no closed loop, so its h is less sure.")
-    return Sheet("", heads, rows, [*notes, FLAGGED] if any(_doubted(*pair) for pair in shown) else notes)
+    return Sheet("", heads, rows, [*notes, FLAGGED] if any(_is_flagged(*pair) for pair in shown) else notes)

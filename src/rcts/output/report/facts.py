@@ -108,31 +108,35 @@ def apparatus(run: Run) -> Sheet:
         rows += [(names[key], str(value))] if key in names and value else []
     if not (rig := run.rig):
         return Sheet("", ("Item", "Value"), rows, ["No rig was described, and its calibration is not known."], 2)
-    drive, doubt, sensor = rig.apparatus, rig.uncertainty, rig.signals.velocity
+    drive, uncertainty, sensor = rig.apparatus, rig.uncertainty, rig.signals.velocity
     dashpots = ", ".join(f"{point.damping:.3g} at {point.frequency:g} Hz" for point in drive.damping) or "0"
     constants = [
-        ("Drive inertia", f"{drive.inertia:.5g} kg·m²", doubt.inertia),
-        ("Drive spring", f"{drive.spring:.4g} N·m/rad", doubt.spring),
-        ("Drive damping (N·m·s/rad)", dashpots, doubt.damping),
-        ("Friction", f"{drive.friction:.3g} N·m", doubt.friction),
-        ("Compliance", f"{drive.compliance:.3g} rad/(N·m)", doubt.compliance),
+        ("Drive inertia", f"{drive.inertia:.5g} kg·m²", uncertainty.inertia),
+        ("Drive spring", f"{drive.spring:.4g} N·m/rad", uncertainty.spring),
+        ("Drive damping (N·m·s/rad)", dashpots, uncertainty.damping),
+        ("Friction", f"{drive.friction:.3g} N·m", uncertainty.friction),
+        ("Compliance", f"{drive.compliance:.3g} rad/(N·m)", uncertainty.compliance),
     ]
     for name, stiffness in (("Drive", drive.drive_stiffness), ("Transducer", drive.transducer_stiffness)):
         if stiffness:
-            constants.append((f"{name} stiffness", f"{stiffness:.6g} N·m/rad", doubt.drive_stiffness))
+            constants.append((f"{name} stiffness", f"{stiffness:.6g} N·m/rad", uncertainty.drive_stiffness))
     if drive.base_inertia:
-        constants.append(("Base inertia", f"{drive.base_inertia:.4g} kg·m²", doubt.base_inertia))
+        constants.append(("Base inertia", f"{drive.base_inertia:.4g} kg·m²", uncertainty.base_inertia))
     if run.protocol:  # an import's signals were in units already
         torque, rotation = rig.signals.torque, rig.signals.rotation
         constants += [
-            ("Torque constant", f"{rig.resonant_drive.torque_constant:.4g} N·m/A", doubt.torque_constant),
-            ("Motion sensor", f"{sensor.sensor}, {sensor.sensitivity}, at {1e3 * sensor.radius:g} mm", doubt.velocity),
+            ("Torque constant", f"{rig.resonant_drive.torque_constant:.4g} N·m/A", uncertainty.torque_constant),
+            (
+                "Motion sensor",
+                f"{sensor.sensor}, {sensor.sensitivity}, at {1e3 * sensor.radius:g} mm",
+                uncertainty.velocity,
+            ),
         ]
         if torque:
             name = "Torque transducer, at the base" if rig.torque_at_base else "Torque cell"
-            constants.append((name, f"{torque.output_text} at {torque.full_scale:g} N·m", doubt.torque))
+            constants.append((name, f"{torque.output_text} at {torque.full_scale:g} N·m", uncertainty.torque))
         name = "Proximitors" if isinstance(rotation, Proximitors) else "Rotation sensor"
-        constants.append((name, f"{rotation.output_text} at {rotation.full_scale:.4g} rad", doubt.rotation))
+        constants.append((name, f"{rotation.output_text} at {rotation.full_scale:.4g} rad", uncertainty.rotation))
     rows.append(("Rig", rig.name))
     for name, value, share in constants:
         rows.append((name, "none allowed for" if value.split()[0] == "0" else f"{value}; ± {100 * share:g} %"))

@@ -51,7 +51,7 @@ def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> l
                 table = [(r.strain, r.g_mpa, r.g_interval_mpa, r.damping, r.damping_interval) for r in chosen]
                 x, g, dg, h, dh = np.array(table).T
                 ratio, h = best.corrected(chosen) if best else (g / g0, h)
-                # Most of the doubt in G is common to G0, so G/G0 has no bars.
+                # Most of the uncertainty in G is common to G0, so G/G0 has no bars.
                 for plot, scale, y, half in zip(plots, scales, (g, ratio, h), (dg, None, dh), strict=True):
                     bars = None if ink == INK or half is None else scale * half
                     plot.append(Dataset(units.per_strain * x, scale * y, ink, mark, bars))
@@ -139,7 +139,7 @@ def published(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[B
     if not (fitted := [ranking.best for ranking in rankings if ranking.best]):
         return
     index, basis = _plasticity(run)
-    yield Heading("Beside published curves")
+    yield Heading("Comparison with published curves")
     if index is not None:
         basis += (
             f" Darendeli's curves (2001) are for the test's pressure, an OCR of 1, {DARENDELI_FREQUENCY:g} Hz and "

@@ -25,7 +25,7 @@ _VOID_RATIO = Ordinate("Void ratio", "void_ratio", from_zero=False)
 def section(run: Run, states: Sequence[StressState], units: Units) -> Iterator[Block]:
     blocks = list(_consolidation(states, units))
     # Every resonant series begins with a G0, so the table is kept for a test that went back to check it.
-    if any(why == RECHECK for state in states for _, why in state.asides):
+    if any(why == RECHECK for state in states for _, why in state.auxiliary_steps):
         blocks.append(_rechecks(run, states, units))
     if blocks:
         yield from (Heading("Stiffness and damping at small strain"), *blocks)
@@ -79,8 +79,8 @@ def _table(held: Sequence[Consolidation], law: PressureLaw | None, units: Units)
     }
     known = {head: cells for head, cells in columns.items() if set(cells) != {"-"}}
     notes = [
-        f"G0 and the least damping are those of the first sound step after consolidation, at a strain of up to "
-        f"{units.strain(1e-5, 0)}; or else of the last sound reading during it. "
+        f"G0 and the least damping are those of the first reliable step after consolidation, at a strain of up to "
+        f"{units.strain(1e-5, 0)}; or else of the last reliable reading during it. "
         "Bars and ± are 95 % intervals."
     ]
     if any(math.isfinite(one.rise) for one in held):

@@ -16,7 +16,7 @@ from ...runs.narration import figure
 from ...runs.results import step_name
 from ...runs.run import Run
 from ..plotting import GREY
-from ..wording import Units, cycle_doubts, percent
+from ..wording import Units, cycle_flags_shown, percent
 from . import facts, letterhead, plots, tables
 from .document import ALERT, Block, Heading, Paragraph
 
@@ -58,7 +58,7 @@ def first_page(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[
     if remarks := remarks + facts.departures(run):
         if len(remarks) > _MOST_REMARKS:
             remarks = [*remarks[:_MOST_REMARKS], f"And {len(remarks) - _MOST_REMARKS} more, on the pages that follow."]
-        yield Sheet("Read with care", (), [], remarks)
+        yield Sheet("Flags and departures", (), [], remarks)
 
 
 def overview(runs: Sequence[Run], rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
@@ -85,7 +85,7 @@ def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -
         "Vs (m/s)",
         "At (Hz)",
     )
-    heads += (f"G0 fitted ({units.modulus})", "Its scatter, 95 %", "γ at half G0")
+    heads += (f"G0 fitted ({units.modulus})", "Fitted G0, 95 % interval", "γ at half G0")
     named = list(zip(names, rankings, strict=True))
     yield Sheet("", heads, [(name, *_headline(ranking, units)) for name, ranking in named], text=2)
     if any(row.strain > 0 for ranking in rankings for row in ranking.state.run.results):
@@ -141,7 +141,7 @@ def _standing(run: Run) -> str:
     excluded = sum(bool(row.excluded) for row in run.results)
     flagged = sum(bool(set(row.flag_codes) - {Code.EXCLUDED}) for row in run.results)
     text = f"Steps: {len(run.results)}, of which {flagged} flagged and {excluded} excluded."
-    if cycles := sum(bool(cycle_doubts(cycle)) for cycle in run.cycles):
+    if cycles := sum(bool(cycle_flags_shown(cycle)) for cycle in run.cycles):
         text += f" Cycles: {len(run.cycles)}, of which {cycles} flagged."
     return text + (f" Departures: {count}." if (count := len(facts.departures(run))) else "")
 

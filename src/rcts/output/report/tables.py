@@ -9,7 +9,7 @@ from ...curves.sheets import Sheet
 from ...runs.narration import figure
 from ...runs.results import step_name
 from ...runs.run import Run
-from ..wording import Units, cycle_doubts, cycles_by_step, decay_damping, digits, doubts, kinds, percent, within
+from ..wording import Units, cycle_flags_shown, cycles_by_step, decay_damping, digits, doubts, kinds, percent, within
 
 _MOST_STEPS = 12
 
@@ -72,7 +72,7 @@ def cycle_flags(run: Run) -> list[str]:
     for row in run.results:
         own = cycles.get((row.stage, row.step), [])
         for flag, count in Counter(
-            flag for cycle in own for flag in cycle_doubts(cycle) if flag not in row.flags
+            flag for cycle in own for flag in cycle_flags_shown(cycle) if flag not in row.flags
         ).items():
             steps.setdefault(flag, []).append(f"{count} of {len(own)} in step {step_name(row)}")
     lines = []

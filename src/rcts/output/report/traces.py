@@ -77,7 +77,7 @@ def resonant_traces(record: Record, rig: Rig, column: Column) -> ResonantTraces:
 
 
 def torsion_traces(record: Record, rig: Rig, column: Column, gain: float, chosen: int | None = None) -> TorsionTraces:
-    """`gain` is the coils' as they were weighed, or NaN. `chosen` is the cycle that stands for the step, if known."""
+    """`gain` is the coils' measured gain, or NaN. `chosen` is the cycle that gives the step's result, if known."""
     if len(record.time) < 4:
         return TorsionTraces(NOTHING, NOTHING, NOTHING, NOTHING, 0, record.cycles)
     torque, rotation = twist(record, rig, gain if math.isfinite(gain) else 1.0)

@@ -72,7 +72,7 @@ def write_report(
 
 
 def save_derived(run: Run) -> None:
-    """The tables, the figure and the report. `unsaved(run)` says afterwards which of them are stale or absent."""
+    """The tables, the figure and the report. Afterwards `run.unsaved` says which of them are stale or absent."""
     run.write_tables()
     draw(run)
 
