@@ -1,4 +1,4 @@
-"""LabVIEW's text measurement files. The library for them runs a file's header as code, so it is not used."""
+"""LabVIEW's text measurement files: the header is read here, and the rows by the reader of tables."""
 
 import math
 import re
