@@ -7,9 +7,12 @@ from rcts.analysis.codes import definitions
 
 INTRODUCTION = """# Flags and remarks
 
-A flag is a reason to doubt a point. The `flags` column has its text, and `flag_codes` its code. A point with no flag is
-within 1 % in G at resonance, or 2 % in torsion, and within 0.3 points or 5 % in h, whichever is larger. The uncertainty
-of the calibration is added to that. Each flag's size is shown in the window, the terminal and the report.
+A flag is a reason to doubt a point. The `flags` column has its text, and `flag_codes` its code. The window, the
+terminal and the report also show how large the problem is.
+
+For a point with no flag, the record's own noise and faults are estimated at under 1 % in G at resonance, or 2 % in
+torsion. For h the limit is 0.3 percentage points (h = 4.0 % may be 3.7 to 4.3 %), or 5 % of its value if that is more.
+The uncertainty of the calibration is added to that. [Accuracy and speed](figures.md) says how often this holds.
 """
 SECTIONS = {
     "omit point": "The point is left out of curves",

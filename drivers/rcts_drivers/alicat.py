@@ -100,8 +100,8 @@ class Alicat(PressureController):
                     break
             if streamed and self.connection.shared:
                 raise InstrumentError(
-                    f"a unit on {address} is streaming, and there is no telling whether it is {unit}; "
-                    "give it its letter back on its front panel"
+                    f"a unit on {address} is streaming, and rcts cannot tell whether it is {unit}; "
+                    "set its letter on its front panel"
                 )
             if streamed:
                 self._link.send(f"@@ {unit}\r".encode())  # whichever unit is streaming takes this letter

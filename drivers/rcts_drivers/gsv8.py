@@ -37,7 +37,7 @@ class Gsv8(BridgeAmplifier, DigitalLines):
         self.stop()  # it streams from power-up
         model, layout, _, _ = self._ask(_INTERFACE, bytes([_STREAM_OFF]), 4)
         if model & 0x3F != 8:
-            raise InstrumentError(f"{self.connection.address} is a GSV-{model & 0x3F}, not a GSV-8")
+            raise InstrumentError(f"{self.connection.address} is a GSV-{model & 0x3F}, not a GSV-8; check the address")
         firmware = struct.unpack(">HH", self._ask(_FIRMWARE, size=4))
         # Written only when they differ, to spare the amplifier's non-volatile memory.
         if layout & 7 != 3:
@@ -46,11 +46,11 @@ class Gsv8(BridgeAmplifier, DigitalLines):
             self._ask(_MAPPING, bytes([0, 0, _CHANNELS]))
         flags = _STREAM_OFF | (_WITH_CHECKSUM if firmware >= (1, 56) else 0)
         if self._ask(_INTERFACE, bytes([flags]), 4)[1] != (_CHANNELS - 1) << 4 | 3:
-            raise InstrumentError(f"{self.connection.address} would not send eight channels of floats")
+            raise InstrumentError(f"{self.connection.address} would not send eight channels of floats; restart it")
         # Floats come multiplied by whatever scale another program left behind.
         self._scales = np.array([self._float(_SCALE, bytes([n + 1])) for n in range(_CHANNELS)])
         if not self._scales.all():
-            raise InstrumentError(f"{self.connection.address} has a channel whose scale is zero")
+            raise InstrumentError(f"{self.connection.address} has a channel whose scale is zero; set it in GSVmulti")
         self._serial = self._ask(_SERIAL, size=4)
         return f"ME-Systeme,GSV-8,{int.from_bytes(self._serial):08d},{firmware[0]}.{firmware[1]:02d}"
 
@@ -67,13 +67,13 @@ class Gsv8(BridgeAmplifier, DigitalLines):
 
     def start(self, rate: float) -> float:
         if not rate >= _RATES[0]:
-            raise InstrumentError(f"the GSV-8 sends at least {_RATES[0]} frame/s, not {rate:g}")
+            raise InstrumentError(f"the GSV-8 sends at least {_RATES[0]} sample/s, not {rate:g}")
         chosen = max(r for r in _RATES if r <= rate)
         self.stop()
         if self._float(_GET_RATE) != chosen:
             self._ask(_SET_RATE, struct.pack(">f", chosen))
             if self._float(_GET_RATE) != chosen:
-                raise InstrumentError(f"{self.connection.address} would not run at {chosen} frames/s")
+                raise InstrumentError(f"{self.connection.address} would not run at {chosen} samples/s")
         self._parser = Parser()
         self._ask(_START)
         return float(chosen)

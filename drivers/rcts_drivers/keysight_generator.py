@@ -61,7 +61,7 @@ class KeysightGenerator(Generator):
         outputs = [self._nodes(channel)[1] for channel in range(1, self.channels + 1)]
         self._link.send(*(f"{output} OFF" for output in outputs))
         if any(self._link.numbers(*(f"{output}?" for output in outputs))):
-            raise InstrumentError(f"{self.connection.address} did not switch its output off")
+            raise InstrumentError(f"{self.connection.address} did not switch its output off; switch it off by hand now")
 
     def prepare(self, burst: Burst) -> Burst:
         check_burst(self, burst, _MOST_CYCLES)

@@ -35,7 +35,7 @@ def levels_for(generator: Generator, burst: Burst) -> Levels:
     peak_to_peak = round(float(f"{span * burst.amplitude:.{_DIGITS}g}"), _DECIMALS)
     if peak_to_peak < 2 * generator.min_amplitude:
         raise InstrumentError(
-            f"the waveform swings by {peak_to_peak:g} V, under the generator's least, {2 * generator.min_amplitude:g} V"
+            f"the waveform spans {peak_to_peak:g} V, under the generator's minimum, {2 * generator.min_amplitude:g} V"
         )
     table = tuple(2 * ((value - bottom) / span) - 1 for value in shape)
     offset = burst.offset + burst.amplitude * shape[0] - table[0] * peak_to_peak / 2

@@ -144,7 +144,9 @@ class NiDaqmx(Card):
         enabling = {line for line, high in levels.items() if self._safe.get(line, high) != high}
         with self._until_cut() if enabling else self._link.talking():
             if enabling and self._cuts != self._cuts_when_prepared:
-                raise InstrumentError(f"{self.connection.address} was cut, so its drive stays off until it is prepared")
+                raise InstrumentError(
+                    f"{self.connection.address} was stopped, so its drive stays off until it is prepared"
+                )
             for line, high in sorted(levels.items(), key=lambda item: bool(item[1])):
                 if line in enabling:
                     self._guarding = True
@@ -225,7 +227,7 @@ class NiDaqmx(Card):
 
     def _prepared(self) -> Recording:
         if (recording := self._recording) is None or self._cuts != self._cuts_when_prepared:
-            raise InstrumentError(f"{self.connection.address} is not prepared, or has been cut since")
+            raise InstrumentError(f"{self.connection.address} is not prepared, or has been stopped since")
         return recording
 
     @contextlib.contextmanager

@@ -39,7 +39,7 @@ class RigolGenerator(Generator):
     def make_safe(self) -> None:
         self._link.send(":OUTP1 OFF", ":OUTP2 OFF")
         if self._is_on(":OUTP1?") or self._is_on(":OUTP2?"):
-            raise InstrumentError(f"{self.connection.address} did not switch its output off")
+            raise InstrumentError(f"{self.connection.address} did not switch its output off; switch it off by hand now")
 
     def prepare(self, burst: Burst) -> Burst:
         check_burst(self, burst, _MOST_CYCLES)

@@ -75,7 +75,7 @@ class RigolOscilloscope(Oscilloscope):
         self._confirm(":ACQ:MDEP?", depth)
         (rate,) = self._link.numbers(":ACQ:SRAT?")
         if not 0 < rate * duration <= depth * (1 + 1e-6):
-            raise InstrumentError(f"{address} takes {rate:g} samples/s, so {depth} points do not hold {duration:g} s")
+            raise InstrumentError(f"{address} takes {rate:g} samples/s, so {depth} points cannot record {duration:g} s")
         # Half a record's offset leaves nothing to be recorded before the trigger.
         length = max(depth / rate, duration)
         self._link.send(f":TIM:MAIN:OFFS {length / 2:.7g}")
@@ -90,7 +90,7 @@ class RigolOscilloscope(Oscilloscope):
     def start(self) -> None:
         # Having seen WAIT, the next STOP cannot be one left over from the last record.
         if self._record is None or not self.is_armed():
-            raise InstrumentError(f"{self.connection.address} is not waiting for a trigger")
+            raise InstrumentError(f"{self.connection.address} was not ready to start recording")
         self._link.send_promptly(":TFOR")
         self._started = True
 

@@ -45,7 +45,7 @@ def stopped_after(start, monkeypatch):
         (TORSION | {"frequencies": ["1 Hz", "20 Hz"]}, "frequencies[2]: "),
         (TORSION | {"frequencies": [1, 2]}, "frequencies[1]: "),
         (TORSION | {"frequencies": ["1 Hz", "1.0 Hz"]}, "frequencies: names a frequency twice"),
-        (TORSION | {"frequencies": ["1 Hz"], "frequency": "0.25 Hz"}, "frequencies: cannot go with frequency"),
+        (TORSION | {"frequencies": ["1 Hz"], "frequency": "0.25 Hz"}, "frequencies: cannot be used with frequency"),
         *(
             (
                 TORSION | {"reported_cycles": bad},

@@ -24,7 +24,7 @@ CARD_CELL = {"recorder": "card", "channel": 7, "full_scale": "2 N*m", "output": 
             "resistance: is needed",
         ),
         ("stokoe", {"switches__coils__lines": {"open": [], "connected": [0]}}, "line 0 also works amplifier"),
-        ("stokoe", {"switches__coils__lines": {"open": [1], "connected": [1]}}, "are alike in two positions"),
+        ("stokoe", {"switches__coils__lines": {"open": [1], "connected": [1]}}, "are the same in two positions"),
         ("stokoe", {"switches__resonant_range__lines": {"low": []}}, "should name these positions: lowest, low,"),
         ("stokoe", {"switches__drainage__device": "bridge"}, "switches.drainage.device: the rig has no [bridge]"),
         ("base-torque", {"apparatus__transducer_stiffness": None}, "apparatus.transducer_stiffness:"),

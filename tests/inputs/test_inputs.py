@@ -84,7 +84,7 @@ def test_files_as_people_save_them(tmp_path, raw):
         ("373 g", "373 kg", ["mass", "density"]),
         ("height", "hieght", ["hieght", 'did you mean "height"']),
         ('mass = "373 g"', "", ["mass", "missing"]),
-        ('"50 mm"', "50 mm", ["line 2", "in quotes"]),
+        ('"50 mm"', "50 mm", ["line 2", "quotes around a number"]),
         ("diameter = ", "diameter\xa0=\xa0", ["line 2", "non-breaking spaces"]),
         ("diameter = ", "```toml\ndiameter = ", ["line 2", "``` lines"]),
         ('"50 mm"', "“50 mm”", ["line 2", "plain quotes"]),

@@ -112,7 +112,7 @@ def test_a_logo_is_kept_with_the_run(tmp_path):
     ("make", "said"),
     [
         (lambda path: None, "is not found"),
-        (lambda path: path.write_text("<svg/>"), "not a whole PNG or JPEG"),
+        (lambda path: path.write_text("<svg/>"), "not a valid PNG or JPEG"),
         (lambda path: path.write_bytes(bytes(2_000_001)), "over the limit of 2 MB"),
         (lambda path: Image.new("1", (5000, 4000)).save(path), "16 million pixels"),
     ],

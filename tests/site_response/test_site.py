@@ -161,7 +161,7 @@ def test_a_bad_record_is_named(write, message):
         (LAYER + "curves = 'shibata sand'", r"layer\[1\].effective_stress: is needed"),
         (LAYER + "curves = 'linear'", "damping: is missing"),
         (CLAY.replace("vs = '200 m/s'", "spt_n = 4"), "alluvial sand only"),
-        (CLAY + "g0 = '70 MPa'", "cannot go with vs"),
+        (CLAY + "g0 = '70 MPa'", "cannot be used with vs"),
         (CLAY + LAYER + "run = 'nowhere'", r"layer\[2\].run: .*nowhere"),
         (CLAY.replace("20 m", "500 m"), "over 300"),
         ("c0 = 2\npeak_ratio = 0.6\n" + CLAY, "keep one rule"),

@@ -14,7 +14,7 @@ from . import card_inputs, pressures, switching
 from .bench import Bench
 
 RAIL = 1.04  # of its input range: where the bridge amplifier saturates
-_RATE, _AVERAGING = 100, 0.2  # frames/s and s, for a reading
+_RATE, _AVERAGING = 100, 0.2  # samples/s and s, for a reading
 
 
 def zero(bench: Bench) -> None:

@@ -58,7 +58,7 @@ def serve(
     path, simulation = Path(write_rig), simulation or Simulation()
     inputs, soil = load_inputs(Protocol(), specimen, rig, simulation)
     if not inputs.rig.built_in or soil is None:
-        raise InputError(f"{inputs.rig.origin}: has addresses of its own; give a simulated rig to build from")
+        raise InputError(f"{inputs.rig.origin}: has instrument addresses; name a rig that has simulated = true")
     earlier = _served_before(path)
     if os.path.lexists(path) and earlier is None:
         raise InputError(f"{path}: already exists, and was not written by `rcts sim`; name another file")

@@ -153,7 +153,7 @@ class RemoteRig(_PacedClock):
                 self._socket.sendall(json.dumps(request).encode() + b"\n")
                 self._state = json.loads(self._replies.readline())
         except (OSError, ValueError):
-            raise RunFailed(f"The simulator at {self._address} has stopped.") from None
+            raise RunFailed(f"The simulator at {self._address} has stopped. Start `rcts sim` again.") from None
 
 
 class SimulatedRig(_PacedClock):
@@ -216,7 +216,7 @@ class SimulatedRig(_PacedClock):
         try:
             return dict(json.loads(self._state.read_bytes()))
         except (OSError, ValueError):
-            raise InputError(f"{self._state}: is damaged, so the simulated specimen is lost") from None
+            raise InputError(f"{self._state}: is damaged, so the simulated specimen is lost; start a new run") from None
 
     def _keep(self, state: dict[str, Any]) -> None:
         if self._state is not None:

@@ -96,7 +96,7 @@ def _after_a_kill(bench: Bench) -> Iterator[Finding]:
     if not bench.rig.on_card:
         return
     if not (lack := missing_watchdog(bench)):
-        yield Finding("watchdog", True, f"cuts the coils within {WATCHDOG:g} s if rcts dies.")
+        yield Finding("watchdog", True, f"disconnects the coils within {WATCHDOG:g} s if rcts stops responding.")
     elif bench.rig.card and (cut_out := bench.rig.card.cut_out):
         yield Finding("watchdog", True, f"{lack}. The rig relies on its cut-out, which rcts cannot test: {cut_out}.")
     else:

@@ -108,7 +108,7 @@ def compare(
         folders, soil_class=soil_class, vs=vs, ocr=ocr, plasticity_index=plasticity_index, flagged=flagged
     )
     if not rows:
-        raise InputError(f"{folders[0]}: has no results to compare")
+        raise InputError(f"{folders[0]}: has no results to compare; name a finished run")
     if json:
         output.show_json([output.comparison_entry(row) for row in rows])
     else:

@@ -60,9 +60,10 @@ def show_run(run: Run) -> None:
         )
         for r in listed
     )
-    heads = ("Step", "Test", "kPa", "f Hz", "Strain", "G MPa", "h %", "Phase", "Cycles", "Flags")
+    heads = ("Step", "Test", "kPa", "f Hz", "Strain", "G MPa", "h %", "Phase", "Cycles", "Flag no.")
     if run.results:
         show_table(run.label, heads, rows)
+        say("Steps are numbered stage.series.step. Cycles include the search and any trial bursts.", "dim")
     if len(listed) < len(run.results):
         say(f"And {len(run.results) - len(listed)} more rows.")
     for number, note in enumerate(notes, 1):

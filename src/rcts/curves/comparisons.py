@@ -167,7 +167,13 @@ def _field(state: StressState, velocity: float) -> tuple[str, float, float, list
 def _damping(state: StressState, group: str | None) -> Iterator[Comparison]:
     if not (p := 1e3 * state.pressure_kpa) > 0:
         return
-    note = "; ".join(["the difference is Δh", *_for_sand(group), *_outside(p, published.HARDIN_DAMPING_PRESSURES)])
+    note = "; ".join(
+        [
+            "measured minus expected is the soil's additional damping, Δh",
+            *_for_sand(group),
+            *_outside(p, published.HARDIN_DAMPING_PRESSURES),
+        ]
+    )
     for strain in (1e-6, 1e-5, 1e-4):
         if math.isfinite(h := state.measured("damping", strain)):
             yield Comparison(state, "Hardin's damping", "damping", strain, h, published.hardin_damping(strain, p), note)

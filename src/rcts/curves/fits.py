@@ -141,7 +141,17 @@ class Ranking:
 def misfit_of(found: Fit, curve: Shape | None = None) -> Misfit:
     """Of the fit itself, or of a `curve` that stands for it, such as an exported table."""
     assert found._points is not None
-    return Misfit.of(curve or found._curve, 1e6 * found.g0_mpa, found._points)
+    fitted, points = found._curve, found._points
+    misfit = Misfit.of(fitted, 1e6 * found.g0_mpa, points)
+    if curve is None:
+        return misfit
+    # Averaging a table over the section would read it beyond its end, so the points keep the fit's correction.
+    strain = points.strain / points.reference
+    return replace(
+        misfit,
+        g_ratio=misfit.g_ratio + points.stiffness * (fitted.g_ratio(strain) - curve.g_ratio(strain)),
+        damping=misfit.damping + fitted.damping(strain) - curve.damping(strain),
+    )
 
 
 def cautions(ranking: Ranking) -> list[str]:
@@ -179,7 +189,7 @@ def basis(found: Fit) -> list[str]:
 def rate_notes(rate: RateEffect) -> list[str]:
     factor, rise = rate.factor, rate.rise_per_decade
     notes = [
-        f"Resonance and torsion share one shape, each over its own G0. G at {rate.resonant_hz:.3g} Hz is "
+        f"Resonance and torsion have the same G/G0, but each has its own G0. G at {rate.resonant_hz:.3g} Hz is "
         f"{factor.value:.3f} times that at {rate.torsion_hz:.3g} Hz (95 % interval {factor.low:.3f} to "
         f"{factor.high:.3f}), a rise of {100 * rise.value:z.1f} % for each decade of frequency "
         f"({100 * rise.low:z.1f} to {100 * rise.high:z.1f} %)."

@@ -45,10 +45,14 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
         + (f" G0 measured: {step.g_mpa:.4g} MPa{at_frequency(step.frequency_hz)}." if (step := state.g0_step) else "")
     ]
     if overlap := state.overlap:
+        points = 100 * overlap.damping_mismatch
+        in_damping = f", and by {points:+z.2f} percentage points in h" if math.isfinite(points) else ""
         notes.append(
             f"Overlap, at {overlap.strain:.1e}: torsion differs from the resonant column by {overlap.g_mismatch:+.1%} "
-            f"in G, and by {figure(overlap.damping_mismatch, '+z.4f')} in h."
+            f"in G{in_damping}."
         )
+    if ranking.best:
+        notes.append(f"The design curve of the run {state.run.path.name} is {ranking.best.model}.")
     notes += ranking.notes
     if ranking.best and ranking.best.model == SMOOTH and len(ranking.fits) > 1:
         notes.append("No model fits the points closely enough, so the design curve is a smooth one through them.")
@@ -59,10 +63,12 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
         if found is not ranking.best and not found.follows:
             astray.append(found.model)
         if "k" in found.constants:
-            notes.append(f"Saito's R = 1 + (log K)/3 would be {saito_r(found.constants['k'].value):.2f}.")
+            estimate = saito_r(found.constants["k"].value)
+            notes.append(f"For comparison with the fitted R, Saito's rule, R = 1 + (log K)/3, gives {estimate:.2f}.")
     if astray:
         notes.append(f"These models are outside the allowed misfit at some points: {', '.join(astray)}.")
     material = any(found.material for found in ranking.fits)
+    notes += ["RMS % is each model's root-mean-square misfit, in G and in h."] * bool(rows)
     heads = ("Rank, model", "Constant", "Value", "95 % interval", "RMS %")
     return Sheet(state.label + (": the material's curve" if material else ""), heads, rows, notes, 2)
 
@@ -107,12 +113,13 @@ def of_trends(trends: Trends) -> list[Sheet]:
         for cells in (("k", *_numbers(law.k)), ("m", *_numbers(law.m)))
     ]
     notes = ["p is in kgf/cm2 (98.07 kPa), so k is the value at that pressure."] if laws else []
+    legend = ["Ge equals G, since no void ratio correction was made.", "/q=0 is G divided by the isotropic state's G."]
     if math.isfinite(trends.void_ratio):
-        notes.append(f"Ge is G brought to a void ratio of {trends.void_ratio:.3f}; the laws are fitted to it.")
+        legend[0] = f"Ge is G corrected to a void ratio of {trends.void_ratio:.3f}. The laws are fitted to it."
     heads = ("Run", "Strain", "kPa", "q/p", "e", "G MPa", "Ge", "/q=0", "h %")
     law_heads = ("Law", "Strain", "σ1/σ3", "", "Value", "95 % interval", "Points")
     return [
-        Sheet(f"At fixed strains{mark}", heads, levels),
+        Sheet(f"At fixed strains{mark}", heads, levels, legend),
         Sheet(f"Laws{mark}", law_heads, laws, [*notes, *trends.notes]),
     ]
 

@@ -151,11 +151,11 @@ def _remarks(found: list[Measured], facts: Mapping[str, Any]) -> list[str]:
         remarks.append("With no --rig, the apparatus's spring, friction and compliance are left in.")
     if facts["kind"] in ("decay", "sweep"):
         if math.isnan(row["g_mpa"]):
-            remarks.append("G needs a frequency, --specimen, and --inertia or --rig.")
+            remarks.append("For G, give --specimen, and --inertia or --rig. The frequency must also be known.")
         if math.isnan(row["strain"]):
             remarks.append(
-                "Strain needs --specimen and a motion in physical units; for one along a circle, also a frequency "
-                "and --sensor-radius or --rig."
+                "Strain needs --specimen, and a signal in physical units. A displacement, velocity or acceleration "
+                "also needs its frequency, and --sensor-radius or --rig."
             )
         if "rig" not in facts["inputs"]:
             remarks.append("With no --rig, the apparatus's own damping is left in.")

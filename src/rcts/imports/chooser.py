@@ -265,7 +265,7 @@ class Chooser:
         used = set(self.headers.values())
         for name, (index, _) in self._given.items():
             if self.table.headers[index] not in used:
-                raise InputError(f"--column {name}: is not used beside {', '.join(self.signals)}; leave it out")
+                raise InputError(f"--column {name}: is not used together with {', '.join(self.signals)}; leave it out")
 
     def _indices(self, names: Iterable[str]) -> list[int]:
         return [place[0] for place in map(self._locate, names) if place]

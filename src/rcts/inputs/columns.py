@@ -111,7 +111,7 @@ class Columns:
                 f"row{mend}"
             )
         if 0 < self.percents[index] < np.isfinite(values).sum():
-            raise InputError(f'{self.path}: only some cells of "{header}" carry a %; write them all alike')
+            raise InputError(f'{self.path}: only some cells of "{header}" have a %; write them all the same way')
         unit = self.unit(index) if unit is None or self.percents[index] else unit
         if (scale := scale_of(unit, si)) is None:
             raise InputError(f'{self.path}: column "{header}" {_lacks_unit(header, unit, si, example, flag)}')

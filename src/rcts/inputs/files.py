@@ -122,9 +122,11 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f'{path}: is not valid TOML: {error}. Write each key once, as key = "value", with plain quotes around a '
-            """number and its unit, like "50 mm". Put text that has backslashes in 'single quotes', and start a """
-            "comment with #. If the text was pasted, remove any ``` lines and retype non-breaking spaces"
+            f"{path}: is not valid TOML: {error}. Check that line:\n"
+            '  Write each key once, as key = "value". Start a comment with #.\n'
+            '  Put plain quotes around a number with a unit or a decimal comma, like "50 mm" or "2,65".\n'
+            "  Put text that has backslashes in 'single quotes'.\n"
+            "  If the text was pasted, remove any ``` lines, and retype non-breaking spaces."
         ) from None
     # One legacy code page cannot be told from another, which matters only outside comments.
     if encoding in LEGACY and not repr(data).isascii():
@@ -156,7 +158,7 @@ def init(folder: File, *, rig: str = "keysight") -> list[Path]:
     copies = {Path(folder, name): source for name, source in sources.items()}
     for path in copies:
         if os.path.lexists(path):
-            raise InputError(f"{path}: already exists, and nothing is ever written over; name another folder")
+            raise InputError(f"{path}: already exists, and is never overwritten; name another folder")
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
         for path, source in copies.items():

@@ -116,7 +116,7 @@ class StrainStage(Stage):
         if not (self.targets or stresses):
             raise KeyProblem("strain", "is missing; add it")
         if self.targets and stresses:
-            raise KeyProblem("stress", "cannot go with strain; keep one of them")
+            raise KeyProblem("stress", "cannot be used with strain; keep one of them")
         for key, values in (("strain", self.targets), ("stress", stresses)):
             if values != sorted(values):
                 raise KeyProblem(key, "should rise from step to step: a larger strain changes the specimen")

@@ -265,7 +265,9 @@ class Rig(Section):
         if self.card is None or self.generator or self.oscilloscope:
             for role in ("generator", "oscilloscope"):
                 if role not in self.devices:
-                    raise KeyProblem(role, "is missing; add it, or let a [card] take the place of both")
+                    raise KeyProblem(
+                        role, "is missing; add it, or use a [card] in place of the generator and oscilloscope"
+                    )
         for name, signal in self.signals:
             if signal and (signal.recorder == "card") != self.on_card:
                 mend = 'should be "card", which then' if self.on_card else "can be a card only if that"
@@ -289,7 +291,7 @@ class Rig(Section):
         ):
             raise KeyProblem(
                 "apparatus.transducer_stiffness",
-                'and base_inertia go with signals.torque.position = "base"; give them together, or leave them out',
+                'and base_inertia are needed with signals.torque.position = "base"; give all three, or none',
             )
         if top.base_inertia:
             own = 1 / (2 * math.pi * math.sqrt(top.series_compliance * top.base_inertia))
@@ -318,7 +320,9 @@ class Rig(Section):
             if not (other.endswith("_pressure") and first.driver == second.driver):
                 raise KeyProblem(f"{role}.address", f"is also that of {other}; give each its own")
             if first.address != second.address:
-                raise KeyProblem(f"{role}.address", f"differs from that of {other} only in its capitals; make it alike")
+                raise KeyProblem(
+                    f"{role}.address", f"differs from that of {other} only in letter case; write both the same way"
+                )
             if first.unit_id == second.unit_id:
                 raise KeyProblem(f"{role}.unit_id", f"is also that of {other}, on the same port; give each its own")
             if first.baud_rate != second.baud_rate:
@@ -333,7 +337,9 @@ class Rig(Section):
             if device.driver not in catalogue.names(role):
                 raise KeyProblem(f"{role}.driver", f"unknown driver; {suggest(device.driver, catalogue.names(role))}")
             if self.built_in and not catalogue.is_built_in(role, device.driver):
-                raise KeyProblem(f"{role}.driver", "a plug-in has no emulator; give it an address")
+                raise KeyProblem(
+                    f"{role}.driver", "this plug-in cannot be simulated; enter the real instrument's address"
+                )
             if self.built_in and device.address:
                 raise KeyProblem(f"{role}.address", "a simulated rig has none; remove it, or simulated = true")
             if not self.built_in and not device.address:
@@ -345,7 +351,7 @@ class Rig(Section):
         if self.simulator and not self.simulated:
             raise KeyProblem("simulator", "belongs to a simulated rig; remove it")
         if self.bridge is None and any(s.recorder == "bridge" for s in self.signals.transducers.values()):
-            raise KeyProblem("bridge", "is missing, and a signal is recorded on it; add it")
+            raise KeyProblem("bridge", "is missing, but a signal uses the bridge amplifier; add a [bridge] section")
         for key, drive in (("resonant_drive", self.resonant_drive), ("torsion_drive", self.actuator)):
             names = [r.name for r in (*drive.ranges, *getattr(drive, "servo_ranges", ()))]
             if len(set(names)) != len(names):

@@ -83,7 +83,7 @@ class Velocity(FastSignal):
         if self.iepe and (self.recorder, self.sensor) != ("card", "accelerometer"):
             raise KeyProblem("iepe", "is for an accelerometer on a card; remove it")
         if self.iepe != (self.coupling is not None):
-            raise KeyProblem("coupling", 'goes with iepe = true, and is "0.8 Hz" on a 4431; give both, or neither')
+            raise KeyProblem("coupling", 'is needed with iepe = true, and is "0.8 Hz" on a 4431; give both, or neither')
         if self.gain == 0:
             raise KeyProblem("gain", "cannot be zero; with no amplifier it is 1")
         for key in ("natural_frequency", "damping"):
@@ -167,8 +167,8 @@ class Proximitors(Transducer):
         if (most := abs(self.zero) + abs(self.output)) > CARD_VOLTS:
             raise KeyProblem(
                 "zero" if self.zero else "output",
-                f"takes the probes to {most:g} V, and a card takes {CARD_VOLTS:g} V; "
-                "remove their offset or divide them down before the card, and give what then reaches it",
+                f"lets the proximitors reach {most:g} V, but a card accepts only {CARD_VOLTS:g} V; "
+                "remove their resting voltage or fit a voltage divider, and enter the new values",
             )
         return self
 

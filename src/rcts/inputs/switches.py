@@ -27,7 +27,7 @@ class Switch(Section):
     @model_validator(mode="after")
     def _distinct(self) -> Self:
         if len({frozenset(lines) for lines in self.lines.values()}) < len(self.lines):
-            raise KeyProblem("lines", "are alike in two positions; give each position its own")
+            raise KeyProblem("lines", "are the same in two positions; give each position its own")
         return self
 
 
@@ -63,5 +63,5 @@ class Switches(Section):
         for name, switch in self.fitted.items():
             for line in switch.used:
                 if (other := owners.setdefault((switch.device, line), name)) != name:
-                    raise KeyProblem(f"{name}.lines", f"line {line} also works {other}; give each its own")
+                    raise KeyProblem(f"{name}.lines", f"line {line} also switches {other}; give each its own")
         return self

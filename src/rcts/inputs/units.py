@@ -132,12 +132,14 @@ class Quantity:
         if scale is None:
             force = re.sub(r"\bkg\b", "kgf", unit)
             mend = f'write "{force}"' if force != unit and factor(force, self.si) else f"write it like {example}"
+            if re.match(r"(-|–|to)\s*\d", unit):
+                raise ValueError(f'"{str(value)[:60]}" is a range; give one value, such as {example}')
             raise ValueError(f'"{unit}" is not a unit for this quantity; {mend}')
         result = amount * scale
         slack = 1e-12 * abs(result)
         if not (math.isfinite(result) and self.least - slack <= result <= self.most + slack):
-            per_cent = not unit and self.least <= result / 100 <= self.most <= 1
-            hint = f', or "{value} %" if it is per cent' if per_cent else ""
+            per_cent = not unit and self.least <= result / 100 <= self.most and (self.most <= 1 or self.unit == "%")
+            hint = f'. A plain number is a ratio; for per cent, write "{value} %"' if per_cent else ""
             raise ValueError(f"{value} is out of range; give {self.show(self.least)} to {self.show(self.most)}{hint}")
         if not self.si:
             return result

@@ -44,7 +44,7 @@ def refuse_to_replace(paths: Iterable[Path], overwrite: bool) -> None:
 
 def refuse_existing(path: Path) -> None:
     if os.path.lexists(path):
-        raise InputError(f"{path}: already exists, and nothing is ever written over; name a new folder")
+        raise InputError(f"{path}: already exists, and is never overwritten; name a new folder")
 
 
 @contextlib.contextmanager

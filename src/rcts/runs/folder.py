@@ -41,7 +41,7 @@ def find_gap(folder: Path, history: History) -> Gap | None:
 def refuse_gap(folder: Path, gap: Gap | None) -> None:
     if gap:
         raise InputError(
-            f"{folder / 'journal.jsonl'}: is out of date. {gap} So what the specimen has borne is not known, and the "
+            f"{folder / 'journal.jsonl'}: is out of date. {gap} So the specimen's load history is not known, and the "
             "test cannot continue. Put the latest journal back; or keep what was measured, with `rcts reduce`"
         )
 

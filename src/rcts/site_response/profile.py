@@ -39,7 +39,7 @@ class Layer(Section):
         if (self.curves is None) == (self.run is None):
             raise KeyProblem("curves", 'give either curves, such as "yokota alluvial sand", or run, a run folder')
         if len(stiffness) > 1:
-            raise KeyProblem(stiffness[1], f"cannot go with {stiffness[0]}; keep one of them")
+            raise KeyProblem(stiffness[1], f"cannot be used with {stiffness[0]}; keep one of them")
         if self.curves and not stiffness:
             raise KeyProblem("vs", "is missing; add it, or g0, or for alluvial sand spt_n")
         if self.spt_n is not None and self.curves != "yokota alluvial sand":
@@ -49,7 +49,7 @@ class Layer(Section):
         if self.curves and (given := [key for key in ("model", "material", "section") if getattr(self, key)]):
             raise KeyProblem(given[0], "is for a layer that names a run; remove it")
         if self.material and self.section:
-            raise KeyProblem("section", "cannot go with material; keep one of them")
+            raise KeyProblem("section", "cannot be used with material; keep one of them")
         return self
 
 
@@ -66,5 +66,5 @@ class Profile(Section):
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         if self.c0 is not None and "peak_ratio" in self.model_fields_set:
-            raise KeyProblem("peak_ratio", "cannot go with c0; keep one rule for the effective strain")
+            raise KeyProblem("peak_ratio", "cannot be used with c0; keep one rule for the effective strain")
         return self

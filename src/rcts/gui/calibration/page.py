@@ -210,7 +210,9 @@ class CalibrationPage(QWidget):
         station, (before, path) = self._station, self._before
         try:
             if files.load_rig(path).table() | {"calibration": {}} != before.table() | {"calibration": {}}:
-                raise InputError(f"{path}: has been changed since this calibration began, so it was left alone.")
+                raise InputError(
+                    f"{path}: has been changed since this calibration began, so it was not updated. Calibrate again."
+                )
             write_whole(path, files.to_toml(self._proposed))
         except (InputError, OSError) as error:
             station.show_error(str(error))

@@ -127,7 +127,7 @@ def _numbers(path: Path, text: str, start: int, end: int) -> Array:
     # A first row with a bad cell may have been taken for a header.
     if any(map(count_numbers, table.above)) or not np.isfinite(values).all():
         line = text.count("\n", 0, start) + 1
-        raise InputError(f"{path}: a cell of the table under line {line} is not a plain number; correct it")
+        raise InputError(f"{path}: the table under line {line} has a value that is not a plain number; correct it")
     return values.T
 
 

@@ -24,7 +24,7 @@ def reduce_decay(signals: Signals, setup: Setup) -> list[Measured]:
         fit = fit_waveform(signals["time"], values, setup.named(motion))
         label, raw = "Time (s)", (signals["time"], values)
     if fit.decrement < 1e-3:
-        raise InputError(f"{setup.named(motion)} does not decay; give the record from after the drive was cut")
+        raise InputError(f"{setup.named(motion)} does not decay; give the record from after the drive was switched off")
     total = fit.decrement / math.hypot(2 * math.pi, fit.decrement)
     natural, column = fit.frequency / math.sqrt(1 - total**2), setup.column
     damping = specimen_share(column, total, natural) if column and math.isfinite(natural) else total

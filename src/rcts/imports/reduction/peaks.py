@@ -57,7 +57,7 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
         if rate > _FASTEST * (1 + numbered) and "peak" not in header.lower():
             raise InputError(
                 f"has too few samples: {len(time)} at {rate:.0f} Hz hold no decay. Give the whole record; or, if the "
-                'rows are peaks, head their column "peak"'
+                'rows are peaks, name their column "peak"'
             )
     doubtful = time is not None and not numbered and math.isnan(frequency) and _may_be_envelope(time, values, header)
     numbers, sizes = _cycle_numbers(signals, values), np.abs(values)

@@ -104,7 +104,7 @@ def _damped_sine(time: Array, values: Array, times: Array, swings: Array, noise:
     later = swings[top : top + 2 * MOST_CYCLES + 1]
     count = max(int(np.sum(later > later[0] / 3)) - 1, 1)
     if len(later) < 2:
-        raise InputError(f"{name} does not decay; give the record from after the drive was cut")
+        raise InputError(f"{name} does not decay; give the record from after the drive was switched off")
     began, ended = times[[top, top + count]]
     period = 2 * (ended - began) / count
     inside = np.flatnonzero((time >= began) & (time <= began + period * max(count / 2, 2)))

@@ -96,7 +96,7 @@ class CyclicStrength(_Torsional[CyclicStrengthStage]):
         context.check_strain("failure_strain", stage.failure_strain)
         if not context.inputs.rig.streams:
             raise InputError(
-                f"{context.where}.kind: must be cut at failure, so it needs torque and rotation on the bridge"
+                f"{context.where}.kind: must be stopped at failure, so it needs torque and rotation on the bridge"
             )
         _check_rate(context, "frequency", stage.frequency)
         _check_rotation(context, "failure_strain", stage.failure_strain)

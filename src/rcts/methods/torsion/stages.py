@@ -42,14 +42,14 @@ class TorsionStage(StrainStage):
     @model_validator(mode="after")
     def _reportable(self) -> Self:
         if self.frequencies and "frequency" in self.model_fields_set:
-            raise KeyProblem("frequencies", "cannot go with frequency; keep one of them")
+            raise KeyProblem("frequencies", "cannot be used with frequency; keep one of them")
         if len(set(self.frequencies)) < len(self.frequencies):
             raise KeyProblem("frequencies", "names a frequency twice; keep one")
         named = list(self.reported_cycles)
         if named != sorted(set(named)) or not all(1 <= cycle <= self.cycles for cycle in named):
             raise KeyProblem("reported_cycles", f"should rise, and lie within the stage's cycles, 1 to {self.cycles}")
         if named == [1]:
-            raise KeyProblem("reported_cycles", "needs a later cycle too, since the first is no closed loop")
+            raise KeyProblem("reported_cycles", "needs a later cycle too, since the first is not a closed loop")
         return self
 
     @model_validator(mode="after")

@@ -69,8 +69,8 @@ def render(
     projects = _given(runs, "project")
     if len(projects) > 1 and not (project or "").strip():
         raise InputError(
-            f"ags4: a file is of one project, and these runs are of {' and '.join(projects)}; "
-            "export them apart, or give --project"
+            f"ags4: a file holds one project, and these runs have {' and '.join(projects)}; "
+            "export them separately, or give --project"
         )
     project, location = (project or "").strip() or "".join(projects), (location or "").strip()
     mark, client = warning(runs), "; ".join(_given(runs, "client"))

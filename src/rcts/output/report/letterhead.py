@@ -90,5 +90,5 @@ def _read(path: Path) -> Image.Image:
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise too_large from None
     except (OSError, ValueError, SyntaxError):
-        raise InputError(f"{path}: is not a whole PNG or JPEG picture; save it as one") from None
+        raise InputError(f"{path}: is not a valid PNG or JPEG picture; save it as one") from None
     raise too_large

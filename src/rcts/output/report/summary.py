@@ -122,7 +122,8 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
         "The fitted G0 is the curve's at zero strain, and its interval is from the scatter alone. Vs is "
         "√(G0/ρ), from the measured G0 if there is one. G0 and Vs hold at the frequency beside them. G/G0 is over the "
         f"fitted G0 if there is one. Bars are 95 % intervals{included}. Misfit is the furthest that any "
-        "point lies from the curve. * and dashed lines: extrapolated beyond the points."
+        "point lies from the curve, in G/G0 (and in percentage points of h). "
+        "* and dashed lines: extrapolated beyond the points."
     ]
     if any(best.model == SMOOTH for best in fits):
         notes.append("A smooth curve is drawn through the points, with no model behind it.")
