@@ -121,7 +121,7 @@ def rig():
 def set_up(card, lines=True):
     card.prepare([CardInput(3, 1.0)], 1000, 0, 1000)
     card.load(STEP)
-    card.interlock({ENABLE: False} if lines else {}, 0.8)
+    card.guard({ENABLE: False} if lines else {}, 0.8)
 
 
 def fire(card, lines=True):
@@ -326,8 +326,8 @@ def test_preparing_again_does_not_leave_a_waveforms_voltage(rig):
         (lambda card: card.prepare([CardInput(0, 1, iepe=True)], 1000), "IEPE"),
         (lambda card: card.prepare([CardInput(0, 1)], 1000, 0), "0 samples/s"),
         (lambda card: card.set_lines({0: True, 24: True}), "no digital line 24"),
-        (lambda card: card.interlock({-1: False}, 0.8), "no digital line -1"),
-        (lambda card: card.interlock({0: False}, 100), "-200668"),
+        (lambda card: card.guard({-1: False}, 0.8), "no digital line -1"),
+        (lambda card: card.guard({0: False}, 100), "-200668"),
     ],
 )
 def test_a_wrong_request_is_refused_for_good_and_moves_nothing(rig, action, complaint):
@@ -547,7 +547,7 @@ def test_the_watchdog_runs_out_in_the_cells_time_and_moves_only_the_guarded_line
     card = made.driver()
     card.set_lines({VALVE: True})
     set_up(card)
-    card.interlock({ENABLE: False, 9: True}, 0.8)
+    card.guard({ENABLE: False, 9: True}, 0.8)
     card.set_lines({ENABLE: True, 9: False})
     for _ in range(3):
         made.advance(0.7)

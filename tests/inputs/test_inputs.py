@@ -89,9 +89,11 @@ def test_files_as_people_save_them(tmp_path, raw):
         ("diameter = ", "```toml\ndiameter = ", ["line 2", "``` lines"]),
         ('"50 mm"', "“50 mm”", ["line 2", "plain quotes"]),
         ("mass =", 'inner_diameter = "60 mm"\nmass =', ["inner_diameter", "smaller"]),
+        ("50 mm", "50-51 mm", ["diameter", "is a range"]),
+        ("mass =", "water_content = 30\nmass =", ["water_content", 'write "30 %"']),
         ("BH1", "x" * 1_100_000, ["1 MB"]),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_a_bad_specimen_names_the_file_the_key_and_the_mend(tmp_path, old, new, words):
     (tmp_path / "s.toml").write_text(SPECIMEN.replace(old, new), encoding="utf-8")
