@@ -194,7 +194,7 @@ class Day:
         how, waits = self.rng.choice([None, None, "stop", "stop", "kill"]), round(log_uniform(self.rng, 2, 600))
         if how != "kill":
             # No process dies here, so the one that stands guard is spared its start.
-            with mock.patch("rcts.bench.connection.guarded", contextlib.nullcontext):
+            with mock.patch("rcts.bench.connection.watchdog_process", contextlib.nullcontext):
                 how = perform(action, keys, how, waits, is_there)
         else:
             process = _PROCESSES.Process(

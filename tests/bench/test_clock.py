@@ -32,7 +32,7 @@ def bench(simulator, monkeypatch):
     computer = Computer(made.bench)
     monkeypatch.setattr(rcts.bench.clock, "time", SimpleNamespace(time=computer.time, monotonic=computer.uptime))
     monkeypatch.setattr(rcts.bench.clock.WallClock, "sleep", lambda _, seconds, __: made.advance(seconds))
-    monkeypatch.setattr(rcts.bench.connection, "guarded", contextlib.nullcontext)
+    monkeypatch.setattr(rcts.bench.connection, "watchdog_process", contextlib.nullcontext)
     return computer, real_rig(made)
 
 

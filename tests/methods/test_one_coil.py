@@ -31,6 +31,13 @@ def test_an_amplifier_that_clips_is_named_and_ends_the_series():
     assert not first.flags and "amplifier_clipped" in clipped.flag_codes
 
 
+@pytest.mark.parametrize("strains", [(1e-4, 3.4e-4, 1e-3), (6e-4, 1e-3)])
+def test_an_amplifier_that_clips_far_under_the_order_is_not_taken_for_a_dead_transducer(strains):
+    problem, rows = trial("clipping", 3, "base-torque", [loops(*strains)])
+    assert not problem and {"amplifier_clipped", "held"} & set(rows[-1][0].flag_codes)
+    assert all(row.flags or times_its_interval(row, g, h) < 2 for row, g, h in rows)
+
+
 def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
     rows = rows_of("hunting", SMALL, {"kind": "resonant", "strain": [2e-5, 5e-5]})
     assert rows[-1].cycles < 250 and not any(row.flags for row in rows)

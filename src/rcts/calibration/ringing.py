@@ -26,7 +26,7 @@ _OF_THE_SENSOR = 0.3  # of its range, since the gains are not yet known
 _OF_THE_DROOP = 0.25  # of the rotation at which the magnets' droop is stated, so that a tap feels next to none of it
 _STAY = (0.03, 2.0)  # of a range's greatest torque: what is wanted may lie so far off before the switch is turned
 _TAP_CYCLES, _RING_CYCLES = 3, 20
-_TAPS = (1.0, 0.8, 1.25, 0.62, 1.6, 0.45, 2.2)  # times the frequency that the rig file leads to
+_TAPS = (1.0, 0.8, 1.25, 0.62, 1.6, 0.45, 2.2, 0.33, 1.0, 0.55)  # times the likeliest frequency so far
 _PLACED, _NEAR = 1.4, 1.15  # the ratio within which the search must place it, and a tap must come
 _QUIET, _QUIET_POINTS = 8.0, 12_000  # s
 _LEAD_CYCLES, _LEAST_LEAD = 12, 0.3  # cycles and s before a burst, to measure the noise
@@ -51,6 +51,7 @@ class Ring:
     induced: complex  # the current monitor's volts in the decay, over the velocity sensor's
     tap_range: str
     tap_velocity: float  # the raw amplitude that a gentle tap added
+    tap_noise: float  # the raw amplitude with which the floor alone keeps it vibrating
     tap_impulse: float  # the current monitor's volts × seconds in that tap; as torque, inertia × ω × rotation
 
     @property
@@ -66,7 +67,8 @@ def ring(bench: Bench, bar: Bar | None, added: float = 0.0) -> Ring | None:
     """Search as a test does, then drive it at the frequency found and time the decay. None if it does not ring."""
     trials.mount(bench, bar, added)
     head = _Head(bench, bar, added)
-    if (found := head.search()) is None:
+    room = AmbientNoise(listen(bench, ("current", "velocity"), _QUIET, points=_QUIET_POINTS)["velocity"], bench.rig)
+    if (found := head.search(room)) is None:
         return None
     tap, frequency = found
     cycles = _RING_CYCLES if bar else _TAP_CYCLES + 1
@@ -97,6 +99,7 @@ def ring(bench: Bench, bar: Bar | None, added: float = 0.0) -> Ring | None:
         induced=head.induced(record, decay),
         tap_range=tap.range,
         tap_velocity=tap_velocity,
+        tap_noise=math.sqrt(2) * room.spectra["velocity"].rms(frequency / _NEAR, frequency * _NEAR),
         tap_impulse=tap_impulse,
     )
 
@@ -122,9 +125,8 @@ class _Head:
             last = self.burst(self._guess, _RING_CYCLES if bar else _TAP_CYCLES + 1, self.rotation)
             self._range = _present_range(bench, last.amplitude) or last.range
 
-    def search(self) -> tuple[Record, float] | None:
+    def search(self, room: AmbientNoise) -> tuple[Record, float] | None:
         """A tap near the natural frequency, and that frequency."""
-        quiet = listen(self._bench, ("current", "velocity"), _QUIET, points=_QUIET_POINTS)["velocity"]
         rig, band = self._rig, dict.fromkeys(("lowest_frequency", "highest_frequency"), self._guess)
         bare = Apparatus.model_construct(inertia=self._inertia)  # whose spring is what the search looks for
         rig = rig.model_copy(
@@ -134,16 +136,18 @@ class _Head:
             }
         )
         column = Column(_WEIGHTLESS, rig.apparatus, Coils.of(rig.resonant_drive))
-        likelihood = FrequencyLikelihood(rig, column, AmbientNoise(quiet, rig))
-        taps = []
+        likelihood = FrequencyLikelihood(rig, column, room)
+        taps: list[Record] = []
         for times in _TAPS:
-            taps.append(tap := self._tap(times * self._guess))
+            taps.append(tap := self._tap(times * (likelihood.likeliest if taps else self._guess)))
             likelihood.add(tap, reduce_resonant(tap, rig, column))
             if (found := likelihood.best(_PLACED)) is None:
                 continue
             if found.reversed:
                 raise RunFailed(RESONANT_REVERSED)
-            frequency = self.decay(tap, "velocity", found.frequency, _PLACED).frequency
+            # After a tap that is far off, mains hum can be larger than the decay.
+            nearest = taps[int(np.abs(np.log([tap.frequency / found.frequency for tap in taps])).argmin())]
+            frequency = self.decay(nearest, "velocity", found.frequency, _PLACED).frequency
             near = [tap for tap in taps if 1 / _NEAR < tap.frequency / frequency < _NEAR]
             return near[0] if near else self._tap(frequency), frequency
         return None

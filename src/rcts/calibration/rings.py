@@ -14,6 +14,7 @@ from .ringing import Ring
 from .steps import Key, Steps
 
 _LOSSY, _LEAST_LOSS = 4, 0.001  # times the usual dashpot; and the damping ratio below which that does not matter
+_PEAK = 1.3  # times the least dashpot on either side
 _OUTLIER, _LEAST_OUTLIER = 5, 0.01  # times the others' scatter; and the share of the inertia that it must also pass
 _TOO_LOSSY = "It decayed far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."
 _ODD = "Its frequency does not fit the others'. Check that the right bar and inertia are mounted, and are tight."
@@ -42,6 +43,16 @@ class Rings:
                 rings.remove(ring)
             else:
                 return rings
+
+    def undamped_by_mount(self) -> list[Ring]:
+        """By rising frequency. The apparatus's own dashpot has no peak, so a peak is the cell moving on its mount."""
+        rings = sorted(self.sound(), key=lambda ring: ring.frequency)
+        dashpots, kept = [self.dashpot(ring) for ring in rings], []
+        for index, ring in enumerate(rings):
+            below, above = (min(side, default=math.inf) for side in (dashpots[:index], dashpots[index + 1 :]))
+            if dashpots[index] <= _PEAK * max(abs(below), abs(above)) and not self._too_lossy(ring, rings):
+                kept.append(ring)
+        return kept
 
     def fit_inertia(self, rings: list[Ring]) -> tuple[Array, Array, Array]:
         """For each bar, JA + added = K/ω². That needs neither the bar's modulus nor any sensor's gain."""
@@ -104,13 +115,15 @@ class Rings:
         if len(rings) < len(self._kit.bars) + 3:
             return None
         spare = [ring for ring in rings if sum(other.bar is ring.bar for other in rings) > 1]
-        usual = float(np.median([self.dashpot(ring) for ring in rings]))
-        lossiest = max(spare, key=self.dashpot)
-        if self.dashpot(lossiest) > _LOSSY * usual and lossiest.rate > _LEAST_LOSS * lossiest.omega:
+        if self._too_lossy(lossiest := max(spare, key=self.dashpot), rings):
             return lossiest, _TOO_LOSSY
         standing = {ring: self._stands_out(ring, [other for other in rings if other is not ring]) for ring in spare}
         oddest = max(spare, key=lambda ring: standing[ring])
         return (oddest, _ODD) if standing[oddest] > _OUTLIER else None
+
+    def _too_lossy(self, ring: Ring, rings: list[Ring]) -> bool:
+        usual = float(np.median([self.dashpot(other) for other in rings]))
+        return self.dashpot(ring) > _LOSSY * usual and ring.rate > _LEAST_LOSS * ring.omega
 
     def _stands_out(self, ring: Ring, others: list[Ring]) -> float:
         """From the line through the others, in multiples of their scatter."""

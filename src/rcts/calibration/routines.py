@@ -133,7 +133,7 @@ class Routines:
 
     def damping(self) -> Calibration:
         """From each free decay, less the bar's own. The residuals are from a smooth curve through them."""
-        rings = sorted(self._rings.sound(), key=lambda ring: ring.frequency)
+        rings = self._rings.undamped_by_mount()
         dashpots = np.array([self._rings.dashpot(ring) for ring in rings])
         critical = np.array([2 * self._rings.inertia(ring) * ring.omega for ring in rings])
         if (dashpots / critical).min() < -_NEGLIGIBLE_DAMPING:
@@ -185,11 +185,14 @@ class Routines:
     def coil(self) -> Calibration:
         """The torque that it took to swing a known inertia up to the speed that was seen."""
         rig, rings, ratios = self._bench.rig, sorted(self._rings.sound(), key=lambda ring: ring.frequency), []
-        for ring in rings[: max(round(_LOW_RINGS * len(rings)), 3)]:
+        rings = rings[: max(round(_LOW_RINGS * len(rings)), 3)]
+        for ring in rings:
             rotation = ring.tap_velocity / rig.signals.velocity.volts_per_radian(ring.frequency)
             impulse = self._rings.inertia(ring) * ring.omega * rotation
             ratios.append(impulse / (ring.tap_impulse * rig.resonant_drive.torque_per_monitor_volt(ring.tap_range)))
-        ratio, share, residuals = _mean(ratios, rig.uncertainty.velocity, rig.uncertainty.inertia)
+        # The floor can move a thin bar nearly as far as a gentle tap does.
+        errors = [math.hypot(ring.tap_noise / ring.tap_velocity, _FLATNESS) for ring in rings]
+        ratio, share, residuals = _mean(ratios, rig.uncertainty.velocity, rig.uncertainty.inertia, errors=errors)
         constant = rig.resonant_drive.torque_constant * ratio
         values = {"resonant_drive.torque_constant": f"{constant:.5g} N*m/A"}
         summary = f"coil's torque constant {constant:.4g} N·m/A ± {share:.1%}"
@@ -303,7 +306,13 @@ def offset_value(volts: float) -> dict[str, Any]:
     return {"torsion_drive.offset": f"{1e3 * volts:.3g} mV"}
 
 
-def _mean(values: list[float], *inherited: float) -> tuple[float, float, list[float]]:
-    """The mean, its 95 % half-width as a share with those of what it rests on, and the residuals as shares."""
-    fit, widths, residuals = fits.regress(np.ones((len(values), 1)), np.array(values))
-    return float(fit[0]), math.hypot(widths[0] / fit[0], *inherited), (residuals / fit[0]).tolist()
+def _mean(
+    values: list[float], *inherited: float, errors: list[float] | None = None
+) -> tuple[float, float, list[float]]:
+    """The mean, its 95 % half-width as a share with those of what it rests on, and the residuals as shares.
+
+    With `errors`, whose scale does not matter, the mean is weighted.
+    """
+    weights = 1 / np.array(errors or [1.0] * len(values))
+    fit, widths, residuals = fits.regress(weights[:, None], weights * values)
+    return float(fit[0]), math.hypot(widths[0] / fit[0], *inherited), (residuals / weights / fit[0]).tolist()

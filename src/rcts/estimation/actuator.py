@@ -1,5 +1,6 @@
 """The torsion actuator's actual output for a command, estimated from its bursts so far."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,6 +31,7 @@ class Trial:
     ordered: float
     given: float
     scatter: float
+    clipped: bool = False  # by the amplifier, which gives no more than this
 
     @property
     def setting(self) -> Setting:
@@ -50,6 +52,15 @@ class Actuator:
     """The amplitude given is a gain times that ordered, less the backlash."""
 
     trials: list[Trial] = field(default_factory=list)
+
+    @property
+    def saturation(self) -> float:
+        """The amplitude at which the amplifier was seen to clip."""
+        return min((trial.given for trial in self.trials if trial.clipped), default=math.inf)
+
+    @property
+    def greatest_order(self) -> float:
+        return max((trial.ordered for trial in self.trials if not trial.clipped), default=0.0)
 
     def has_tried(self, setting: Setting) -> bool:
         return any(trial.setting == setting and trial.responded for trial in self.trials)
@@ -82,8 +93,9 @@ class Actuator:
 
     def _fit(self, setting: Setting) -> tuple[Array, Array]:
         """Gain and backlash by least squares, starting from 1 and 0; and their covariance."""
+        linear = [trial for trial in self.trials if not trial.clipped]
         # A command that gave no output shows only a lower bound on the backlash.
-        trials = [trial for trial in self.trials if trial.responded] or self.trials[-1:]
+        trials = [trial for trial in linear if trial.responded] or linear[-1:]
         if not trials:
             return np.array([1.0, 0.0]), np.diag([_GAIN_STD_ERROR**2, 0])
         settings = list(dict.fromkeys([setting, *(trial.setting for trial in trials)]))

@@ -147,7 +147,8 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
     if record.control == "strain":
         own, gains = column.geometry.stiffness(loop.g), {r.name: r.gain for r in drive.servo_ranges}
         given, scatter = loop.rotation + column.apparatus.torsion_compliance * loop.torque, 0.0
-    trial = Trial(record.range, record.frequency, record.voltage * gains[record.range], given, scatter)
+    clipped = test.rig.one_drive and amplifier_clips(loop)
+    trial = Trial(record.range, record.frequency, record.voltage * gains[record.range], given, scatter, clipped)
     facts = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
     if own <= 0 or not trial.responded:
         return facts

@@ -48,8 +48,7 @@ def order_for(
             return actuator.order_for(setting, amplitude)
         wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
         # A gain from noisy loops may be far too low, so no probe goes much beyond those already tried.
-        tried = max((trial.ordered for trial in actuator.trials), default=0.0)
-        order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, tried))
+        order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, actuator.greatest_order))
         if order < drives.least_on(test.bench, mode, name):
             return actuator.order_for(setting, amplitude)
         offset, trials = test.bench.torsion_offset, len(actuator.trials)

@@ -24,7 +24,7 @@ _NEAR_FAILURE = 0.15  # the slope of log torque against log strain
 _PROGRESS = 1.2  # times the strain so far; a probe that gains less has met a limit
 _NOTABLE_TWIST = 0.1  # of the strain limit
 _INERTIAL = 0.05  # of the specimen's stiffness: an inertia that takes less cannot turn the curve over
-_CAUTIOUS_AIM, _UNDER_THE_LIMIT = 1.12, 0.97  # of the aim, and of the strain limit
+_CAUTIOUS_AIM, _UNDER_THE_LIMIT = 1.12, 0.97  # of the aim, and of a limit
 _TORQUE_ERROR = 0.002  # of the torque, that an actuator may give too much
 _CREEP_SHARE, _MOST_FOR_CREEP = 0.4, 0.2  # of the viscous torque, which a specimen near failure no longer gives
 _FIRST_AIM = 0.92  # of the strain, by the resonant curve: soil is a little softer at a slow rate
@@ -174,6 +174,7 @@ def _burst(
     # Any probes add to the curve, so the torque is worked out again after them.
     order_for(test, "torsion", stage.frequency, min(torque, most), goal)
     torque, near_failure = _torque(test, stage, aim)
+    most = min(most, _UNDER_THE_LIMIT * test.estimate.actuators["stress"].saturation)
     order = order_for(test, "torsion", stage.frequency, min(torque, most), goal)
     order = min(max(order, least), drives.greatest_order(test.bench))
     outcome, loops = fire(test, Excitation("torsion", stage.frequency, cycles, order), goal, measuring=not probe)

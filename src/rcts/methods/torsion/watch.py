@@ -38,6 +38,7 @@ _LEAST_STIFFNESS, _LEAST_IN_A_PROBE = 1e-3, 0.05
 _LEAST_ROTATION = 0.4  # of what the stiffest specimen would give
 _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a soil's 0 to 50° by half a turn
 # A fault ends the run, so it needs more than a flag does.
+_OF_THE_CLIPPED_PART = 0.2  # a soil turns back by less than all of it, because it unloads stiffly
 _FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.LARGEST_RETREAT, 1.5 * flags.FLATNESS
 
 
@@ -82,6 +83,8 @@ class Watch:
             self._too_much = max(self._too_much, self._stiffest * geometry.rotation(FINE_STRAIN / 2))
         actuator = estimate.actuators["strain" if excitation.mode == "servo" else "stress"]
         self._line = actuator.line(setting) if actuator.has_tried(setting) and not probing else None
+        # A coil amplifier may clip anywhere above what it has given so far. That is no fault of a sensor.
+        self._expected = min(excitation.amplitude, actuator.greatest_order if test.rig.one_drive else math.inf)
         self._looks: list[float] = []  # the time of each
         self._swings: list[tuple[float, float]] = []  # and the amplitude and the centre that it saw
         self._suspected_since: float | None = None
@@ -245,9 +248,7 @@ class Watch:
         torque, rotation = float(block.torque.max() - block.torque.min()), block.highest - block.lowest
         driven = rotation if name == "rotation" else float(np.ptp(self._applied(block)))
         gain, backlash = self._line or (0.0, 0.0)
-        too_little = driven + noise_margin[name] < _FAR_UNDER * (
-            gain * least * excitation.amplitude - 2 * max(backlash, 0)
-        )
+        too_little = driven + noise_margin[name] < _FAR_UNDER * (gain * least * self._expected - 2 * max(backlash, 0))
         if too_little or driven - noise_margin[name] > self._too_much:
             fault = Fault(Flag(Code.DRIVE_NOT_AS_ORDERED, signal=name))
             return Cut(Flag(Code.NOT_AS_ORDERED, signal=name), fault, sound=False)
@@ -278,10 +279,16 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
         return Fault(Flag(Code.SENSOR_REVERSED, sensors="torque cell or the rotation sensor", key="output"))
     # The specimen must be seen to turn back under the held torque, and a sensor's slow wander is not that.
     if heard and all(
-        loop.retreat > _FLAT_TORQUE and loop.retreat * loop.rotation > SIGNIFICANT * loop.rotation_std_error
+        loop.retreat > _least_retreat(loop) and loop.retreat * loop.rotation > SIGNIFICANT * loop.rotation_std_error
         for loop in last
     ):
         return Fault(Flag(Code.FLAT_TOPS, signal="torque", sensor="torque cell"))
     if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):
         return Fault(Flag(Code.FLAT_TOPS, signal="rotation", sensor="rotation sensor"))
     return None
+
+
+def _least_retreat(loop: Loop) -> float:
+    """Behind a clipped sensor, rotation follows the missing part of the sine. A clipped drive only makes it ring."""
+    missing = 1 - math.cos(math.pi * min(loop.torque_at_peak, 0.5))
+    return max(_FLAT_TORQUE, _OF_THE_CLIPPED_PART * missing)
