@@ -26,7 +26,7 @@ def test_the_manual_has_the_present_table():
 
 def test_a_flag_gives_its_size_and_survives_copying_and_the_journal(tmp_path):
     flag = Flag(Code.POOR_SIGNAL, g_error=0.021, damping_points=0.4, source="mains hum")
-    assert flag == "poor signal" and "G ± 2.1%, h ± 0.40 points, mostly from mains hum" in flag.explanation
+    assert flag == "poor signal" and "G ± 2.1%, h ± 0.40 percentage points, mostly from mains hum" in flag.explanation
     journal.append(tmp_path / "journal", journal.Event("standing_flag", 0, {"flag": flag}))
     (event,) = journal.Reader(tmp_path / "journal")
     for again in (copy.deepcopy(flag), pickle.loads(pickle.dumps(flag)), event["flag"]):

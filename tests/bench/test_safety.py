@@ -139,7 +139,7 @@ def test_the_voltage_limit_is_never_passed(start):
     with start(rig=rig_with(resonant_drive__ranges=one_range), limits={"drive_voltage": "0.2 V"}) as session:
         rows = session.resonant([5e-6, 1e-4])
     assert max(burst.amplitude for burst in session._simulator.bench.cell.excitations) <= 0.2
-    assert "below target strain" in rows[-1].flags
+    assert rows[-1].flag_codes == ("held",) and rows[-1].strain < 0.9e-4
 
 
 UNDRAINED = {"pressure_exponent": 0.5, "reference_strain_exponent": 0.5, "reference_pressure": "100 kPa"}

@@ -122,7 +122,9 @@ def test_what_no_monotone_curve_can_follow_is_said_with_its_size(tmp_path):
 def test_models_that_part_beyond_the_points_are_told(tmp_path):
     strain = np.geomspace(1e-6, 2e-4, 9)
     ratio = 1 / (1 + strain / 1e-3)
-    assert "in doubt" in exported(imported(tmp_path, strain, 80 * ratio, 0.01 + 0.15 * (1 - ratio)), 1e-6)[2]
+    assert (
+        "the curve is uncertain" in exported(imported(tmp_path, strain, 80 * ratio, 0.01 + 0.15 * (1 - ratio)), 1e-6)[2]
+    )
 
 
 @pytest.mark.parametrize("model", [None, "smooth"])

@@ -65,7 +65,7 @@ def test_a_keysight_that_shows_no_sign_of_its_force_still_records(open_bench):
 def test_a_force_that_never_takes_ends_the_run_with_nothing_fired(open_bench, model):
     bench, simulated, scope = open_bench(oscilloscope__driver=model)
     scope.forces_to_miss = 100
-    with pytest.raises(rcts.RunFailed, match="did not begin"):
+    with pytest.raises(rcts.RunFailed, match="did not start"):
         onset_error(bench)
     assert not simulated.cell.excitations
     assert outputs_off(simulated)

@@ -77,7 +77,7 @@ def test_a_lopsided_shape_gives_the_volts_ordered_and_rests_at_its_offset(
 def test_a_shape_that_swings_less_than_the_generator_can_is_refused(simulator, model):
     generator = simulator(rig_for(model)).driver("generator")
     for shape in (lopsided(1, 0), (0.0,) * 8):
-        with pytest.raises(InstrumentError, match="swings"):
+        with pytest.raises(InstrumentError, match="under the generator's minimum"):
             generator.prepare(Burst(1, 5, 1.5 * generator.min_amplitude, 1, shape))
 
 

@@ -166,7 +166,7 @@ def test_a_channel_that_was_off_or_a_record_not_taken_is_refused(made):
     length = scope.arm({1: 1.0}, 0.1, 1000)
     scope.make_safe()
     assert not scope.is_done()  # stopped, but on no record of ours
-    with pytest.raises(InstrumentError, match="not waiting"):
+    with pytest.raises(InstrumentError, match="not ready"):
         scope.start()
     scope.arm({1: 1.0}, 0.1, 1000)
     scope.start()

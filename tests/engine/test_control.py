@@ -63,7 +63,7 @@ def test_a_frozen_engine_is_told_from_a_working_one(tmp_path):
         assert f"{folder}: stalled" in cli("status").stdout
         for command in ("answer", "stop"):
             done = cli(command, folder)
-            assert (done.returncode, done.stdout, "was not taken" in done.stderr) == (1, "", True)
+            assert (done.returncode, done.stdout, "was not received" in done.stderr) == (1, "", True)
         process.send_signal(signal.SIGCONT)
         assert process.wait(60) == 1
     finally:

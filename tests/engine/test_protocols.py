@@ -204,7 +204,7 @@ def test_a_resonant_g_that_is_not_the_secant_is_flagged(start):
     with start(soil=soil) as session:
         rows = session.resonant([1e-6, 5e-5, 1e-4])
     for row in rows:
-        assert any("first harmonic" in flag for flag in row.flags) == (errors(row, specimen(), soil)[0] > 1)
+        assert ("strongly_softened" in row.flag_codes) == (errors(row, specimen(), soil)[0] > 1)
     assert rows[-1].flags
 
 
@@ -239,11 +239,11 @@ def test_damping_three_ways(start):
 
 
 @pytest.mark.parametrize("damping", [0.01, 0.03])
-def test_a_wrong_torque_constant_makes_the_damping_methods_disagree(start, damping):
+def test_a_wrong_torque_constant_is_measured_and_flagged(start, damping):
     with start(soil=hyperbolic(min_damping=damping)) as session:
         session.resonant(2e-6)
     (row,) = rcts.reduce(session.folder, rig=rig_with(resonant_drive__torque_constant="0.35 N*m/A")).results
-    assert "damping methods disagree" in row.flags
+    assert row.flag_codes == ("gain_far_off",)
     assert row.chain_gain == pytest.approx(0.5 / 0.35, rel=0.02)
     assert row.damping == pytest.approx(damping, abs=0.001)
 

@@ -76,7 +76,7 @@ def calibrate_it(user, path):
     assert len(asked) <= 50
 
     user.tab(page.tabs, "Steps")
-    user.select(page.steps.list, 4)
+    user.select(page.steps.list, next(n for n, step in enumerate(page.steps.steps) if "7 mm" in step["title"]))
     asked.clear()
     user.click(page.repeat_button)
     user.wait(lambda: window.station.prompt)

@@ -11,19 +11,19 @@ CARD_CELL = {"recorder": "card", "channel": 7, "full_scale": "2 N*m", "output": 
 @pytest.mark.parametrize(
     ("name", "changes", "message"),
     [
-        ("stokoe", {"card": None}, "generator: is missing; add it, or let a [card]"),
-        ("stokoe", {"signals__rotation__zero": "-10 V"}, "signals.rotation.zero: takes the probes to 17.87 V"),
+        ("stokoe", {"card": None}, "generator: is missing; add it, or use a [card]"),
+        ("stokoe", {"signals__rotation__zero": "-10 V"}, "signals.rotation.zero: lets the proximitors reach 17.87 V"),
         ("stokoe", {"signals__rotation__second_channel": 2}, "rotation.channel: is also the channel of rotation"),
         ("stokoe", {"signals__rotation__radius": None}, "signals.rotation.radius: is missing"),
         ("stokoe", {"signals__velocity__recorder": "oscilloscope"}, 'signals.velocity.recorder: should be "card"'),
-        ("stokoe", {"signals__velocity__iepe": True}, "signals.velocity.coupling: goes with iepe"),
+        ("stokoe", {"signals__velocity__iepe": True}, "signals.velocity.coupling: is needed with iepe"),
         ("stokoe", {"signals__torque": CARD_CELL}, 'signals.torque.position: should be "base"'),
         (
             "stokoe",
             {"resonant_drive__amplifier": "voltage", "resonant_drive__resistance": None},
             "resistance: is needed",
         ),
-        ("stokoe", {"switches__coils__lines": {"open": [], "connected": [0]}}, "line 0 also works amplifier"),
+        ("stokoe", {"switches__coils__lines": {"open": [], "connected": [0]}}, "line 0 also switches amplifier"),
         ("stokoe", {"switches__coils__lines": {"open": [1], "connected": [1]}}, "are the same in two positions"),
         ("stokoe", {"switches__resonant_range__lines": {"low": []}}, "should name these positions: lowest, low,"),
         ("stokoe", {"switches__drainage__device": "bridge"}, "switches.drainage.device: the rig has no [bridge]"),

@@ -114,7 +114,7 @@ def test_a_legacy_code_page_in_a_value_is_not_guessed(tmp_path):
         ({"kind": "resonnant"}, r"stage\[1\]: kind should be"),
         ({"kind": "torsion", "strain": 1e-3, "cycels": 10}, r'stage\[1\].cycels: .* "cycles"'),
         ({"kind": "torsion", "strain": [1e-3, 1e-4]}, "should rise"),
-        ({"kind": "torsion", "strain": 1}, 'strain.* "1 %" if it is per cent'),
+        ({"kind": "torsion", "strain": 1}, 'strain.*for per cent, write "1 %"'),
         ({"kind": "torsion", "strain": 1e-3, "frequency": "50 Hz"}, "frequency: .* out of range"),
         ({"kind": "torsion", "strain": 0.05}, "above limits.strain"),
         ({"kind": "resonant", "strain": {"from": 1e-6, "to": 1e-4}}, r"strain.steps: is missing"),

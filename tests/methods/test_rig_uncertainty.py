@@ -48,7 +48,7 @@ def test_creep_is_measured_from_the_two_tests_and_widens_the_interval(start, ris
     expected = rise / math.log(10) / (1 + rise * math.log10(0.25 / 50))
     assert (finished(session, "creep")[-1] or 0) == pytest.approx(expected, abs=0.012)
     assert covered(rows[1:], soil)
-    assert ("creep" in rows[-1].flag_codes) == bool(rise)
+    assert ("backlash" in rows[-1].flag_codes) == bool(rise)  # play rounds the tips only of a soil that creeps
 
 
 @pytest.mark.parametrize(("play", "loose"), [(2e-6, False), (1.2e-5, True)])

@@ -91,7 +91,7 @@ def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe
             (cut,) = session.torsion(1e-4, **SHORT)
         before = len(true_strains(session))
         session.torsion(1.8e-4, **SHORT)
-    assert "no_whole_cycle" in cut.flag_codes
+    assert cut.flag_codes == ("past_target",) and cut.cycle is None
     probe, step = (strain for _, _, strain in true_strains(session)[before:])
     assert probe < 1.2e-4 and step == pytest.approx(1.8e-4, rel=0.2)
 

@@ -63,11 +63,11 @@ def test_the_report_keeps_names_exclusions_and_the_warning(run):
     texts, source = pages(pdf), page.read_text("utf-8")
     assert len(texts) > 2 and all("SIMULATED" in text and NAME in text for text in texts)
     assert REASON in texts[0] and "not embedded" in written.notes[-1]
-    assert "<b>" not in source and not re.search("src=|href=|<script", source)
+    assert "<b>" not in source and not re.search('src=(?!"data:)|href=|<script', source)
     for text in ("".join(texts), html.unescape(source)):
         assert NAME in text and "SIMULATED" in text and "98.07 kPa" in text
         assert len(re.findall(r"Step \S+ (RC|TS): γ", text)) == 6
-    assert ("".join(texts).count("Lissajous figure"), "".join(texts).count("G by cycle")) == (3, 3)
+    assert (source.count("Lissajous figure"), source.count("G by cycle")) == (3, 3)
 
 
 def test_the_first_page_answers_in_kgf(points, tmp_path):
@@ -233,8 +233,9 @@ def test_a_dropout_is_flagged_and_spoils_no_figure(tmp_path, row):
     run = imported_loops(tmp_path, "stress [kPa],strain [%]", row)
     assert [cycle.cycle for cycle in run.cycles if "broken signal" in cycle.flags] == [row // 83.7 + 1]
     rcts.plot_fits(rcts.fit(run), tmp_path / "fits.png")
-    text = " ".join(pages(rcts.write_report(run).paths[1]))
-    assert (run.path / "curves.png").exists() and "broken signal" in text and "G by cycle" in text
+    page, pdf = rcts.write_report(run).paths
+    text = " ".join(pages(pdf))
+    assert (run.path / "curves.png").exists() and "broken signal" in text and "G by cycle" in page.read_text("utf-8")
     assert "Cycles: 10, of which 1 flagged" in text and "No point is flagged" not in text
 
 

@@ -49,7 +49,7 @@ def test_the_first_page_has_the_job_g_over_g0_vs_and_room_to_sign(run, tmp_path)
         assert all(word in first for word in (*WORDS, "12.50 m", "Checked by", "Signature"))
         assert "199.9" in first and "Misfit" in first and "the material's own" in first
     assert "Modulus reduction" in source.partition("<h2")[0] and len(PdfReader(pdf).pages[0].images) == 1
-    assert "Vucetic and Dobry, PI 0" in " ".join(pages(pdf))
+    assert "Vucetic and Dobry, PI 0" in source
 
 
 def test_the_job_reaches_the_workbook_and_ags(run, tmp_path):

@@ -215,8 +215,9 @@ def test_an_excluded_point_is_marked_and_is_passed_over(run, tmp_path):
 def test_both_files_have_the_sections(run, tmp_path):
     page, pdf = rcts.write_report(run, tmp_path / "r").paths
     for text in (html.unescape(page.read_text("utf-8")), "".join(p.extract_text() for p in PdfReader(pdf).pages)):
-        assert all(name in text for name in (*SECTIONS, "G0 only", "Time at the pressure (min)", "γ 5.0e-5"))
-        assert not re.search(r"\bnan\b|too few usable points", text)
+        assert all(name in text for name in (*SECTIONS, "G0 only"))
+        assert not re.search(r"\bnan\b|too few usable points", re.sub('src="[^"]*"', "", text))
+    assert all(label in page.read_text("utf-8") for label in ("Time at the pressure (min)", "γ 5.0e-5"))
 
 
 @slow

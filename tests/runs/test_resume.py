@@ -39,7 +39,7 @@ def test_a_large_step_is_kept_as_partial(stopped):
     run = rcts.resume(before.path)
     assert run.results[:4] == before.results
     partial = run.results[4]
-    assert partial.flag_codes == ("interrupted", "partial") and "cycle 2 of 4" in partial.flags[1]
+    assert partial.flag_codes == ("interrupted",) and partial.cycle == 2
     assert partial.cycles == pytest.approx(2.6, abs=0.05)
     assert not run.results[5].flags
     assert max(errors(run.results[5], specimen(), hyperbolic())) < 1

@@ -62,6 +62,12 @@ class SpecimenEstimate:
         actuator = self.actuators["stress"]
         return max(actuator.line(actuator.trials[-1].setting)[1], 0.0)
 
+    @property
+    def ends_unmeasured(self) -> bool:
+        """Whether the latest loop was cut, or had its torque worked out from the curve because of noise."""
+        trial = self.loops[-1].data.get("trial") if self.loops else None
+        return bool((self.centre is None and self.widest) or (trial and trial["scatter"] > _FAINT * trial["given"]))
+
     def apply(self, event: Event) -> None:
         data = event.data
         if event.kind == "step_started":

@@ -69,7 +69,7 @@ UNITS = {"si": Units("kPa", "MPa", 1, 1), "kgf": Units("kgf/cm²", "kgf/cm²", 1
 
 
 def digits(value: float, count: int = 4) -> str:
-    return figure(value, ".0f" if abs(value) >= 10 ** (count - 1) else f"#.{count}g")
+    return figure(value, ".0f" if abs(value) >= 10 ** (count - 1) else f"#.{count}g").rstrip(".")
 
 
 def scientific(value: float, decimals: int = 2) -> str:

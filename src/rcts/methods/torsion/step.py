@@ -16,7 +16,7 @@ from .stages import TorsionStage
 from .watch import OVERSHOOT, Goal
 
 _STRIDE = 3.6  # no burst aims further than this beyond the largest strain measured
-_STRIDE_AFTER_A_CUT = 2.4  # a little more than one usual step
+_SHORT_STRIDE = 2.4  # a little more than one usual step
 _LANDING = 1.15  # of its target, that a step may come to
 _ROOM_TO_CUT = 1.4  # times its target, that a step which is cut may still have come to
 _CYCLES_TO_SEE = 4  # before the watch can tell where a ratcheting loop is going, and cut it
@@ -81,8 +81,8 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
 
 
 def _stride(test: SoilTest) -> float:
-    """After a cut the curve is unreliable, and without the loop's centre the next first tip cannot be checked."""
-    return _STRIDE_AFTER_A_CUT if test.estimate.centre is None and test.estimate.widest else _STRIDE
+    """A curve whose last point was not measured cannot be extrapolated far."""
+    return _SHORT_STRIDE if test.estimate.ends_unmeasured else _STRIDE
 
 
 def _check_room(test: SoilTest, target: float, cycles: int) -> None:

@@ -143,7 +143,7 @@ def _standing(run: Run) -> str:
     flagged = sum(bool(set(row.flag_codes) - {Code.EXCLUDED}) for row in run.results)
     text = f"Steps: {len(run.results)}, of which {flagged} flagged and {excluded} excluded."
     if cycles := sum(bool(cycle_flags_shown(cycle)) for cycle in run.cycles):
-        text += f" Cycles: {len(run.cycles)}, of which {cycles} flagged."
+        text += f" Cycles: {len(run.cycles)}, of which {cycles} flagged (see Flags and exclusions)."
     return text + (f" Departures: {count}." if (count := len(facts.departures(run))) else "")
 
 
