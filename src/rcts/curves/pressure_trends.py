@@ -13,7 +13,7 @@ from .fits import modulus_at
 from .models.equations import KGF_CM2
 from .models.published import ROUND_VOID_RATIO, void_function
 from .models.regression import Constant, NotFitted, power_law
-from .states import Runs, StressState, objection, opened, stage_settings, stress_states
+from .states import Runs, StressState, objection, opened, run_names, stage_settings, stress_states
 
 STRAINS = (1e-6, 1e-5, 1e-4)
 _VOID_RATIO = Quantity("", "0.7", 0.1, 2.1)
@@ -117,7 +117,7 @@ def _levels(states: list[StressState], strain: float, common: float, notes: list
             notes.append(f"States whose points do not reach {strain:g} are left out at that strain.")
     # A run's own isotropic state is the fairest to compare with; failing that, another run's.
     isotropic = [(state, corrected) for state, _, corrected in read if state.stress_ratio == 1]
-    levels = []
+    levels, names = [], run_names(state.run for state in states)
     for state, g, corrected in read:
         peers = sorted(isotropic, key=lambda pair: pair[0].run is not state.run)
         base = next(
@@ -125,7 +125,7 @@ def _levels(states: list[StressState], strain: float, common: float, notes: list
         )
         levels.append(
             Level(
-                label=state.run.label,
+                label=names[state.run],
                 strain=strain,
                 pressure_kpa=state.pressure_kpa,
                 stress_ratio=state.stress_ratio,

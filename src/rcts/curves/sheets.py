@@ -13,6 +13,7 @@ from .models.published import saito_r
 from .models.regression import Constant
 from .pressure_trends import Trends
 
+_NO_LAW = "No law is fitted. That needs at least two pressures, or two cyclic stress ratios."
 _NAMES = {
     "g0_mpa": "G0, MPa",
     "g_mpa": "G, MPa",
@@ -112,7 +113,7 @@ def of_trends(trends: Trends) -> list[Sheet]:
         for law in trends.laws
         for cells in (("k", *_numbers(law.k)), ("m", *_numbers(law.m)))
     ]
-    notes = ["p is in kgf/cm2 (98.07 kPa), so k is the value at that pressure."] if laws else []
+    notes = ["p is in kgf/cm2 (98.07 kPa), so k is the value at that pressure."] if laws else [_NO_LAW]
     legend = ["Ge equals G, since no void ratio correction was made.", "/q=0 is G divided by the isotropic state's G."]
     if math.isfinite(trends.void_ratio):
         legend[0] = f"Ge is G corrected to a void ratio of {trends.void_ratio:.3f}. The laws are fitted to it."

@@ -237,8 +237,9 @@ class ImportPage(QWidget):
         self.notice.say("Not imported.")
         for key, entry in self.settings.items():
             entry.mark(f"--{key.replace('_', '-')}" in why)
-        for source, unit in self.columns.values():
-            unit.mark(bool(source.value) and f'"{source.currentText()}"' in why and "Its columns are" not in why)
+        named = [unit for source, unit in self.columns.values() if source.value and f'"{source.currentText()}"' in why]
+        for _, unit in self.columns.values():
+            unit.mark(named == [unit])  # an error that lists several columns blames none
         self._station.show_error(_reworded(why.removeprefix(f"{self.path}: ")))
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .section import AnyCase, KeyProblem, Section, Text
 from .stored import is_fresh
@@ -115,6 +115,11 @@ class Specimen(Section):
         """In the group that it had when its run began. `facts` is that run's manifest, or its series'."""
         group = facts["tested_as"] if "tested_as" in facts else last_named(self.soil_class or "")
         return self if self.test_as or group in (None, self.group) else self.model_copy(update={"test_as": group})
+
+    @field_validator("plasticity_index", mode="before")
+    @classmethod
+    def _non_plastic(cls, value: object) -> object:
+        return 0 if isinstance(value, str) and value.strip().upper() == "NP" else value
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

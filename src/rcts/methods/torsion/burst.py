@@ -116,7 +116,7 @@ def _fire(
         failure = _after_cut(test, cut)
     if failure is None and loops and test.rig.one_drive and amplifier_clips(loops[-1]):
         message = (
-            f"The coil amplifier clips at about {loops[-1].torque:.2g} N·m, so no larger step is made. Set "
+            f"The coil amplifier clips at about {loops[-1].torque:.2g} N·m, so no larger torque is used. Set "
             "limits.torque in the rig file below that."
         )
         test.bench.emit("warning", message=message)
