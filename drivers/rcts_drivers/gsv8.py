@@ -73,7 +73,7 @@ class Gsv8(BridgeAmplifier, DigitalLines):
         if self._float(_GET_RATE) != chosen:
             self._ask(_SET_RATE, struct.pack(">f", chosen))
             if self._float(_GET_RATE) != chosen:
-                raise InstrumentError(f"{self.connection.address} would not run at {chosen} samples/s")
+                raise InstrumentError(f"{self.connection.address} did not accept a rate of {chosen} samples/s")
         self._parser = Parser()
         self._ask(_START)
         return float(chosen)
@@ -83,7 +83,7 @@ class Gsv8(BridgeAmplifier, DigitalLines):
         self._ask(_SERIAL, size=4)
         runs, self._pending = self._pending, []
         if any(len(run.data) != 4 * _CHANNELS * run.frames for run in runs):
-            raise LinkError(f"{self.connection.address} changed its frame layout")
+            raise LinkError(f"{self.connection.address} changed the format of its data")
         data = b"".join([_LOST * run.lost_before + run.data for run in runs])
         values = np.frombuffer(data, ">f4").reshape(-1, _CHANNELS) / self._scales
         return Frames(values, np.abs(values) >= _RAIL)

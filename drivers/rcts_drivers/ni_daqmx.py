@@ -161,7 +161,7 @@ class NiDaqmx(Card):
         with self._until_cut():
             self._check_lines(safe)
             if not 0 < timeout < math.inf:
-                raise InstrumentError(f"a watchdog cannot wait for {timeout:g} s")
+                raise InstrumentError(f"the card's watchdog cannot be set to {timeout:g} s")
             self._safe, self._guarding = {line: bool(high) for line, high in safe.items()}, bool(safe)
             self._watchdog.arm(self._safe, timeout)
 

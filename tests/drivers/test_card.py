@@ -521,7 +521,7 @@ def test_after_a_cut_the_drive_stays_off_until_it_is_prepared_but_valves_work(ri
     set_up(card)
     card.cut()
     for action in (card.start, lambda: card.set_lines({ENABLE: True})):
-        with pytest.raises(InstrumentError, match="has been stopped"):
+        with pytest.raises(InstrumentError, match="stopped"):
             action()
     card.set_lines({ENABLE: False, VALVE: True})
     assert made.off and made.emulator.lines[VALVE]

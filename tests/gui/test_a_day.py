@@ -117,6 +117,7 @@ def test_from_an_empty_home_to_a_report(served, user, tmp_path, monkeypatch):
     assert user.said.startswith("The simulated series has finished.")
 
     user.take_step("Report")
+    user.wait(window.review.output.preview_button.isEnabled)
     user.click(window.review.output.preview_button)
     user.wait(lambda: opened)
     assert PdfReader(opened.pop()).pages

@@ -33,7 +33,7 @@ def test_an_amplifier_that_clips_is_named_and_ends_the_series():
 
 @pytest.mark.parametrize("strains", [(1e-4, 3.4e-4, 1e-3), (6e-4, 1e-3)])
 def test_an_amplifier_that_clips_far_under_the_order_is_not_taken_for_a_dead_transducer(strains):
-    problem, rows = trial("clipping", 3, "base-torque", [loops(*strains)])
+    problem, rows = trial("clipping", 3, "base-torque", [STAGES[0], loops(*strains)])
     assert not problem and {"amplifier_clipped", "held"} & set(rows[-1][0].flag_codes)
     assert all(row.flags or times_its_interval(row, g, h) < 2 for row, g, h in rows)
 

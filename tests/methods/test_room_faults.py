@@ -48,6 +48,7 @@ def test_a_slip_is_named_however_it_begins(tmp_path, seed):
 def test_flat_tops_are_blamed_only_where_both_signals_stand_out_from_their_noise(torque, rotation, clipped):
     noise = {"torque_std_error": 0.001, "rotation_std_error": 3e-6, "noise": 0.4}
     loop = SimpleNamespace(torque=torque, rotation=rotation, phase=0.1, retreat=0.4, flatness=0, **noise)
+    loop.torque_at_peak = 0.3
     assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 

@@ -13,6 +13,7 @@ from .record import Array
 
 _STILL = 1e-4  # of the amplitude; a signal that moves less is stationary
 _NEAR_PEAK = 0.02  # of the amplitude
+_RINGING = 0.03  # of a cycle
 _NOISE_SPAN = 8  # times its rms: from the lowest to the highest that noise reaches in a cycle
 
 
@@ -114,7 +115,7 @@ def reduce_loop(
         centre=found.centre.item(),
         gap=abs(turn.gap.item()) / (2 * amplitude),
         lost=lost,
-        torque_at_peak=_time_at_tips(load, _NEAR_PEAK),
+        torque_at_peak=_time_at_plateau(load),
         drive_distortion=float(max(spur, 0) / max(abs(driven.spectrum[0, 1]), 1e-30)),
         flatness=max(_time_at_tips(turn, _blur(turn)) - _time_at_tips(load, max(_blur(turn), _blur(load))), 0.0),
         retreat=_retreat(load, turn) / amplitude,
@@ -139,6 +140,12 @@ def _time_at_tips(signal: Signal, share: float) -> float:
     """The share of the cycle that it spends within a share of its amplitude of either extreme."""
     smooth, reach = signal.smooth, share * np.ptp(signal.smooth) / 2
     return float(max(np.mean(np.abs(smooth - tip) <= reach) for tip in (smooth.max(), smooth.min())))
+
+
+def _time_at_plateau(signal: Signal) -> float:
+    """The same near its peaks. The column rings where a torque is clipped, so its highest samples are left out."""
+    smooth, reach = signal.smooth, _NEAR_PEAK * np.ptp(signal.smooth) / 2
+    return float(max(np.mean(way * smooth >= np.quantile(way * smooth, 1 - _RINGING) - reach) for way in (1, -1)))
 
 
 def _blur(signal: Signal) -> float:

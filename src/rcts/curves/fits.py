@@ -256,7 +256,7 @@ def rank(state: StressState, name: str | None = None, material: bool = False) ->
     for one in [name] if name else MODELS:
         try:
             if one in (SHIBATA.name, SHIBATA_EFFECTIVE.name) and not points.pressure > 0:
-                raise NotFitted("it needs the consolidation pressure, and the run has none")
+                raise NotFitted("this model needs the consolidation pressure, and the run has none")
             if one == SHIBATA_EFFECTIVE.name:
                 weakened = _weakened(points, state)
                 found[one] = Fitter(weakened).fit(SHIBATA_EFFECTIVE), weakened
