@@ -8,6 +8,7 @@ import concurrent.futures
 import itertools
 import json
 import random
+import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -97,7 +98,11 @@ def report(outcomes):
                 f"G {share(abs(g) * row.g_mpa <= row.g_interval_mpa for row, g, _ in clean)}, "
                 f"h {share(abs(h) <= row.damping_interval for row, _, h in clean)}"
             )
-    print("Flags:", dict(Counter(flag for o in outcomes for row, *_ in o["rows"] for flag in row.flags).most_common()))
+    print(
+        "Flags:",
+        dict(Counter(flag for o in outcomes for row, *_ in o["rows"] for flag in row.flags).most_common()),
+        file=sys.stderr,
+    )
 
 
 def main():

@@ -69,10 +69,10 @@ def short_protocol():
 def start(tmp_path):
     """Makes a session on a plain hyperbolic soil."""
 
-    def make(protocol=None, *, out="run", soil=None, rig=None, limits=None, notify=None, **simulation):
+    def make(protocol=None, *, out="run", size="50", soil=None, rig=None, limits=None, notify=None, **simulation):
         return rcts.Session(
             protocol,
-            specimen=specimen(),
+            specimen=specimen(size),
             rig=rig,
             out=tmp_path / out,
             limits=limits,

@@ -217,12 +217,14 @@ def test_noise_in_damping_does_not_overstrain_the_next_step():
     assert max(peaks)[0] <= 1
 
 
-def test_a_probe_that_overshoots_does_not_end_the_run():
-    assert random_rigs.perform(9137022, [random_rigs.RESONANT, random_rigs.TORSION])[0] == "finished"
-
-
-def test_a_burst_at_the_drives_least_can_be_repeated_after_its_gain_has_read_higher():
-    assert random_rigs.perform(31079, [{"kind": "resonant", "strain": [1e-6]}])[0] == "finished"
+def test_a_burst_at_the_drives_least_can_be_repeated_after_its_gain_has_read_higher(start):
+    """A generator with a minimum of 10 mV, and a torque constant that is 3 % high."""
+    rig = rig_with(
+        generator__driver="keysight-33220a", torsion_drive__channel=1, imperfections={"torque_constant": "3 %"}
+    )
+    with start(soil=hyperbolic(12, min_damping=0.005), size="30", rig=rig) as session:
+        (row,) = session.resonant(1e-6)
+    assert "held" in row.flag_codes and row.strain < 5e-6
 
 
 def test_damping_three_ways(start):

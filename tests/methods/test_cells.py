@@ -9,7 +9,6 @@ import psutil
 import pytest
 
 import campaign
-import laboratory
 import mishaps
 import rcts
 from common import errors, hyperbolic, outputs_off, specimen, true_strains
@@ -17,6 +16,7 @@ from helpers import rig_with, wait_until
 from rcts.bench.serving import disturbed
 from rcts.inputs.files import to_toml
 from rcts.runs.folder import RunFolder
+from rooms import resonant, stated
 from truth import secant_truth
 
 pytestmark = pytest.mark.slow
@@ -106,10 +106,12 @@ def test_the_end_of_a_burst_whose_current_lags_is_no_broken_signal(start, induct
     assert_true(performed(start, BOTH_TESTS[:1], rig).run.results)
 
 
-def test_neither_ringing_nor_offset_takes_a_soft_specimen_past_the_searchs_ceiling(tmp_path):
-    """It resonates at 11.6 Hz with 0.4 % of damping, and the room hides that for two whole sweeps."""
-    session, _ = laboratory.perform(68035, "ordinary", [{"kind": "resonant", "strain": [4e-6]}], tmp_path, "stokoe")
-    assert max(event["frequency"] for event in session.run.events() if event.kind == "burst_started") > 500
+def test_neither_ringing_nor_offset_takes_a_soft_specimen_past_the_searchs_ceiling(start):
+    """It resonates near 12 Hz with 0.4 % of damping, and the floor hides that for more than one sweep."""
+    changes = {"apparatus__inertia": "7.9e-3 kg*m2", "apparatus__damping": "1e-3 N*m*s/rad"}
+    sizes = {"floor": "9 um/s", "pump": "54 Hz", "generator_offset": "-8 mV", "drive_offset": "0.4 mV"}
+    session = stated(start, [resonant(4e-6)], "30", hyperbolic(27, 8e-4, 0.004), rig="stokoe", changes=changes, **sizes)
+    assert sum(event["frequency"] < 11 for event in session.run.events() if event.kind == "burst_started") > 1
     assert session.run.state == "finished" and max(strain for _, _, strain in true_strains(session)) < 5e-6
 
 
@@ -142,10 +144,11 @@ def test_springs_that_take_most_of_the_torque_are_no_fault_of_the_base(start):
     assert_true(performed(start, stages, rig, soil=soil).run.results[2:], soil)
 
 
-def test_the_interval_on_h_allows_for_springs_beside_a_creeping_soil(tmp_path):
+def test_the_interval_on_h_allows_for_springs_beside_a_creeping_soil(start):
     """The springs take most of the torque, and G rises by 4 % a decade, which puts h 1 % above that under a sine."""
     stages = [{"kind": "resonant", "strain": [3e-5]}, {"kind": "torsion", "strain": [1e-4, 2e-4, 5e-4, 1e-3]}]
-    session, soil = laboratory.perform(70007, "ordinary", stages, tmp_path, "base-torque")
+    soil = hyperbolic(28, 3.6e-4, 0.018, curvature=0.76, masing_fraction=0.54, frequency_effect=0.042)
+    session = stated(start, stages, "30", soil, rig="base-torque", changes={"apparatus__spring": "8.3 N*m/rad"})
     row = session.run.results[-1]
     truth = secant_truth("torsion", row.strain, 0.015, 0, soil, row.frequency_hz, 0)[1]
     assert abs(row.damping - truth) < row.damping_interval < 0.02 * truth

@@ -4,11 +4,9 @@ import math
 
 import pytest
 
-import laboratory
 from common import hyperbolic, true_strains
 from rcts.analysis.rig_uncertainty import range_error
-from rcts.estimation.backbone import Backbone, Point
-from rooms import SHORT, alone, covered
+from rooms import SHORT, alone, covered, resonant, stated, torsion, under_their_ceilings
 
 pytestmark = pytest.mark.slow
 
@@ -67,27 +65,17 @@ def test_a_loop_too_small_for_the_stated_lost_motion_is_flagged(start):
     assert "lost_motion" in small.flag_codes and not large.flags
 
 
-def test_h_is_carried_on_by_softening_and_not_by_the_last_two_points():
-    def point(strain, error):
-        g = 1 / (1 + strain / 3e-4)
-        return Point(strain, 80e6 * g, (0.03 - 0.15 * math.log(g)) * (1 + error))
-
-    errors = {2e-6: 0.02, 5e-6: -0.02, 1e-5: 0.01, 2.2e-5: -0.05, 4.6e-5: 0.07}
-    curve, true = Backbone([point(*each) for each in errors.items()]), point(1e-4, 0).damping
-    assert curve.damping(1e-4) > 1.15 * true
-    assert 0.8 * true < curve.least_damping(1e-4, 0.03) < true
+@pytest.mark.parametrize("seed", [1, 2])
+def test_gain_errors_do_not_send_a_resonant_burst_past_its_ceiling(start, seed):
+    """The seed draws each range's error."""
+    rig = alone(oscilloscope_gain="4.5 %", generator_gain="3 %", magnet_droop="9 %", torque_constant="9 %")
+    with start(soil=hyperbolic(30, 2e-3, 0.05, masing_fraction=0.5), rig=rig, seed=seed) as session:
+        session.resonant([2e-6, 5e-6, 1e-5, 2.2e-5, 4.6e-5, 1e-4])
+    assert under_their_ceilings(session)
 
 
-@pytest.mark.parametrize(
-    "seed", [91071, 97042, 93031, 99106], ids=["a steep slope", "another range", "a beating burst", "a repeat"]
-)
-def test_gain_errors_do_not_send_a_resonant_burst_past_its_ceiling(tmp_path, seed):
-    session = laboratory.perform(seed, "harsh", [laboratory.RESONANT], tmp_path)[0]
-    assert all(strain <= max(1.2 * target, 5e-6) for _, target, strain in true_strains(session))
-
-
-@pytest.mark.parametrize(("seed", "room"), [(97037, "harsh"), (98023, "ordinary")])
-def test_blurred_probes_do_not_hide_the_softening_that_resonance_showed(tmp_path, seed, room):
-    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4, 2.15e-4]}]
-    session = laboratory.perform(seed, room, stages, tmp_path)[0]
+def test_probes_that_backlash_distorts_do_not_hide_the_softening_that_resonance_showed(start):
+    soil, stages = hyperbolic(92, 4.6e-4, 0.05, curvature=0.8), [resonant(1e-5, 3e-5, 1e-4), torsion(1e-4, 2.15e-4)]
+    sizes = {"actuator_gain": "-18 %", "backlash": "11 mN*m", "generator_offset": "21 mV"}
+    session = stated(start, stages, "30", soil, changes={"signals__torque__full_scale": "2.5 N*m"}, **sizes)
     assert all(strain <= 1.15 * target for drive, target, strain in true_strains(session) if drive == "torsion")

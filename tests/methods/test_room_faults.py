@@ -7,10 +7,16 @@ import pytest
 import campaign
 import rcts
 import rcts.bench.bench
+from common import hyperbolic
+from rcts.methods.resonant import step
+from rcts.methods.resonant.search import find_resonance
 from rcts.methods.torsion.watch import torsion_fault
-from rooms import right
+from rcts_simulator.faults import Fault
+from rooms import SHORT, alone, right, under_their_ceilings
 
 pytestmark = pytest.mark.slow
+
+ACTUATOR = {"backlash": "4 mN*m", "actuator_gain": "5 %", "actuator_lag": "40 ms", "flicker_noise": 2e-5}
 
 
 def test_a_passing_symptom_is_repeated_and_not_told(start):
@@ -29,17 +35,31 @@ def test_a_fault_is_still_named_in_an_ordinary_laboratory(tmp_path, fault):
     assert (ending, problems) == ("stopped", [])
 
 
-@pytest.mark.parametrize("seed", [49100, 84135], ids=["a clear search", "a noisy search"])
-def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_one(tmp_path, seed):
-    fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
-    assert fault.startswith("specimen-failure") and (ending, problems) == ("stopped", [])
-    assert "search_doubted" in {event.kind for event in rcts.open_run(tmp_path / f"fault-{seed}").events()}
+def strike_at(session, kind, target, bursts):
+    """After so many more bursts: 1.5 is half way through the next one."""
+    bench = session._simulator.bench
+    bench._faults.append(Fault(kind, target, len(bench.cell.excitations) + bursts))
 
 
-@pytest.mark.parametrize("seed", [51087, 51139, 82079], ids=["at a second tip", "gently", "as a probe is cut"])
-def test_a_slip_is_named_however_it_begins(tmp_path, seed):
-    fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
-    assert fault.startswith("slipping-cap") and (ending, problems) == ("stopped", [])
+@pytest.mark.parametrize("floor", ["0 um/s", "8 um/s"], ids=["a clear search", "a noisy search"])
+def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_one(start, monkeypatch, floor):
+    def find_and_fail(test):
+        find_resonance(test)
+        if not test.estimate.rejected_search:
+            strike_at(session, "specimen-failure", "specimen", 1)
+
+    monkeypatch.setattr(step, "find_resonance", find_and_fail)
+    with pytest.raises(rcts.RunFailed, match="failed"), start(rig=alone(floor=floor, pump="31 Hz")) as session:
+        session.resonant([2e-6, 5e-6])
+    assert "search_doubted" in {event.kind for event in session.run.events()}
+
+
+@pytest.mark.parametrize("bursts", [1.02, 1.17, 1.8], ids=["at a first tip", "at a second tip", "in the last cycle"])
+def test_a_slip_is_named_however_it_begins(start, bursts):
+    with pytest.raises(rcts.RunFailed, match="slipping"), start(rig=alone(**ACTUATOR)) as session:
+        session.torsion(1e-4, **SHORT)
+        strike_at(session, "slipping-cap", "specimen", bursts)
+        session.torsion([2e-4, 4e-4], **SHORT)
 
 
 @pytest.mark.parametrize(
@@ -52,13 +72,19 @@ def test_flat_tops_are_blamed_only_where_both_signals_stand_out_from_their_noise
     assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == clipped
 
 
-@pytest.mark.parametrize("seed", [84063, 84167], ids=["a probe", "a step's last cycle"])
-def test_a_burst_that_a_power_cut_spoilt_is_not_taken_for_a_weak_actuator(tmp_path, seed):
-    fault, ending, problems = campaign.fault_trial(seed, tmp_path, None, "ordinary")
-    assert fault.startswith("power-cycle:generator") and (ending, problems) == ("finished", [])
+@pytest.mark.parametrize("bursts", [1.6, 3.9], ids=["a probe", "a step's last cycle"])
+def test_a_burst_that_a_power_cut_spoilt_is_not_taken_for_a_weak_actuator(start, bursts):
+    with start(rig=alone(**ACTUATOR)) as session:
+        session.resonant([1e-5, 3e-5, 1e-4])
+        strike_at(session, "power-cycle", "generator", bursts)
+        rows = session.torsion([1e-4, 2e-4], **SHORT)
+    assert rows[-1].strain == pytest.approx(2e-4, rel=0.1) and under_their_ceilings(session)
 
 
-def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(tmp_path):
-    fault, ending, problems = campaign.fault_trial(51228, tmp_path, None, "ordinary")
-    assert fault.startswith("stuck-sensor:torque") and (ending, problems) == ("stopped", [])
-    assert {row.kind for row in rcts.open_run(tmp_path / "fault-51228").results} == {"resonant"}
+def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(start):
+    rig = alone(flicker_noise=3e-5, white_noise=1e-4)
+    with pytest.raises(rcts.RunFailed, match="stuck"), start(soil=hyperbolic(30), rig=rig) as session:
+        session.resonant([1e-5, 3e-5, 1e-4])
+        strike_at(session, "stuck-sensor", "torque", 0.5)
+        session.torsion([1e-4, 2e-4])
+    assert {row.kind for row in session.run.results} == {"resonant"}

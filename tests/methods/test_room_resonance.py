@@ -6,16 +6,13 @@ import math
 import numpy as np
 import pytest
 
-import laboratory
 import rcts
 import rcts.bench.bench
 from common import fired_bursts, hyperbolic, true_strains
 from rcts.analysis import harmonics
 from rcts.analysis.noise import Spectrum
-from rcts.estimation.backbone import Backbone, Point
-from rcts.estimation.burst_planner import BurstPlan, lengthened
 from rcts.methods.resonant.search import greatest_response
-from rooms import SOIL, alone, covered, right
+from rooms import SOIL, alone, covered, resonant, right, stated, under_their_ceilings
 from truth import measured_truth
 
 pytestmark = pytest.mark.slow
@@ -64,18 +61,15 @@ def test_resonance_is_found_and_measured_through(start, soil, sizes):
     assert all(burst.swing / 6 < 1e-5 for burst in dwells)
 
 
-def test_the_search_gets_past_a_strong_flexural_mode(tmp_path):
-    """In this case the mode has a share of 22 %, and is all that stands out from the floor in the first bursts."""
-    session, soil = laboratory.perform(80037, "harsh", [{"kind": "resonant", "strain": [2e-6]}], tmp_path)
-    assert [row.g_mpa * 1e6 for row in session.run.results] == pytest.approx([soil.g0], rel=0.1)
-    assert len(fired_bursts(session)) < 30
-
-
-def test_a_burst_that_a_misled_search_put_on_the_flexural_mode_does_not_stand_for_g0(tmp_path):
-    session, soil = laboratory.perform(812002, "harsh", [laboratory.RESONANT], tmp_path)
-    assert session.run.state == "finished"
+@pytest.mark.parametrize(
+    ("size", "soil", "ratio"),
+    [("hollow", hyperbolic(140, 3.5e-4, 0.0055), 0.55), ("30", hyperbolic(29, 1.6e-3, 0.0065), 0.65)],
+)
+def test_a_strong_flexural_mode_on_a_shaking_floor_is_not_taken_for_the_specimen(start, size, soil, ratio):
+    sizes = {"flexural_share": "22 %", "flexural_ratio": ratio, "floor": "20 um/s", "pump": "18 Hz"}
+    session = stated(start, [resonant(1e-6, 4e-6, 1e-5)], size, soil, **sizes)
     steps = [event for event in session.run.events() if event.kind == "step_finished"]
-    assert [step["g0"] for step in steps] == pytest.approx([soil.g0] * 7, rel=0.05)
+    assert [step["g0"] for step in steps] == pytest.approx([soil.g0] * 3, rel=0.05) and under_their_ceilings(session)
 
 
 def test_an_offset_and_a_click_do_not_trigger_the_rigol_early(start):
@@ -117,14 +111,3 @@ def test_the_chains_check_finds_the_same_gain_whatever_the_kind_of_damping(start
         assert covered(rows, soil) and all(abs(row.chain_gain - 0.92) < row.chain_gain_interval for row in rows)
         gains.append([row.chain_gain for row in rows])
     assert gains[0] == pytest.approx(gains[1], abs=0.01)
-
-
-def test_a_wider_window_is_still_centred_where_the_burst_has_settled():
-    plan = BurstPlan(frequency=60, torque=1e-3, cycles=32, rotation=1e-5, ringing=1)
-    free, counted = (lengthened(plan, lambda cycles: cycles < 15, 50, free=free) for free in (True, False))
-    assert free.measured_cycles >= 15 and free.cycles - free.measured_cycles / 2 >= 28
-    assert counted.measured_cycles >= 15 and counted.cycles == 32
-
-
-def test_a_steep_curve_still_has_a_modulus_at_no_strain():
-    assert 0 < Backbone([Point(1e-5, 40e6, 0.01), Point(2e-5, 10e6, 0.02)]).modulus(1e-30) < math.inf

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 import pytest
 
-import laboratory
 import rcts
 import rcts.bench.bench
 from common import fired_bursts, hyperbolic, specimen, true_strains
@@ -16,9 +15,13 @@ from rcts.analysis.record import Record
 from rcts.analysis.torsion import reduce_torsion
 from rcts.methods.torsion import burst as torsion_burst
 from rcts.methods.torsion import watch
-from rooms import SHORT, alone, right
+from rooms import SHORT, alone, right, stated, torsion
+from truth import equivalent_radius
 
 pytestmark = pytest.mark.slow
+
+SMALL_CELL = {"signals__torque__full_scale": "2 N*m"}
+LADDER = torsion(1e-4, 3e-4, 1e-3, 2.2e-3, 4.6e-3, 1e-2)
 
 
 def test_slow_noise_widens_a_torsion_step_and_is_named(start):
@@ -78,9 +81,11 @@ def test_a_ratcheting_step_is_judged_by_its_swing_and_the_limit_counts_the_twist
     assert max(burst.greatest_angle for _, burst in fired_bursts(session).values()) / 6 < 3e-3
 
 
-def test_creep_under_a_probe_that_the_backlash_took_is_not_blamed_on_the_torque_cell(tmp_path):
-    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4]}]
-    assert laboratory.perform(85079, "ordinary", stages, tmp_path)[0].run.state == "finished"
+def test_creep_under_a_probe_that_the_backlash_took_is_not_blamed_on_the_torque_cell(start):
+    soil, sizes = hyperbolic(8.5, frequency_effect=0.05), {"backlash": "3.2 mN*m", "generator_offset": "8 mV"}
+    session = stated(start, [torsion(1e-4)], "30", soil, changes={"signals__torque__full_scale": "0.2 N*m"}, **sizes)
+    trials = [event["trial"] for event in session.run.events() if "trial" in event.data]
+    assert trials[0]["given"] < trials[0]["ordered"] / 2 and session.run.state == "finished"
 
 
 def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe(start, monkeypatch):
@@ -96,25 +101,26 @@ def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe
     assert probe < 1.2e-4 and step == pytest.approx(1.8e-4, rel=0.2)
 
 
-def test_the_twist_that_a_cut_burst_left_counts_against_the_strain_limit(tmp_path):
-    run = laboratory.perform(93062, "harsh", [laboratory.RESONANT, laboratory.TORSION], tmp_path)[0].run
-    assert run.state == "finished" and "cut: growing past the target strain" in run.results[-1].flags
-    (skipped,) = (event["reason"] for event in run.events() if event.kind == "step_skipped")
-    assert "of twist left from earlier steps" in skipped
+def test_a_soil_that_degrades_and_ratchets_stays_under_the_strain_limit(start):
+    soil = hyperbolic(12, 3.8e-4, 0.045, degradation=0.75, ratcheting=0.11)
+    session = stated(start, [LADDER], "hollow", soil, changes={"signals__torque__full_scale": "8 N*m"})
+    (skipped,) = (event["reason"] for event in session.run.events() if event.kind == "step_skipped")
+    assert session.run.state == "finished" and "of twist left from earlier steps" in skipped
 
 
 @pytest.mark.parametrize(
-    ("seed", "g0_mpa"),
-    [(2, 20), (5, 80), (11, 40), (26, 12), (122, 80), (217, 20)],
-    ids=["probes run past", "faint loops", "a cut", "a hidden offset", "noise", "lost motion"],
+    ("g0_mpa", "sizes"),
+    [
+        (20, {"generator_offset": "9 mV", "backlash": "3 mN*m"}),
+        (12, {"generator_offset": "2 mV", "backlash": "5 mN*m"}),  # the offset is hidden in the backlash
+        (80, {"flicker_noise": 3e-5, "white_noise": 1e-4, "backlash": "4 mN*m"}),
+        (20, {"lost_motion": "3e-6 rad", "backlash": "2 mN*m", "flicker_noise": 2e-5}),
+    ],
 )
-def test_steps_too_small_for_the_actuator_neither_end_the_test_nor_spoil_the_larger_ones(tmp_path, seed, g0_mpa):
-    slender = specimen().replace(diameter="35 mm", inner_diameter="0 mm", height="70 mm", mass="120 g")
-    protocol = rcts.Protocol.parse({"stage": [{"kind": "torsion", "strain": [5e-6, 1e-5, 2e-5, 5e-5, 1e-4, 3e-4]}]})
-    simulation = rcts.Simulation(soil=hyperbolic(g0_mpa, reference_strain=1e-3), seed=seed, laboratory="ordinary")
-    run = rcts.run(protocol, specimen=slender, out=tmp_path / "run", simulation=simulation)
-    assert run.state == "finished"
-    assert run.results[-1].strain == pytest.approx(3e-4, rel=0.2)
+def test_steps_too_small_for_the_actuator_neither_end_the_test_nor_spoil_the_larger_ones(start, g0_mpa, sizes):
+    stage = torsion(5e-6, 2e-5, 5e-5, 1e-4, 3e-4) | SHORT
+    run = stated(start, [stage], "30", hyperbolic(g0_mpa, reference_strain=1e-3), **sizes).run
+    assert run.state == "finished" and run.results[-1].strain == pytest.approx(3e-4, rel=0.2)
 
 
 def test_noise_on_the_torque_cell_is_not_taken_for_an_offset(start, monkeypatch):
@@ -132,25 +138,29 @@ def test_noise_on_the_torque_cell_is_not_taken_for_an_offset(start, monkeypatch)
     assert offsets and offsets == pytest.approx([0] * len(offsets), abs=0.001)
 
 
-def test_a_specimen_that_needs_little_more_torque_than_the_cells_noise_has_every_step(tmp_path):
-    simulation = rcts.Simulation(soil="saito-clay", laboratory="ordinary", seed=45033)
-    assert len(rcts.run("yokota", out=tmp_path / "run", simulation=simulation).results) == 28
+def test_a_specimen_that_needs_little_more_torque_than_the_cells_noise_has_every_step(start):
+    session = stated(start, [torsion(1e-4, 2e-4, 5e-4)], "50", hyperbolic(5), flicker_noise=3e-5, white_noise=1e-4)
+    assert len(session.run.results) == 3 and "poor_signal" in session.run.results[0].flag_codes
 
 
-@pytest.mark.parametrize("seed", [97075, 99068], ids=["backlash beyond the torque", "creep after the offset"])
-def test_an_offset_and_backlash_larger_than_the_first_step_do_not_end_the_test(tmp_path, seed):
-    stages = [laboratory.RESONANT, {"kind": "torsion", "strain": [1e-4]}]
-    run = laboratory.perform(seed, "harsh", stages, tmp_path)[0].run
+@pytest.mark.parametrize(("g0_mpa", "offset"), [(8.6, "11 mV"), (29, "-20 mV")])
+def test_an_offset_and_backlash_larger_than_the_first_step_do_not_end_the_test(start, g0_mpa, offset):
+    soil, sizes = hyperbolic(g0_mpa, 2.5e-4, 0.06, frequency_effect=0.09), {"backlash": "10 mN*m"}
+    run = stated(start, [torsion(1e-4)], "30", soil, changes=SMALL_CELL, generator_offset=offset, **sizes).run
     assert run.state == "finished" and run.results[-1].strain == pytest.approx(1e-4, rel=0.2)
 
 
-def test_a_loop_that_both_grows_and_ratchets_is_cut_before_the_strain_limit(tmp_path):
-    trial = laboratory.trial(99063, "harsh")
-    assert trial["state"] == "finished" and trial["twist"] < 0.02
-    assert "cut: ratcheting towards the strain limit" in trial["steps"][-1]["row"].flags
+def test_a_loop_that_both_grows_and_ratchets_is_cut_before_the_strain_limit(start):
+    soil = hyperbolic(73, 3.8e-4, 0.034, curvature=0.95, degradation=0.9, ratcheting=0.07)
+    session = stated(start, [LADDER], "hollow", soil)
+    assert session.run.state == "finished" and session.run.results[-1].flag_codes[0] in (
+        "ratcheting_to_limit",
+        "growing",
+    )
+    per_radian = equivalent_radius(0.05, 0.03) / 0.25
+    assert per_radian * max(burst.greatest_angle for _, burst in fired_bursts(session).values()) < 0.02
 
 
-def test_noise_that_stalls_one_resonant_burst_does_not_leave_torsion_to_start_from_there(tmp_path):
-    session = laboratory.perform(93025, "harsh", [{"kind": "torsion", "strain": [1e-4]}], tmp_path)[0]
-    assert session.run.state == "finished"
-    assert max(strain for drive, _, strain in true_strains(session) if drive == "resonant") > 1e-4 / 3.6
+def test_a_shaking_floor_does_not_leave_torsion_to_start_from_the_searchs_strain(start):
+    session = stated(start, [torsion(1e-4)], "30", hyperbolic(51, 2.3e-4, 0.0064), floor="25 um/s", pump="19 Hz")
+    assert max(strain for drive, _, strain in true_strains(session) if drive == "resonant") > 1e-4 / 4

@@ -338,9 +338,10 @@ class Cell:
         burst.fastest = max(burst.fastest, float(np.abs(motion[core.OUT_SPEED]).max()))
         if self.apparatus.torque_at_base:
             torque = self.apparatus.base_stiffness * motion[core.OUT_BASE]
-        if times[0] < burst.end - 0.75 / burst.frequency:
+        period = 1 / (self._pace if burst.drive == "resonant" else burst.frequency)
+        if times[0] < burst.end - 0.75 * period:
             self._worn = self.column.damage.wear
-        if times[0] < burst.end - 0.25 / burst.frequency:
+        if times[0] < burst.end - 0.25 * period:
             burst.wear = (self._worn + self.column.damage.wear) / 2
         load = motion[core.OUT_COILS] if self.apparatus.one_drive else torque
         rotation = self._rotation_sensor.follow(angle + self.apparatus.compliance * load, step, 0, sizes.lost_motion)

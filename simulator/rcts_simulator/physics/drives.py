@@ -15,6 +15,7 @@ _THUMP_TIME = 0.01  # s
 _SETTLES = (1e-4, 2e-3)  # the strains between which a specimen settles
 _NEARLY_A_SINE = 0.1  # of its amplitude, rms
 _SHAPE_POINTS = 8000  # that are kept of any other wave
+_LAST_POINTS = 2000
 
 
 @dataclass
@@ -39,12 +40,18 @@ class Excitation:
         """The frequency at which it mostly moves."""
         if self.shape is None:
             return self.frequency
+        if self.drive == "resonant":  # a burst that rises and holds: the frequency of its last whole cycle
+            last = np.array(self.shape[-_LAST_POINTS:])
+            before = np.flatnonzero((last[:-1] < 0) & (last[1:] >= 0))[-2:]
+            if len(before) == 2:
+                first, second = before + last[before] / (last[before] - last[before + 1])
+                return float(self.frequency * len(self.shape) / (second - first))
         slopes = np.abs(np.fft.rfft(np.diff(self.shape, append=self.shape[0])))
         return self.frequency * max(int(slopes.argmax()), 1)
 
     @property
     def cycles(self) -> float:
-        return (self.end - self.start) * self.frequency
+        return (self.end - self.start) * (self.pace if self.drive == "resonant" else self.frequency)
 
     def wave(self, times: Array) -> Array:
         if times[0] > self.end:

@@ -110,6 +110,7 @@ class Code(StrEnum):
     HEAVILY_DAMPED = auto()
     SLIGHTLY_OFF_RESONANCE = auto()
     NEAR_TARGET = auto()
+    NOISE_LIMIT = auto()
     DISTORTED_DRIVE = auto()
     SLIGHTLY_SOFTENED = auto()
     SOME_BACKLASH = auto()

@@ -17,6 +17,7 @@ RESONANT_G, TORSION_G = 0.01, 0.02
 _DAMPING_POINTS, _DAMPING_SHARE = 0.003, 0.05
 
 LINEAR_STRAIN = 1e-5  # below this, soil is nearly linear, and cycles do not damage it
+OVERSHOOT = 1.2  # of its target, that no burst may pass
 PHASE_TOLERANCE = math.radians(1)
 RESONANT_TOLERANCE = 0.1  # of the target strain
 TORSION_TOLERANCE = 0.2  # wider, since a torsion step is fired once
@@ -111,7 +112,7 @@ def resonant_findings(point: ResonantPoint, record: Record, target: float | None
     found = Findings(_clipped(record) + raised(flags), raised(remarks))
     missed = _target(point.strain, target, strain_tolerance(point))
     # Where soil is nearly linear, missing the target hardly shows on the curve.
-    if missed and target is not None and target < LINEAR_STRAIN and 1 / 2 < point.strain / target < 2:
+    if missed and target is not None and round(target / LINEAR_STRAIN, 3) <= 1 and 1 / 2 < point.strain / target < 2:
         return found + Findings(remarks=[Flag(Code.NEAR_TARGET, side="below" if point.strain < target else "above")])
     return found + Findings(missed)
 

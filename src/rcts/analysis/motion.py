@@ -12,7 +12,7 @@ from ..inputs.rig import Rig
 from .column import Coils
 from .hum import Cleaned, clean
 from .noise import Spectrum
-from .record import Array, Record
+from .record import Array, Record, envelope, rise_cycles
 
 SHORT_BURST = 6  # cycles; up to this, the whole burst and its ring-down are used
 _CORNER = 0.3  # of the high-pass filter, as a share of the drive's frequency
@@ -88,7 +88,10 @@ def motion(record: Record, rig: Rig) -> Motion:
     if rig.torque_at_base and "torque" in record.signals:
         torque = rig.torque_sensor().measure(clean(record, "torque", rig.mains).volts) - rig.torque_sensor().measure(0)
         base = waveform(spectrum(torque, "torque"))
-    began, cycles, peak = _find_burst(record, drive.volts, lagging=coils.time > 0)
+    if record.rise:
+        began, cycles, peak = _find_shaped_burst(record, drive.volts)
+    else:
+        began, cycles, peak = _find_burst(record, drive.volts, lagging=coils.time > 0)
     return Motion(
         time=time,
         torque=waveform(spectrum(current.volts, "current") * per_volt),
@@ -153,19 +156,50 @@ def _high_pass(frequency: Array, record: Record) -> Array:
     return np.asarray(-np.expm1(-((frequency / (_CORNER * record.frequency)) ** 4)))
 
 
+def cycle_means(record: Record, values: Array) -> tuple[Complex, Array]:
+    """A signal demodulated at the drive's frequency, and half of its amplitude in the cycle about each sample."""
+    period = max(round(1 / (record.frequency * record.interval)), 1)
+    turning = values * np.exp(-2j * np.pi * record.frequency * record.time)
+    sums = np.cumsum(np.concatenate([np.zeros(period // 2 + 1), turning, np.zeros((period - 1) // 2)]))
+    return turning, np.abs(sums[period:] - sums[:-period]) / period
+
+
+def _nearest_crossing(record: Record, demodulated: complex, roughly: float) -> float:
+    """A burst begins on a zero crossing of its carrier, and the carrier's phase places those exactly."""
+    crossing = -cmath.phase(1j * demodulated) / (2 * math.pi)
+    return (crossing + round(2 * (roughly * record.frequency - crossing)) / 2) / record.frequency
+
+
 def _find_burst(record: Record, volts: Array, *, lagging: bool) -> tuple[float, float, float]:
     """When the drive current began, its cycles, and its amplitude. The host's timing is only rough."""
-    a_sample = record.frequency * record.interval  # in cycles
-    period = max(round(1 / a_sample), 1)
-    turning = volts * np.exp(-2j * np.pi * record.frequency * record.time)
-    # The mean over the cycle about each sample.
-    sums = np.cumsum(np.concatenate([np.zeros(period // 2 + 1), turning, np.zeros((period - 1) // 2)]))
-    envelope = np.abs(sums[period:] - sums[:-period]) / period
-    envelope[record.time < record.start - 1 / record.frequency] = 0  # it cannot have begun before it was ordered
-    on = np.flatnonzero(envelope >= 0.5 * envelope.max())
-    # It began on a zero crossing, and the carrier's phase places those exactly.
-    crossing = -cmath.phase(1j * turning[on[0] : on[-1] + 1].sum()) / (2 * math.pi)
-    began = (crossing + round(2 * (on[0] * a_sample - crossing)) / 2) / record.frequency
+    turning, size = cycle_means(record, volts)
+    size[record.time < record.start - 1 / record.frequency] = 0  # it cannot have begun before it was ordered
+    on = np.flatnonzero(size >= 0.5 * size.max())
+    began = _nearest_crossing(record, turning[on[0] : on[-1] + 1].sum(), on[0] * record.interval)
     # A current that lags its command begins with a surge.
-    level = np.median(envelope[on]) if lagging else envelope.max()
-    return float(began), float(on[-1] - on[0]) * a_sample, float(2 * level)
+    level = np.median(size[on]) if lagging else size.max()
+    return began, float(on[-1] - on[0]) * record.frequency * record.interval, float(2 * level)
+
+
+def _find_shaped_burst(record: Record, volts: Array) -> tuple[float, float, float]:
+    """The same by correlation with the ordered envelope.
+
+    An amplifier that clips weakens the rise, and its crossover weakens the hold. So the amplitude is the larger of the two.
+    """
+    turning, size = cycle_means(record, volts)
+    turns = record.time * record.frequency
+    ordered, length = envelope(record.rise, turns) * (turns < record.cycles), fft.next_fast_len(2 * len(turns))
+    match = fft.ifft(fft.fft(turning, length) * fft.fft(ordered, length).conj())[: len(turns)]
+    first = int(np.argmax(np.abs(match) * (record.time >= record.start - 1 / record.frequency)))
+    began = _nearest_crossing(record, match[first], first * record.interval)
+    since, rising = turns - began * record.frequency, rise_cycles(record.rise)
+    ordered = envelope(record.rise, since)
+
+    def amplitude(start: float, end: float) -> float:
+        inside = (since >= start) & (since < end)
+        return float(2 * abs(turning[inside] @ ordered[inside].conj()) / (np.sum(np.abs(ordered[inside]) ** 2) or 1))
+
+    peak = max(amplitude(0, rising), amplitude(rising + 1, record.cycles))
+    on = np.flatnonzero(size >= 0.25 * peak * abs(ordered[-1]))
+    cycles = float(since[on[-1]]) if len(on) else 0.0
+    return began, cycles, peak

@@ -11,6 +11,20 @@ from ..inputs.rig import DriveName
 Array = NDArray[np.float64]
 MOST_POINTS = 62_500  # in a record that is not streamed: what the smallest oscilloscope gives on each channel
 
+# The torque's envelope while a resonant burst rises, as real and imaginary parts. The last value is then held.
+Rise = tuple[tuple[float, float], ...]
+RISE_POINTS = 4  # in each cycle
+
+
+def envelope(rise: Rise, turns: Array) -> NDArray[np.complex128]:
+    """At so many cycles from the start of the burst. Its largest size is 1."""
+    values = [complex(*value) for value in rise or ((1, 0),)]
+    return np.asarray(np.interp(turns * RISE_POINTS, np.arange(len(values)), values), dtype=complex)
+
+
+def rise_cycles(rise: Rise) -> int:
+    return len(rise) // RISE_POINTS
+
 
 @dataclass(frozen=True)
 class Record:
@@ -32,6 +46,7 @@ class Record:
     measured_cycles: int | None = None  # the last so many of a resonant burst are measured; by default a quarter
     delays: Mapping[str, float] = field(default_factory=dict)  # s by which the recorder shows each signal late
     opened: float | None = None  # from when the coils' circuit may have been open
+    rise: Rise = ()
 
     def delay(self, name: str) -> float:
         return self.delays.get(name, 0.0)

@@ -11,7 +11,7 @@ from .column import Column
 from .hum import Cleaned, leakage
 from .motion import SHORT_BURST, Complex, HannWindow, Motion, motion, window
 from .noise import SIGNIFICANT, passband
-from .record import Array, Record
+from .record import Array, Record, envelope, rise_cycles
 from .residual import Oscillator, Residual, residual
 
 _HARMONICS = (2, 3, 5)
@@ -71,6 +71,7 @@ def reduce_resonant(record: Record, rig: Rig, column: Column, moved: Motion | No
     lag = column.coils.lag(frequency)
     drive_noise = volts * rig.resonant_drive.torque_per_monitor_volt(record.range) * abs(lag)
     # A lagging current still ends with its command, so its last cycle is incomplete.
+    held = moved.peak_torque * abs(envelope(record.rise, np.array([record.cycles]))[0])
     ordered = moved.began - cmath.phase(lag) / (2 * math.pi * frequency)
     return ResonantPoint(
         frequency=frequency,
@@ -85,7 +86,7 @@ def reduce_resonant(record: Record, rig: Rig, column: Column, moved: Motion | No
         torque=abs(seen.torque),
         peak_torque=moved.peak_torque,
         # A burst close to the noise cannot be timed.
-        cycles=moved.cycles if moved.peak_torque > 2 * SIGNIFICANT * drive_noise else record.cycles,
+        cycles=moved.cycles if held > 2 * SIGNIFICANT * drive_noise else record.cycles,
         drive_noise=drive_noise,
         white=(moved.current.white, moved.velocity.white),
         noise=max(stray / abs(seen.torque), noise_ratio if record.cycles <= SHORT_BURST else 0),
@@ -125,12 +126,13 @@ def _harmonics(record: Record, signal: Cleaned, seen: HannWindow, windows: _Wind
 
 def _glitch(record: Record, signal: Cleaned, began: float, first: float) -> float:
     """The size of a step in the envelope, by fourth differences, from cycle `first` to the end of the burst."""
-    places = np.arange(max(round(first) - 2, 0) * _POINTS, record.cycles * _POINTS).reshape(-1, _POINTS) / _POINTS
+    start = max(round(first) - 2, rise_cycles(record.rise))
+    places = np.arange(start * _POINTS, record.cycles * _POINTS).reshape(-1, _POINTS) / _POINTS
     if len(places) < len(_FOURTH_DIFFERENCE):
         return 0.0
     volts = np.interp(began + places / record.frequency, record.time, signal.volts)
-    envelope = 2 * (volts * np.exp(-2j * np.pi * places)).mean(axis=1)
-    steps = np.abs(np.convolve(envelope, _FOURTH_DIFFERENCE, "valid"))
+    amplitudes = 2 * (volts * np.exp(-2j * np.pi * places)).mean(axis=1)
+    steps = np.abs(np.convolve(amplitudes, _FOURTH_DIFFERENCE, "valid"))
     weights = np.kron(_FOURTH_DIFFERENCE, 2 * np.exp(-2j * np.pi * np.arange(_POINTS) / _POINTS) / _POINTS)
     interval = 1 / (_POINTS * record.frequency)
     # Picking samples, and not averaging them, lets all of the white noise through.
@@ -145,4 +147,4 @@ def _glitch(record: Record, signal: Cleaned, began: float, first: float) -> floa
     )
     # Another mode that is still ringing also beats, but in every cycle, whereas a break affects only a few.
     ringing = max(float(beat), float(steps.min()))
-    return float(max(steps.max() - SIGNIFICANT * noise - 3 * ringing, 0) / max(np.abs(envelope).max(), 1e-30))
+    return float(max(steps.max() - SIGNIFICANT * noise - 3 * ringing, 0) / max(np.abs(amplitudes).max(), 1e-30))

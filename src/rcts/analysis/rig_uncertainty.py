@@ -84,7 +84,11 @@ def level(point: ResonantPoint, record: Record, rig: Rig) -> dict[str, float] | 
     if not (whole and point.drive_flatness <= flags.DRIVE_FLATNESS):
         return None
     uncertainty = _LEVEL_ERROR / record.voltage + point.drive_noise / point.torque
-    shown = point.torque / rig.resonant_drive.torque_per_monitor_volt(record.range) / record.voltage
+    shown = (
+        (point.peak_torque if record.rise else point.torque)
+        / rig.resonant_drive.torque_per_monitor_volt(record.range)
+        / record.voltage
+    )
     return {"least": shown * (1 - uncertainty), "most": shown * (1 + uncertainty)}
 
 

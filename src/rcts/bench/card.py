@@ -160,5 +160,6 @@ class CardRecorder(Recorder):
             signals=dict(zip(self._inputs.names, rows.T, strict=True)),
             simulated=self.bench.rig.simulated,
             measured_cycles=excitation.measured_cycles,
+            rise=excitation.rise,
             delays=self._inputs.delays,
         )

@@ -15,6 +15,9 @@ _UNDER_LIMIT = 0.95  # room for an amplifier whose gain is above its nominal one
 _MOST_VOLTS = 10.0  # that an amplifier's input takes, if the limits name none
 _ALIKE = 1.1  # a range whose gain is further off than this is not used to predict the others
 _ROUNDING = 1.000001
+UNKNOWN_OFFSET = 0.05  # V that a generator or a current monitor may show at rest, until it has been seen
+POINTS_A_CYCLE = 64  # in a generator's table for a burst that rises and holds
+_MOST_SHAPED = 256  # cycles; a longer table would be slow to send, and would save little
 
 
 def name_of(rig: Rig, drive: DriveName) -> str:
@@ -30,6 +33,11 @@ def volts_span(bench: Bench) -> tuple[float, float]:
 def most_shape_points(bench: Bench) -> int:
     """In a waveform that is not a sine."""
     return source_of(bench).most_points
+
+
+def most_shaped_cycles(bench: Bench) -> int:
+    """In a burst that rises and holds."""
+    return min(most_shape_points(bench) // POINTS_A_CYCLE, _MOST_SHAPED)
 
 
 def gains(bench: Bench, mode: Mode) -> dict[str, float]:

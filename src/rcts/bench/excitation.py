@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..analysis.record import Array
+from ..analysis.record import Array, Rise, envelope
 from ..inputs.rig import DriveName
 
 Mode = Literal["resonant", "torsion", "servo"]
@@ -34,6 +34,8 @@ class Excitation:
     measured_cycles: int | None = None  # at its end; by default its last quarter
     range: str = ""  # of the drive; the bench chooses one if none is named
     volts: float = 0.0  # filled in by the bench
+    harmless: bool = False  # it is planned to stay under the linear strain
+    rise: Rise = ()  # of a resonant sine, whose `amplitude` is then its largest
 
     @property
     def drive(self) -> DriveName:
@@ -68,7 +70,7 @@ class Excitation:
         """At times from the trigger, for an amplitude of 1."""
         turns = np.clip(times * self.frequency, 0, self.periods)
         if self.shape is None:
-            return np.asarray(np.sin(2 * np.pi * turns) * (turns < self.periods))
+            return np.asarray((envelope(self.rise, turns) * np.exp(2j * np.pi * turns)).imag * (turns < self.periods))
         return np.asarray(np.interp(turns, np.linspace(0, self.periods, len(self.shape) + 1), [*self.shape, 0.0]))
 
     def swing(self, start: float, end: float) -> float:

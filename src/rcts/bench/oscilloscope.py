@@ -99,6 +99,7 @@ class OscilloscopeRecorder(Recorder):
             simulated=bench.rig.simulated,
             measured_cycles=excitation.measured_cycles,
             opened=self._opened,
+            rise=excitation.rise,
         )
         if excitation.mode == "servo" and _only_transients_clip(record):
             record = replace(record, clipped=())

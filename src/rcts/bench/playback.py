@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rcts_drivers.errors import InstrumentError
 from rcts_drivers.roles import Burst
 
@@ -126,9 +128,8 @@ class Playback:
         """The output is on only in here, and the intent is on the disk before it."""
         bench, source, drive = self._bench, source_of(self._bench), self.excitation.drive
         several = {"last_record": recorders[-1].number} if len(recorders) > 1 else {}
-        bench.emit(
-            "burst_started", record=self.number, measuring=self._measuring, **self.excitation.settings(), **several
-        )
+        purpose = {"measuring": self._measuring, "harmless": self.excitation.harmless}
+        bench.emit("burst_started", record=self.number, **purpose, **self.excitation.settings(), **several)
         self.begun = True
         try:
             latency = source.enable(bench.rig.drive(drive).channel, coils=drive == "resonant" or bench.rig.one_drive)
@@ -153,8 +154,12 @@ def _range_for(bench: Bench, wanted: Excitation, swing: float) -> str:
 
 def _set_up(bench: Bench, wanted: Excitation) -> Excitation:
     """Choose the range, and tell the source. What the rig cannot give is refused."""
+    shape = wanted.shape
+    if wanted.rise and not bench.rig.on_card:  # a card samples the wave itself
+        count = wanted.cycles * drives.POINTS_A_CYCLE
+        shape = tuple(wanted.wave(np.arange(count) * wanted.duration / count).tolist())
     # A generator's least amplitude is a least swing, and a lopsided shape swings by less than a sine.
-    swing = 1.0 if wanted.shape is None else (max(wanted.shape) - min(wanted.shape)) / 2
+    swing = 1.0 if shape is None else (max(shape) - min(shape)) / 2
     range_name = wanted.range or _range_for(bench, wanted, swing)
     drives.set_range(bench, wanted.mode, range_name)
     (least, most), gain = drives.volts_span(bench), drives.gains(bench, wanted.mode)[range_name]
@@ -162,13 +167,13 @@ def _set_up(bench: Bench, wanted: Excitation) -> Excitation:
     if not (1 - _SLACK) * least <= volts <= (1 + _SLACK) * most:
         name = drives.name_of(bench.rig, wanted.drive)
         raise RunFailed(Flag(Code.NO_RANGE, drive=name))
-    passes = wanted.cycles if wanted.shape is None else 1
+    passes = wanted.cycles if shape is None else 1
     order = Burst(
         bench.rig.drive(wanted.drive).channel,
         wanted.frequency * passes / wanted.periods,
         min(max(volts, least), most),
         passes,
-        wanted.shape,
+        shape,
         bench.torsion_offset if wanted.mode == "torsion" else 0.0,
     )
     given = source_of(bench).prepare(order)

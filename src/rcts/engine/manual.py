@@ -8,18 +8,19 @@ from typing import Any
 from scipy.optimize import brentq
 
 from ..analysis.codes import Code, Flag
-from ..analysis.record import Record
+from ..analysis.record import Record, envelope
 from ..analysis.resonant import ResonantPoint, reduce_resonant
 from ..bench import conditions, drives
 from ..bench.errors import Interrupted
 from ..errors import InputError
 from ..estimation.backbone import Point
-from ..estimation.burst_planner import plan_burst, steady, trim
+from ..estimation.burst_planner import HOLD, plain_sine, steady, trimmed
+from ..estimation.planner import STRIDE
 from ..methods import steps
 from ..methods.resonant import diagnosis
 from ..methods.resonant.burst import READABLE, fire
 from ..methods.resonant.search import find_resonance
-from ..methods.resonant.step import G0_STRAIN, STRIDE, resonant_step, small_strain_facts
+from ..methods.resonant.step import G0_STRAIN, resonant_step, small_strain_facts
 from ..methods.soil_test import SoilTest
 from ..methods.torsion.stages import TorsionStage
 from ..methods.torsion.step import torsion_step
@@ -70,6 +71,7 @@ class Manual:
                 assert self._latest is not None
                 record = test.bench.logbook.records.load(self._latest)
                 torque = record.voltage * drives.gains(test.bench, "resonant")[record.range]
+                torque *= abs(envelope(record.rise, record.time[-1:] * record.frequency)[0])  # that of its hold
                 self._rest("Resonance found.", frequency=record.frequency, torque=torque)
             case "tune":
                 self._tune(command)
@@ -103,8 +105,8 @@ class Manual:
             if abs(point.phase - math.pi / 2) > _FAR:
                 frequency = test.column.resonance(point.g, max(point.damping, 0))
             else:  # a burst ends before its phase has quite settled, which its G alone does not allow for
-                plan = plan_burst(test.column, test.estimate.resonant, strain, drives.span(test.bench, "resonant"))
-                frequency = trim(test.column, replace(plan, frequency=record.frequency), point).frequency
+                plan = plain_sine(test.column, test.estimate.resonant, strain, HOLD)
+                frequency = trimmed(test.column, replace(plan, frequency=record.frequency), point).frequency
         self._rest(message, frequency=record.frequency, torque=command["torque"])
 
     def _rest(self, message: str, **dials: float | bool) -> None:
@@ -138,7 +140,7 @@ class Manual:
         test = self._test
         strain = self._strain_at_resonance(dials)
         curve = test.estimate.resonant
-        plan = plan_burst(test.column, curve, min(strain, STRIDE * curve.reach), drives.span(test.bench, "resonant"))
+        plan = plain_sine(test.column, curve, min(strain, STRIDE * curve.reach), HOLD)
         rotation = _HEADROOM * test.column.geometry.rotation(strain)
         # A short rest is kept, since a burst that starts while the last still rings could add to it.
         plan = replace(

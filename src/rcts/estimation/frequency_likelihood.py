@@ -93,6 +93,11 @@ class FrequencyLikelihood:
     def likeliest(self) -> float:
         return float(self._frequencies[self._misfit.min(axis=(0, 1)).argmin()])
 
+    @property
+    def highest_plausible(self) -> float:
+        misfit = self._misfit.min(axis=(0, 1))
+        return float(self._frequencies[misfit < misfit.min() + _DECISIVE].max())
+
     def best(self, within: float) -> Candidate | None:
         """The best candidate, if it is decisively better than any whose frequency differs by the ratio `within`."""
         sign, damping, place = np.unravel_index(self._misfit.argmin(), self._misfit.shape)

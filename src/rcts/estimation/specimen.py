@@ -26,8 +26,10 @@ _COMMON_SHARE, _OWN_SHARE, _OWN_POINTS = 0.1, 0.02, 0.001
 
 @dataclass
 class SpecimenEstimate:
+    recorder_gain: float = 0.0  # the 95 % uncertainty of each of the recorder's ranges, as the rig file has it
+    loop_gain: float = 0.0  # the same for torsion, which is 0 unless an oscilloscope records it
     resonant: Backbone = field(default_factory=Backbone)
-    torsion: Backbone = field(default_factory=Backbone)
+    _torsion: Backbone = field(default_factory=Backbone)
     rejected_search: Point | None = None  # a search's result that the next burst contradicted
     room: int | None = None  # the latest quiet record of current and velocity
     checks: list[dict[str, float]] = field(default_factory=list)  # the best gain checks, as journalled
@@ -50,9 +52,12 @@ class SpecimenEstimate:
     _earlier_trials: int = 0  # of the actuator under stress control, before the step that is open
 
     @property
-    def backbone(self) -> Backbone:
-        """For planning torsion: its own once there is one, and until then the resonant column's."""
-        return self.torsion if self.torsion.points else self.resonant
+    def torsion(self) -> Backbone:
+        """From the resonant points before torsion began, and every loop since."""
+        points = (*(self.rc_curve if self.loops else self.resonant).points, *map(self._loop_point, self.loops))
+        if points != self._torsion.points:  # or the fit that it holds would be lost
+            self._torsion = Backbone(points, torsion=True)
+        return self._torsion
 
     @property
     def backlash(self) -> float:
@@ -62,18 +67,12 @@ class SpecimenEstimate:
         actuator = self.actuators["stress"]
         return max(actuator.line(actuator.trials[-1].setting)[1], 0.0)
 
-    @property
-    def ends_unmeasured(self) -> bool:
-        """Whether the latest loop was cut, or had its torque worked out from the curve because of noise."""
-        trial = self.loops[-1].data.get("trial") if self.loops else None
-        return bool((self.centre is None and self.widest) or (trial and trial["scatter"] > _FAINT * trial["given"]))
-
     def apply(self, event: Event) -> None:
         data = event.data
         if event.kind == "step_started":
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
-            self.resonant, self.torsion, self.centre, self.widest, self.loops = Backbone(), Backbone(), None, 0.0, []
+            self.resonant, self.centre, self.widest, self.loops = Backbone(), None, 0.0, []
             self.rejected_search, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
         elif event.kind == "search_doubted":
             self.rejected_search, self.resonant = next(iter(self.resonant.points), None), Backbone()
@@ -108,7 +107,8 @@ class SpecimenEstimate:
             self.range_error = max(self.range_error, range_error(level, earlier))
             self.levels[name] = [*earlier, level][-_LEVELS_KEPT:]
         if "point" in data:
-            self.resonant.add(Point(**data["point"]))
+            gain_error = max(self.recorder_gain, self.range_error) / COVERAGE
+            self.resonant = replace(self.resonant.with_point(Point(**data["point"])), gain_error=gain_error)
 
     def _learn_torsion(self, event: Event) -> None:
         data = event.data
@@ -126,8 +126,6 @@ class SpecimenEstimate:
                 self.rc_curve = self.resonant
             self.loops.append(event)
             self.resonant = Backbone()  # large strain changes a specimen, so resonance is sought afresh
-        if self.loops:
-            self.torsion = self._torsion_curve()
 
     def _discard_backlash_loops(self, *, whole_step: bool) -> None:
         """Loops that were mostly lost in backlash would bias both the actuator's line and the curve.
@@ -141,30 +139,19 @@ class SpecimenEstimate:
         kept = [loop for loop in self.loops if loop.data.get("trial") not in lost_in_backlash]
         actuator.trials = [trial for trial in actuator.trials if asdict(trial) not in lost_in_backlash]
         if len(kept) < len(self.loops):
-            self.loops = kept
-            self.torsion, self.resonant = (
-                (self._torsion_curve(), self.resonant) if kept else (Backbone(), self.rc_curve)
-            )
+            self.loops, self.resonant = kept, self.resonant if kept else self.rc_curve
 
-    def _torsion_curve(self) -> Backbone:
-        """With each torque recalculated from the actuator's present line, which the next command also uses."""
-        points = []
-        for loop in self.loops:
-            point = Point(**loop["point"])
-            if loop.data.get("control") == "stress" and "trial" in loop.data:
-                trial = Trial(**loop["trial"])
-                more = self.actuators["stress"].gives(trial.setting, trial.ordered) - trial.given
-                point = replace(point, g=max(point.g + more * loop["g_per_torque"], point.g / 2))
-            points.append(point)
-        curve = Backbone()
-        if self.rc_curve.points:
-            # The shape of the resonant curve is used below the first loop, scaled to meet it.
-            scale = points[0].g / self.rc_curve.modulus(points[0].strain)
-            below = [point for point in self.rc_curve.points if point.strain < points[0].strain]
-            curve = Backbone([Point(point.strain, point.g * scale, point.damping) for point in below])
-        for point in points:
-            curve.add(point)
-        return curve
+    def _loop_point(self, loop: Event) -> Point:
+        """With its torque recalculated from the actuator's present line, which the next command also uses."""
+        point = replace(Point(**loop["point"]), torsion=True)
+        if loop.data.get("control") == "stress" and "trial" in loop.data:
+            trial = Trial(**loop["trial"])
+            more = self.actuators["stress"].gives(trial.setting, trial.ordered) - trial.given
+            point = replace(point, g=max(point.g + more * loop["g_per_torque"], point.g / 2))
+        # An error in strain changes the torque that is needed by less and less, as the soil softens.
+        slope = point.g / self.rc_curve.g0 if self.rc_curve.points else 1.0
+        gain_error = self.loop_gain and max(self.loop_gain, self.range_error) / COVERAGE
+        return replace(point, scatter=math.hypot(point.scatter, slope * gain_error / 2))
 
 
 def measured_creep(estimate: SpecimenEstimate, column: Column) -> float | None:
@@ -186,7 +173,7 @@ def measured_creep(estimate: SpecimenEstimate, column: Column) -> float | None:
         return None
     ratio, span = np.average(np.array(readings)[:, :2], axis=0, weights=[weight for *_, weight in readings])
     # By Kramers and Kronig, creep c adds π·c/4 to h. So a faulty torque cell cannot pass for much of it.
-    most = ratio * 4 / math.pi * curve.damping(curve.points[0].strain)
+    most = ratio * 4 / math.pi * curve.damping(curve.least_strain)
     return float(max(min((ratio - 1) / span, most), 0))
 
 

@@ -85,8 +85,9 @@ def _skip_if_over(test: SoilTest, series: int, min_g_ratio: float | None) -> Non
 
 def _g_ratio(test: SoilTest) -> float:
     """Of the latest step. If no row has given G0, the bursts that led up to it have."""
-    row, points = test.rows[-1], test.estimate.backbone.points
-    return 1e6 * row.g_mpa / points[0].g if math.isnan(row.g_ratio) and points else row.g_ratio
+    row, estimate = test.rows[-1], test.estimate
+    curve = estimate.torsion if estimate.loops else estimate.resonant
+    return 1e6 * row.g_mpa / curve.g0 if math.isnan(row.g_ratio) and curve.points else row.g_ratio
 
 
 def begin_step(test: SoilTest, kind: str, target: float | None, **place: int) -> None:
@@ -148,6 +149,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
             "record": outcome.record,
             "exhausted": outcome.exhausted,
             "cycles": round(history.step.cycles, 2),
+            "damaging_cycles": round(history.step.damaging_cycles, 1),
             "notes": notes,
             "pressure": conditions.effective_pressure(test.bench),
             "raw": history.reading,
@@ -159,7 +161,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
     if test.estimate.range_error:
         data["range_error"] = round(test.estimate.range_error, 4)
     if history.clock_jumped:
-        data["remarks"] = [Flag(Code.CLOCK_JUMPED)]
+        data["remarks"] = [*outcome.facts.get("remarks", ()), Flag(Code.CLOCK_JUMPED)]
     if history.pressure:
         data |= {
             "age": round(test.bench.time - history.pressure.time, 1),

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..analysis.codes import Code, Flag, has_code
+from ..analysis.flags import LINEAR_STRAIN
 from .journal import Event
 
 
@@ -28,6 +29,8 @@ class OpenStep:
     started: Event
     prior_strain: float  # the largest before this step
     cycles: float = 0.0
+    damaging_cycles: float = 0.0  # above the linear strain, driven or not
+    budget_spent: float = 0.0  # the driven cycles of resonant bursts that passed that strain
     record: int | None = None  # its latest usable record
     burst: Event | None = None  # one that was begun and not seen to end
     strained: bool = False  # a burst aimed at its target may have reached the specimen
@@ -115,7 +118,10 @@ class History:
     def apply(self, event: Event) -> None:
         self.time = max(self.time, event.time)
         self.largest_strain = max(self.largest_strain, strain_in(event))
-        data: dict[str, Any] = event.data
+        for follow in (self._follow_run, self._follow_loads, self._follow_steps):
+            follow(event, event.data)
+
+    def _follow_run(self, event: Event, data: dict[str, Any]) -> None:
         match event.kind:
             case "run_started":
                 self.state, self.reason, self.ending, self.origin = "running", "", None, data["origin"]
@@ -126,6 +132,20 @@ class History:
             case "run_ended":
                 self.state, self.reason, self.ending = data["state"], data["reason"], data.get("code")
                 self.prompt, self.paused = None, False
+            case "prompt":
+                self.prompt, self.prompts = event, data["number"]
+            case "answered":
+                self.prompt = None
+                self.positions[data["control"]] = data["position"]
+            case "switched":
+                self.positions[data["control"]] = data["position"]
+            case "paused" | "unpaused":
+                self.paused = event.kind == "paused"
+            case "inputs_corrected":
+                self.inputs.update(data["files"])
+
+    def _follow_loads(self, event: Event, data: dict[str, Any]) -> None:
+        match event.kind:
             case "zeroed":
                 self.zero = self.reading = self.pore_pressure_base = data["raw"]
                 self.unloaded = False  # any venting so far was of the last specimen
@@ -149,6 +169,9 @@ class History:
                 self.pore_pressure_base = self.reading
             case "standing_flag":
                 self.standing_flags[data["flag"]] = data["lasting"]
+
+    def _follow_steps(self, event: Event, data: dict[str, Any]) -> None:
+        match event.kind:
             case "stage_started":
                 self.stage, self.steps_in_stage, self.consolidation_time = event, 0, None
                 if data["settings"]["kind"] in ("saturate", "consolidate"):
@@ -174,23 +197,20 @@ class History:
                 if self.step:
                     self.step.burst = event
             case "burst_finished" | "burst_interrupted" if self.step:
-                if self.step.burst and self.step.burst["measuring"] and data["cycles"]:
-                    self.step.strained, self.step.complete = True, event.kind == "burst_finished"
-                    if data["usable"]:
-                        self.step.record = data["record"]
-                    if not strain_in(event):  # it was not seen, so it may have reached its target
-                        self.largest_strain = max(self.largest_strain, self.step.started["target"] or 0.0)
-                self.step.burst = None
-                self.step.cycles += data["cycles"]
-                self.cycles += data["cycles"]
-            case "prompt":
-                self.prompt, self.prompts = event, data["number"]
-            case "answered":
-                self.prompt = None
-                self.positions[data["control"]] = data["position"]
-            case "switched":
-                self.positions[data["control"]] = data["position"]
-            case "paused" | "unpaused":
-                self.paused = event.kind == "paused"
-            case "inputs_corrected":
-                self.inputs.update(data["files"])
+                self._count_burst(self.step, event, data)
+
+    def _count_burst(self, step: OpenStep, event: Event, data: dict[str, Any]) -> None:
+        if step.burst and step.burst["measuring"] and data["cycles"]:
+            step.strained, step.complete = True, event.kind == "burst_finished"
+            if data["usable"]:
+                step.record = data["record"]
+            if not strain_in(event):  # it was not seen, so it may have reached its target
+                self.largest_strain = max(self.largest_strain, step.started["target"] or 0.0)
+        # What was not measured counts in full, unless the burst was planned to be harmless.
+        planned = step.burst is not None and not step.burst.data.get("harmless")
+        damaging = data.get("damaging_cycles", data["cycles"] * (planned and (strain_in(event) or 1) > LINEAR_STRAIN))
+        step.damaging_cycles += damaging
+        step.budget_spent += data["cycles"] if data["drive"] == "resonant" and planned else 0
+        step.burst = None
+        step.cycles += data["cycles"]
+        self.cycles += data["cycles"]

@@ -119,4 +119,5 @@ def _meta(record: Record) -> dict[str, Any]:
 
 def _record(meta: dict[str, Any], signals: dict[str, Any]) -> Record:
     meta["clipped"] = tuple(meta["clipped"])
+    meta["rise"] = tuple(map(tuple, meta.get("rise", ())))
     return Record(**meta, signals=signals)

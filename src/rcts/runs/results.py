@@ -95,6 +95,7 @@ class StepResult:
     damping_base: float = NAN
     prior_strain: float = NAN  # the largest before this step
     damping_decay_interval: float = NAN
+    damaging_cycles: float = NAN  # above a strain of 1e-5, with those of the free decay
     flag_codes: tuple[str, ...] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -216,6 +217,7 @@ def reduce_step(
         void_ratio=NAN if voids is None else (1 + voids) * geometry.volume / inputs.specimen.volume - 1,
         age_s=step.get("age", NAN),
         **{key: step.get(key, NAN) for key in ("stress_ratio", "cyclic_stress_ratio", "cycles_to_failure")},
+        damaging_cycles=step.get("damaging_cycles", NAN),
         target_strain=step["target"] or NAN,
         radius_mm=column.geometry.radius * 1e3,
         height_mm=column.geometry.height * 1e3,

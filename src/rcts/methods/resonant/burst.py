@@ -8,68 +8,59 @@ from typing import Any
 import numpy as np
 
 from ...analysis.codes import Code, Flag
-from ...analysis.flags import LINEAR_STRAIN
+from ...analysis.flags import LINEAR_STRAIN, OVERSHOOT
 from ...analysis.gain_check import check_gain
-from ...analysis.hum import quiet_samples
-from ...analysis.motion import Motion, motion
+from ...analysis.hum import ORDERS, quiet_samples
+from ...analysis.motion import Motion, cycle_means, motion
 from ...analysis.record import MOST_POINTS, Record
 from ...analysis.resonant import ResonantPoint, reduce_resonant
 from ...analysis.rig_uncertainty import level
 from ...bench import drives, errors
 from ...bench.errors import Fault
 from ...bench.excitation import LATENCY, Capture, Excitation
-from ...bench.playback import play
+from ...bench.playback import Playback, play
 from ...estimation.backbone import Point
-from ...estimation.burst_planner import BurstPlan, lead_time, near_the_mains
+from ...estimation.burst_planner import BurstPlan, decay_rate, shortened
 from ..soil_test import SoilTest
 from . import diagnosis
 from .reduction import stored_check
 
-_RING_DOWN = 12  # cycles of free decay that are recorded
-_POINTS_A_CYCLE, _POINTS_A_BURST = 48, 600  # at least
-_FEWEST_POINTS = 4000
+_QUIET_CYCLES = 12  # that are recorded before a burst, for the noise near its frequency, and after it, for the decay
+_POINTS_A_CYCLE, _POINTS_A_BURST, _FEWEST_POINTS = 48, 600, 4000  # in a record, at least
+_HUM_LEAD, _USUAL_LEAD = 1.0, 0.2  # s recorded before a burst
+_NEAR_THE_MAINS = 0.25  # of the mains' frequency
 READABLE = 0.1  # the noise, as a share of the signal, below which a burst's response is worth showing
-_NEARLY_FREE = 1.2 * LINEAR_STRAIN  # a step aimed at that strain may land this far over
 _MOST_TRIES = 5  # enough to widen a range twice, and to confirm a fault
 _WIDER = 3  # times, for a range that clipped
-_CLICK = 0.05  # s for a relay to stop bouncing
+CLICK = 0.05  # s for a relay to stop bouncing
 _JOLTED = 3  # times the rms of the ambient noise
 _MORE_AT_THE_BASE = 1.6  # times, for damping and for the base's own inertia
-_OFFSET = 0.05  # V from the generator, allowed for until the first burst has shown what it is
 
 
 # Evaluates a burst: raises SuspectedFault, or returns the point to add to the curve.
 Judge = Callable[[ResonantPoint, Record], Point | None]
 
 
-def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = False) -> ResonantPoint:
+class OutOfCycles(Exception):
+    """The step's budget has too few cycles left for a burst."""
+
+
+def fire(
+    test: SoilTest,
+    plan: BurstPlan,
+    judge: Judge,
+    *,
+    measuring: bool = False,
+    cycles_left: Callable[[], float] = lambda: math.inf,
+) -> ResonantPoint:
     """The burst is repeated on a wider range if a signal clipped, or to confirm a suspected fault."""
     widen, symptoms = {"current": 1.0, "velocity": 1.0, "torque": 1.0}, list[Flag]()
-    excitation = Excitation("resonant", plan.frequency, plan.cycles, plan.torque, measured_cycles=plan.measured_cycles)
     for _ in range(_MOST_TRIES):
-        with play(test.bench, excitation, measuring=measuring) as playback:
-            record = playback.record(_capture(test, playback.excitation, plan, widen))["velocity"]
-            moved = motion(record, test.rig)
-            test.latest_motion = {playback.number: moved}
-            point = reduce_resonant(record, test.rig, test.column, moved)
-            symptom = learnt = None
-            diagnosis.check_drive(point, record, playback.excitation.amplitude)
-            try:
-                learnt = None if record.clipped else judge(point, record)
-                if learnt and not learnt.rough:
-                    diagnosis.check_base(point, moved, record, test.column)
-            except diagnosis.SuspectedFault as raised:
-                symptom, learnt = raised.symptom, None
-            response = point.rotation / point.torque if point.noise < READABLE else None
-            playback.note(strain=point.strain, phase=point.phase, response=response)
-            if not (record.clipped or symptom):
-                playback.note(at_rest=_at_rest(record))
-            if test.rig.on_card:
-                playback.note(monitor_at_rest={record.range: _at_rest(record)["current"]})
-                if not test.bench.drive_state.jolts and _jolted(test, record):
-                    playback.note(jolted=True)
-            if learnt:
-                playback.note(usable=True, **_burst_facts(test, record, moved, point, learnt))
+        if (fitting := shortened(plan, cycles_left())) is None:
+            raise OutOfCycles
+        with play(test.bench, _excitation(fitting), measuring=measuring) as playback:
+            record = playback.record(_capture(test, playback.excitation, fitting, widen))["velocity"]
+            point, symptom = _evaluate(test, playback, record, judge)
         if symptom and symptoms and symptoms[-1].code == symptom.code:
             raise Fault(
                 Flag(Code.SYMPTOM_CONFIRMED, symptom=symptom.code, seen=symptom, cause=symptom.definition.advice)
@@ -87,6 +78,57 @@ def fire(test: SoilTest, plan: BurstPlan, judge: Judge, *, measuring: bool = Fal
     seen = "; ".join(dict.fromkeys(symptoms))
     likely = " ".join(dict.fromkeys(symptom.definition.advice for symptom in symptoms))
     raise Fault(Flag(Code.NO_GOOD_BURST, tries=_MOST_TRIES, seen=seen, cause=likely))
+
+
+def _excitation(plan: BurstPlan) -> Excitation:
+    return Excitation(
+        "resonant",
+        plan.frequency,
+        plan.cycles,
+        plan.torque,
+        measured_cycles=plan.measured_cycles,
+        harmless=plan.strain <= LINEAR_STRAIN,
+        rise=plan.rise,
+    )
+
+
+def _evaluate(test: SoilTest, playback: Playback, record: Record, judge: Judge) -> tuple[ResonantPoint, Flag | None]:
+    """Journal what a burst showed. Returns its point, and any symptom of a fault."""
+    moved = motion(record, test.rig)
+    test.latest_motion = {playback.number: moved}
+    point = reduce_resonant(record, test.rig, test.column, moved)
+    diagnosis.check_drive(point, record, playback.excitation.amplitude)
+    response = point.rotation / point.torque if point.noise < READABLE else None
+    playback.note(strain=point.strain, phase=point.phase, response=response)
+    if test.rig.on_card:
+        playback.note(monitor_at_rest={record.range: _at_rest(record)["current"]})
+        if not test.bench.drive_state.jolts and _jolted(test, record):
+            playback.note(jolted=True)
+    if record.clipped:
+        return point, None
+    try:
+        learnt = judge(point, record)
+        if learnt and not learnt.rough:
+            diagnosis.check_base(point, moved, record, test.column)
+    except diagnosis.SuspectedFault as raised:
+        return point, raised.symptom
+    playback.note(at_rest=_at_rest(record), damaging_cycles=_damaging_cycles(test, record, moved, point))
+    if learnt:
+        playback.note(usable=True, **_burst_facts(test, record, moved, point, learnt))
+    return point, None
+
+
+def _damaging_cycles(test: SoilTest, record: Record, moved: Motion, point: ResonantPoint) -> float:
+    """Those above the linear strain. A decay that outlasts the record is continued at the damping of that strain."""
+    curve, frequency = test.estimate.resonant, record.frequency
+    if point.strain < LINEAR_STRAIN or not curve.points:
+        return 0.0
+    strain = 2 * cycle_means(record, moved.rotation)[1] * point.strain / point.rotation
+    strain = strain[moved.time < moved.time[-1] - 2 / frequency]  # the filters fade the end
+    braked = record.opened is None
+    rate = decay_rate(test.column, curve.modulus(LINEAR_STRAIN), curve.damping(LINEAR_STRAIN), frequency, driven=braked)
+    recorded = np.count_nonzero(strain > LINEAR_STRAIN) * record.interval * frequency
+    return round(recorded + max(math.log(strain[-1] / LINEAR_STRAIN), 0) / rate, 1)
 
 
 def _at_rest(record: Record) -> dict[str, float]:
@@ -110,9 +152,9 @@ def _burst_facts(test: SoilTest, record: Record, moved: Motion, point: ResonantP
     }
     if not learnt.rough and (shown := level(point, record, test.rig)):
         lesson["level"] = {record.range: shown}
-    known = test.estimate.resonant.points
-    softening = 1 - point.g / known[0].g if known else 0.0
-    if point.strain < _NEARLY_FREE and (check := check_gain(record, moved, point, softening)):
+    curve = test.estimate.resonant
+    softening = 1 - point.g / curve.g0 if curve.points else 0.0
+    if point.strain < OVERSHOOT * LINEAR_STRAIN and (check := check_gain(record, moved, point, softening)):
         lesson["check"] = stored_check(check, test.rig, test.column, record.frequency)
     return lesson
 
@@ -122,7 +164,8 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
     monitor = excitation.amplitude / rig.resonant_drive.torque_per_monitor_volt(excitation.range)
     velocity = plan.rotation * rig.signals.velocity.volts_per_radian(plan.frequency)
     peaks = {
-        "current": monitor + drives.monitor_at_rest(test.bench, excitation.range, _OFFSET * monitor / excitation.volts),
+        "current": monitor
+        + drives.monitor_at_rest(test.bench, excitation.range, drives.UNKNOWN_OFFSET * monitor / excitation.volts),
         "velocity": velocity + at_rest.get("velocity", velocity),
     }
     if rig.torque_at_base:
@@ -130,14 +173,24 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
         sensor, swinging = rig.torque_sensor(), test.column.moving_inertia * (2 * math.pi * plan.frequency) ** 2
         carried = _MORE_AT_THE_BASE * swinging * plan.rotation * abs(sensor.output) / sensor.full_scale
         peaks["torque"] = carried + at_rest.get("torque", math.inf) if test.estimate.resonant.points else math.inf
-    lead, ring_down = lead_time(plan, rig.mains), _RING_DOWN / plan.frequency
+    lead, ring_down = _lead_time(plan, rig.mains), _QUIET_CYCLES / plan.frequency
     # A short burst is weak, and needs more samples to exceed the noise.
     rate = plan.frequency * max(_POINTS_A_CYCLE, _POINTS_A_BURST / plan.cycles)
     points = min(max(math.ceil(rate * (lead + excitation.duration + ring_down + LATENCY)), _FEWEST_POINTS), MOST_POINTS)
     # The relay excites the column slightly, which near the mains frequency would be taken for hum.
-    settling = plan.ringing / 3 if near_the_mains(plan.frequency, rig.mains) else _CLICK
+    settling = plan.ringing / 3 if _near_the_mains(plan.frequency, rig.mains) else CLICK
     if test.bench.drive_state.jolts:
         settling = max(settling, plan.ringing / 2)
     return Capture(
         {name: peaks[name] * widen[name] for name in peaks}, points, settling, lead, ring_down, plan.open_coils
     )
+
+
+def _near_the_mains(frequency: float, mains: float) -> bool:
+    return any(abs(frequency / (order * mains) - 1) < _NEAR_THE_MAINS / order for order in ORDERS)
+
+
+def _lead_time(plan: BurstPlan, mains: float) -> float:
+    """The quiet before a burst shows the noise. It must resolve the hum, and any line near the drive's frequency."""
+    least = _HUM_LEAD if _near_the_mains(plan.frequency, mains) else _USUAL_LEAD
+    return max(least, max(_QUIET_CYCLES, (plan.measured_cycles or 0) / 3) / plan.frequency)

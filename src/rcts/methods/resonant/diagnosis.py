@@ -75,7 +75,8 @@ def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float
     A break in the signal is harmless, so in a burst that is being played `again` it is only flagged.
     """
     expected_g = curve.modulus(expected_strain)
-    noise_margin = SIGNIFICANT * math.hypot(point.g_std_error, 2 * curve.scatter(expected_strain) * expected_g)
+    known_error = curve.modulus_error(min(expected_strain, curve.reach))
+    noise_margin = SIGNIFICANT * math.hypot(point.g_std_error, known_error * expected_g)
     if point.drive_flatness > flags.DRIVE_FLATNESS:
         raise SuspectedFault(Code.CURRENT_CLIPPED)
     if (
@@ -87,16 +88,14 @@ def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
     if point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0:
         raise SuspectedFault(Code.MOTION_REVERSED)
-    if point.distortion > 2 * flags.velocity_distortion(point, curve.points[0].g):
+    if point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)
     if point.g + noise_margin < _SOFTEST * expected_g:
         raise SuspectedFault(
             Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
         )
     # The curve can follow a gradual slip of the top cap, but no soil softens much at so small a strain.
-    if point.strain < flags.LINEAR_STRAIN and point.g + noise_margin < _SOFTEST * curve.points[0].g:
-        raise SuspectedFault(
-            Code.MODULUS_TOO_LOW, share=point.g / curve.points[0].g, expected="G0, at a very small strain"
-        )
+    if point.strain < flags.LINEAR_STRAIN and point.g + noise_margin < _SOFTEST * curve.g0:
+        raise SuspectedFault(Code.MODULUS_TOO_LOW, share=point.g / curve.g0, expected="G0, at a very small strain")
     if point.g - noise_margin > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
         raise SuspectedFault(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)

@@ -20,7 +20,7 @@ from ..soil_test import SoilTest
 from . import diagnosis
 from .burst import fire
 
-CEILING = 5e-6  # the strain that a search may never pass
+SEARCH_CEILING = 5e-6  # the strain that a search may never pass
 _GENTLEST, _FIRMEST = 1e-6, 3.5e-6  # the strain limit used in a quiet room, and in a noisy one
 _ABOVE_THE_FLOOR = 100  # times its rms, if the bound allows
 _CYCLES, _HOMING_CYCLES = 3, 12  # in a burst of the sweep, and in the one that confirms it
@@ -41,6 +41,8 @@ def find_resonance(test: SoilTest) -> None:
     likelihood = FrequencyLikelihood(test.rig, test.column, soil_test.before_resonance(test))
     for sweep in range(_MOST_SWEEPS):
         for frequency in _frequencies(test, likelihood, sweep):
+            if frequency > _RATIO * max(likelihood.highest_plausible, test.rig.resonant_drive.lowest_frequency):
+                break
             _tap(test, likelihood, frequency)
             found = likelihood.best(_NARROW if sweep < _WHOLE_SWEEPS else _BROAD)
             reached = found and _in_band(test, found) and 1 / _RATIO < found.frequency / frequency < _RATIO
@@ -100,13 +102,13 @@ def greatest_response(cycles: int, lowest: float) -> float:
 def refuse_too_strong(test: SoilTest) -> None:
     """The lowest frequency is the one at which a torque does most."""
     least, drive = drives.span(test.bench, "resonant")[0], test.rig.resonant_drive
-    if least > CEILING * _torque_for_strain(test, drive.lowest_frequency, _CYCLES)[0]:
+    if least > SEARCH_CEILING * _torque_for_strain(test, drive.lowest_frequency, _CYCLES)[0]:
         raise InputError(f"{test.rig.origin}: resonant_drive.ranges: {_too_strong(least)}")
 
 
 def _too_strong(least: float) -> str:
     return (
-        f"the coil drive cannot go below {least:.2g} N·m, which could strain a soft specimen past {CEILING:g}; "
+        f"the coil drive cannot go below {least:.2g} N·m, which could strain a soft specimen past {SEARCH_CEILING:g}; "
         "add a lower range to resonant_drive.ranges, or raise its lowest_frequency"
     )
 
@@ -122,9 +124,9 @@ def _plan(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float, cyc
     """A burst that is safe for any specimen in the rig's band, even if the sensor is dead."""
     column, (least, most) = test.column, drives.span(test.bench, "resonant")
     per_strain, response = _torque_for_strain(test, frequency, cycles)
-    if least > CEILING * per_strain and cycles == _CYCLES:
+    if least > SEARCH_CEILING * per_strain and cycles == _CYCLES:
         raise RunFailed(Flag(Code.DRIVE_TOO_STRONG, why=_too_strong(least)))
-    if least > CEILING * per_strain:
+    if least > SEARCH_CEILING * per_strain:
         return _plan(test, likelihood, frequency, cycles - 1)
     bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(likelihood.floor()), _GENTLEST), _FIRMEST)
     torque = min(max(bound * per_strain, least), most)
@@ -149,7 +151,7 @@ def _ringing(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) 
 
 def _tap(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> None:
     def judge(point: ResonantPoint, record: Record) -> None:
-        diagnosis.check_search(point, CEILING)
+        diagnosis.check_search(point, SEARCH_CEILING)
         likelihood.add(record, point)
 
     fire(test, _plan(test, likelihood, frequency, _CYCLES), judge)
@@ -172,7 +174,7 @@ def _home_in(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) 
         if point.g_std_error < _ROUGH * point.g:
             return Point.measured(point, rough=True)
         g = column.modulus_at_resonance(now.frequency)
-        return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 4, _ROUGH / 2))
+        return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 3, _ROUGH / 2))
 
     fire(test, _plan(test, likelihood, found.frequency, _HOMING_CYCLES), judge)
     if confirmed and found.reversed:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.codes import Code, Flag
-from ...analysis.flags import amplifier_clips
+from ...analysis.flags import OVERSHOOT, amplifier_clips
 from ...analysis.loop import Loop
 from ...analysis.noise import COVERAGE, SIGNIFICANT
 from ...analysis.record import MOST_POINTS, Record
@@ -22,7 +22,7 @@ from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, Trial, setting_o
 from ...estimation.backbone import Point
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome
-from .watch import OVERSHOOT, Cut, Goal, Watch, torsion_fault
+from .watch import Cut, Goal, Watch, torsion_fault
 
 _LEAD = 0.3  # s recorded before the burst, and after it
 _SETTLING = 0.6  # s for an offset that has not been cancelled yet to come through the actuator
@@ -33,17 +33,16 @@ _SOFTENING = 0.2  # the pore pressure ratio above which softening is expected
 _BY_STIFFNESS = 0.03  # the standard error of a torque that is worked out from rotation and the known curve
 _SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
 _BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
-_MONITOR_OFFSET = 0.05  # V that a current monitor may show at rest
 _DWARFED = 10  # times a probe's own rotation
 _LIKELY_OFFSET = 0.03  # V
 _MOST_OFFSET = 0.1  # V; more than this is no generator's error
 _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
 
 
-def torque_for(test: SoilTest, frequency: float, strain: float, exponent: float | None = None) -> float:
+def torque_for(test: SoilTest, frequency: float, strain: float, sigmas: float = 0.0) -> float:
     """By the curve so far."""
     column = test.column
-    stiffness = column.geometry.stiffness(test.estimate.backbone.modulus(strain, exponent))
+    stiffness = column.geometry.stiffness(test.estimate.torsion.modulus(strain, sigmas))
     stiffness += column.apparatus_stiffness(frequency)
     return stiffness * column.geometry.rotation(strain) + column.apparatus.friction
 
@@ -137,7 +136,7 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
         return {}
     loop, column, drive = loops[-1], test.column, test.rig.actuator
     torque, scatter = _applied(test, loop), loop.torque_std_error
-    if scatter > _BY_STIFFNESS * torque and test.estimate.backbone.points and loop.strain < REPEATABLE_STRAIN:
+    if scatter > _BY_STIFFNESS * torque and test.estimate.torsion.points and loop.strain < REPEATABLE_STRAIN:
         # On a large torque cell the first loops are noisy, so torque is better estimated from the known stiffness.
         torque = torque_for(test, record.frequency, loop.strain)
         scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_std_error / loop.rotation)
@@ -152,8 +151,11 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
     facts = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
     if own <= 0 or not trial.responded:
         return facts
+    # Backlash holds the peak torque while the soil creeps, and lost motion hides some of the rotation.
+    slack = test.estimate.backlash / torque * loop.damping + test.rig.uncertainty.lost_motion / loop.rotation / COVERAGE
+    error = math.hypot(loop.noise if scatter == loop.torque_std_error else scatter / torque, slack)
     return facts | {
-        "point": asdict(Point(loop.strain, own / column.geometry.stiffness(1), loop.damping)),
+        "point": asdict(Point(loop.strain, own / column.geometry.stiffness(1), loop.damping, scatter=error / 2)),
         "g_per_torque": 1 / (loop.rotation * column.geometry.stiffness(1)),
         "viscous": max(loop.torque / loop.tip_torque - 1 - COVERAGE * loop.noise, 0) if loop.tip_torque > 0 else 0,
         "ratcheting": 2 * loop.gap,
@@ -230,25 +232,25 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
     if probing and excitation.mode == "torsion" and not test.rig.one_drive:
         # An offset that has not been cancelled yet must stay on the scale, or it could not be measured.
         steady = _LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
-        softest = test.column.geometry.stiffness(test.estimate.backbone.points[-1].g) / 2
+        softest = test.column.geometry.stiffness(test.estimate.torsion.modulus(test.estimate.torsion.reach)) / 2
         torque, rotation = torque + steady, rotation + steady / softest
     peaks = zip(sensors.items(), (torque, rotation), strict=True)
     volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
     if test.rig.signals.torque is None:
-        volts["torque"] += _MONITOR_OFFSET + drives.monitor_at_rest(test.bench, excitation.range, 0.0)
+        volts["torque"] += drives.UNKNOWN_OFFSET + drives.monitor_at_rest(test.bench, excitation.range, 0.0)
     points = min(max(_POINTS_A_CYCLE * excitation.periods, _FEWEST_POINTS), MOST_POINTS)
     return Capture(volts, points, _SETTLING if probing and not test.rig.one_drive else 0.0, _LEAD, _LEAD)
 
 
 def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, float]:
     """The most torque and rotation to make room for."""
-    curve, geometry, ordered = test.estimate.backbone, test.column.geometry, excitation.amplitude
+    curve, geometry, ordered = test.estimate.torsion, test.column.geometry, excitation.amplitude
     if excitation.mode == "servo":
         stiffness = geometry.stiffness(curve.modulus(min(geometry.strain(ordered), curve.reach)))
         return (stiffness + test.rig.apparatus.spring) * ordered, ordered
     rotation = goal.target or geometry.rotation(test.bench.limits.greatest_strain)
     if not goal.target:
-        rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.points[-1].g))
+        rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.modulus(curve.reach)))
     rotation += excitation.cycles * test.estimate.ratcheting * rotation
     return _STRONG_ACTUATOR * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
 

@@ -76,7 +76,7 @@ def irregular(test: SoilTest, stage: IrregularStage) -> Outcome:
 
 def _after_search(test: SoilTest, torque: float) -> float:
     """G0 is needed to tell a dead sensor from a stiff specimen."""
-    if not test.estimate.backbone.points:
+    if not test.estimate.torsion.points:
         approach(test, G0_STRAIN)
     return torque
 
@@ -85,7 +85,7 @@ def _torque(test: SoilTest, stress: float, frequency: float) -> float:
     """For a stress in the specimen, with the apparatus's share added at the stiffness last seen."""
     geometry = test.column.geometry
     own = _after_search(test, stress / geometry.stress(1))
-    stiffness = geometry.stiffness(test.estimate.backbone.points[-1].g)
+    stiffness = geometry.stiffness(test.estimate.torsion.modulus(test.estimate.torsion.reach))
     return own * (1 + test.column.apparatus_stiffness(frequency) / stiffness) + test.rig.apparatus.friction
 
 

@@ -13,7 +13,8 @@ from ...bench import drives
 from ...bench.excitation import Capture, Excitation
 from ...bench.playback import play
 from ..resonant import diagnosis
-from ..resonant.search import CEILING
+from ..resonant.burst import CLICK
+from ..resonant.search import SEARCH_CEILING
 from ..soil_test import SoilTest
 from ..steps import can_damage
 
@@ -26,7 +27,6 @@ _UNDER = 0.8  # of the strain that it may reach
 _AGAIN = 1.8  # times the strain at the last check, after which the specimen may have settled
 _LATER_PEAK = 2 * LINEAR_STRAIN  # as such a burst starts; it then runs at under a third of that
 _ROOM = 1.2  # times the signal, in its range
-_CLICK = 0.05  # s
 
 
 def check_torque_constant(test: SoilTest) -> None:
@@ -35,10 +35,10 @@ def check_torque_constant(test: SoilTest) -> None:
     if test.rig.signals.torque:
         return
     if not estimate.weighings and estimate.resonant.points:
-        first = estimate.resonant.points[0]
+        curve = estimate.resonant
         target = test.history.step.started["target"] if test.history.step else None
-        peak = _UNDER * min(max(target or LINEAR_STRAIN, CEILING), LINEAR_STRAIN)
-        _measure_constant(test, column.resonance(first.g, 0.0), first.damping, peak, 0.0)
+        peak = _UNDER * min(max(target or LINEAR_STRAIN, SEARCH_CEILING), LINEAR_STRAIN)
+        _measure_constant(test, column.resonance(curve.g0, 0.0), curve.damping(curve.least_strain), peak, 0.0)
     elif estimate.weighings:
         strain, latest = column.geometry.strain(estimate.widest), estimate.weighings[-1]
         if can_damage(strain / _AGAIN) and strain > _AGAIN * latest.get("after_strain", 0.0):
@@ -59,13 +59,15 @@ def _measure_constant(test: SoilTest, resonance: float, damping: float, peak: fl
         order = column.order(column.modulus_at_resonance(resonance), damping, frequency)
         if (torque := min(column.geometry.rotation(peak) / (1 + rung * (1 + left)) * order, most)) < least:
             continue
-        wanted = Excitation("resonant", frequency, cycles, torque, measured_cycles=int(_MEASURED * cycles))
+        wanted = Excitation(
+            "resonant", frequency, cycles, torque, measured_cycles=int(_MEASURED * cycles), harmless=True
+        )
         with play(test.bench, wanted) as playback:
             given = playback.excitation
             monitor = _ROOM * given.amplitude / rig.resonant_drive.torque_per_monitor_volt(given.range)
             peaks = {"current": monitor + drives.monitor_at_rest(test.bench, given.range, 0.0)}
             peaks |= dict.fromkeys(("velocity", "rotation"), math.inf)
-            record = playback.record(Capture(peaks, MOST_POINTS // (4 if after_strain else 2), _CLICK))["rotation"]
+            record = playback.record(Capture(peaks, MOST_POINTS // (4 if after_strain else 2), CLICK))["rotation"]
             moved = motion(record, rig)
             point = reduce_resonant(record, rig, column, moved)
             if point.drive_flatness < flags.DRIVE_FLATNESS:  # a clipped current is weak, but still usable

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analysis import flags
 from ...analysis.codes import Code, Flag
+from ...analysis.flags import OVERSHOOT
 from ...analysis.loop import Loop
 from ...analysis.noise import SIGNIFICANT
 from ...analysis.record import Array, Record
@@ -20,7 +21,6 @@ from ...estimation.actuator import FINE_STRAIN, Setting
 from .. import soil_test
 from ..soil_test import SoilTest
 
-OVERSHOOT = 1.2  # of the target, where a step is cut
 _RETRACING = 1.05  # of the widest loop so far: going round that again adds no harm
 _PERSISTS = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
 _JUMP, _STEADY = 1.15, 1.03  # growth in a cycle: too much for degradation, and negligible
@@ -72,8 +72,7 @@ class Watch:
         self._limit = min(geometry.rotation(test.bench.limits.greatest_strain), test.bench.rotation_room)
         self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _RETRACING * estimate.widest)
         self.small = (goal.target or math.inf) < geometry.rotation(FINE_STRAIN) and excitation.mode == "torsion"
-        greatest_g = max(point.g for point in estimate.backbone.points)
-        self._stiffest = geometry.stiffness(greatest_g) + test.rig.apparatus.spring
+        self._stiffest = geometry.stiffness(estimate.torsion.g0) + test.rig.apparatus.spring
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
         self._unseen = test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
         self._driven = "rotation" if excitation.mode == "servo" else "torque"
@@ -145,7 +144,7 @@ class Watch:
         """The most that the noise allows, as a share of the stiffness that the curve gives at the ceiling."""
         noise_margin, column = block.baseline.noise_margin, self._test.column
         strain = column.geometry.strain(self._ceiling)
-        expected = column.geometry.stiffness(self._test.estimate.backbone.modulus(strain))
+        expected = column.geometry.stiffness(self._test.estimate.torsion.modulus(strain))
         expected += column.apparatus_stiffness(self._excitation.frequency)
         turned = block.highest - block.lowest - noise_margin["rotation"]
         if expected <= 0 or turned <= 0:

@@ -40,7 +40,7 @@ def results(run: Run, units: Units) -> Sheet:
             within(percent(row.damping), percent(row.damping_interval)),
             decay_damping(row, units),
             figure(row.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
-            figure(row.cycles, ".0f"),
+            figure(row.cycles, ".0f") + (f" ({row.damaging_cycles:.0f})" if row.damaging_cycles > 0 else ""),
             ", ".join(numbers[doubt] for doubt in doubts(row)),
         )
         for row in run.results
@@ -49,7 +49,8 @@ def results(run: Run, units: Units) -> Sheet:
         "Steps are stage.series.step. σ′c is the effective consolidation pressure and u the pore pressure. "
         "Vs is √(G/ρ), at the step's frequency. ± is the 95 % interval, and a dash was not measured. "
         "A free decay has a lower strain than its step, and so may have less damping. "
-        "Cycles include a step's search, probes and checks."
+        "Cycles include a step's search, probes and checks. Those above a strain of 1e-5, with the free decay's, "
+        "are in brackets."
     )
     return Sheet("", heads, rows, [note], 2)
 
