@@ -184,7 +184,7 @@ def _find_burst(record: Record, volts: Array, *, lagging: bool) -> tuple[float, 
 def _find_shaped_burst(record: Record, volts: Array) -> tuple[float, float, float]:
     """The same by correlation with the ordered envelope.
 
-    An amplifier that clips weakens the rise, and its crossover weakens the hold. So the amplitude is the larger of the two.
+    An amplifier that clips weakens the rise, and its crossover weakens the hold. So the larger amplitude is taken.
     """
     turning, size = cycle_means(record, volts)
     turns = record.time * record.frequency

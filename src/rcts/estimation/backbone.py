@@ -1,8 +1,8 @@
 """The estimate of G and h against strain: one regression on all the points so far, with its covariance.
 
-The model is G = G0/(1 + s), where ln s is nearly a straight line in ln(strain), and h is a line in ln(G0/G). Torsion has
-a lower G0, and may differ a little in s. The specimen may drift from one burst to the next. The points show by how much,
-and older ones then count for less.
+The model is G = G0/(1 + s), where ln s is nearly a straight line in ln(strain), and h is a line in ln(G0/G). Torsion
+has a lower G0, and may differ a little in s. The specimen may drift from one burst to the next. The points show by how
+much, and older ones then count for less.
 """
 
 import functools

@@ -129,7 +129,7 @@ def _noise_ratio(test: SoilTest, point: ResonantPoint, strain: float, target: fl
 
 
 def _at_the_same_volts(test: SoilTest, plan: BurstPlan, gains: dict[str, float]) -> BurstPlan:
-    """Each burst measures the coils' gain afresh. A repeat must not follow that, since its phase depends on its strain."""
+    """Each burst measures the coils' gain afresh. A repeat ignores that, since its phase depends on its strain."""
     used, (least, most) = drives.select_range(test.bench, "resonant", plan.torque), drives.span(test.bench, "resonant")
     torque = plan.torque * drives.gains(test.bench, "resonant")[used] / gains[used]
     return replace(plan, torque=min(max(torque, least), most))
