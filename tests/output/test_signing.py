@@ -103,7 +103,9 @@ def test_a_logo_is_kept_with_the_run(tmp_path):
     (tmp_path / "logo.jpg").unlink()
     page, pdf = rcts.write_report(run.path).paths
     (picture,) = [one for one in PdfReader(pdf).pages[0].images if one.image.width == 3 * one.image.height]
-    assert picture.image.getpixel((9, 9)) == pytest.approx((255, 0, 0), abs=3) and "data:image/png" in page.read_text()
+    assert picture.image.getpixel((9, 9)) == pytest.approx((255, 0, 0), abs=3) and "data:image/png" in page.read_text(
+        "utf-8"
+    )
     with pytest.raises(rcts.InputError, match="logo: should name a PNG or JPEG"):
         specimen(logo="logo.svg")
 

@@ -132,7 +132,8 @@ def test_a_watched_run_under_the_rules_of_windows(start, windows_rules, tmp_path
 def test_a_file_that_is_open_for_a_moment_is_waited_for(folder, windows_rules):
     threading.Timer(0.05, (folder / "results.csv").open().close).start()
     tables.write(folder / "results.csv", ["a"], [])
-    assert (set(windows_rules), (folder / "results.csv").read_text()) == ({"results.csv"}, "a\n")
+    assert (folder / "results.csv").read_text() == "a\n"
+    assert set(windows_rules) == {"results.csv"} or sys.platform == "win32"  # where the system itself refuses
 
 
 @pytest.mark.slow
