@@ -3,6 +3,7 @@ from .analysis.record import Record as Record
 from .bench.connection import Simulation as Simulation
 from .bench.serving import serve as serve
 from .bench.venting import vent as vent
+from .calibration.certificate import write_certificate as write_certificate
 from .calibration.checkup import check_rig as check_rig
 from .calibration.guide import calibrate as calibrate
 from .calibration.routines import Calibration as Calibration
@@ -22,7 +23,10 @@ from .curves import fit as fit
 from .curves import fit_loops as fit_loops
 from .curves import trends as trends
 from .engine.importer import import_data as import_data
+from .engine.issuing import Issue as Issue
+from .engine.issuing import issue as issue
 from .engine.plan import Plan as Plan
+from .engine.revision import choose_decay as choose_decay
 from .engine.revision import exclude as exclude
 from .engine.revision import reduce as reduce
 from .engine.series import resume_series as resume_series
@@ -32,6 +36,8 @@ from .engine.session import check as check
 from .engine.session import resume as resume
 from .engine.session import run as run
 from .engine.summary import SeriesRow as SeriesRow
+from .engine.validation import Validation as Validation
+from .engine.validation import validate as validate
 from .errors import InputError as InputError
 from .errors import RctsError as RctsError
 from .errors import RunFailed as RunFailed
@@ -41,15 +47,18 @@ from .inputs.files import load_protocol as load_protocol
 from .inputs.files import load_rig as load_rig
 from .inputs.files import load_soil as load_soil
 from .inputs.files import load_specimen as load_specimen
+from .inputs.project import Project as Project
 from .inputs.protocol import Protocol as Protocol
 from .inputs.rig import Rig as Rig
 from .inputs.soil import Soil as Soil
 from .inputs.specimen import Specimen as Specimen
 from .opening import open_run as open_run
+from .output.by_hand import check_by_hand as check_by_hand
 from .output.exports.exporter import export as export
 from .output.figures import plot_fits as plot_fits
 from .output.files import Written as Written
 from .output.report.writer import write_report as write_report
+from .runs.amendments import Amendment as Amendment
 from .runs.journal import Event as Event
 from .runs.requests import answer as answer
 from .runs.requests import end_consolidation as end_consolidation
@@ -65,5 +74,7 @@ from .runs.status import Status as Status
 from .runs.status import live_runs as live_runs
 from .runs.status import status as status
 from .runs.trust import trust as trust
+from .runs.verification import Verification as Verification
+from .runs.verification import verify as verify
 from .site_response.response import SiteResponse as SiteResponse
 from .site_response.response import site as site

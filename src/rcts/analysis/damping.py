@@ -76,10 +76,21 @@ class Decay:
 class HalfPower:
     damping: float
     linear: bool
+    frequencies: tuple[float, float]  # of the two half-power points
 
 
-def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | None:
-    """Fit a damped sine to the ring-down, until it has fallen to a third or ten cycles have passed."""
+def cycles_after(moved: Motion, frequency: float) -> int:
+    """The whole cycles of free decay in a record, less those at its end that the filters fade."""
+    return int((moved.time[-1] - moved.ended) * frequency) - 2
+
+
+def free_decay(
+    moved: Motion, point: ResonantPoint, column: Column, cycles: Sequence[int] | None = None
+) -> Decay | None:
+    """Fit a damped sine to the ring-down, until it has fallen to a third or ten cycles have passed.
+
+    `cycles` are the first and the last to fit, if a person has chosen them.
+    """
     if not point.g > 0:
         return None
     frequency = column.resonance(point.g, 0.0)
@@ -88,6 +99,8 @@ def free_decay(moved: Motion, point: ResonantPoint, column: Column) -> Decay | N
     rate = max(loss / (2 * column.moving_inertia * omega), _LEAST_DECAY * omega)
     start = moved.ended + 0.25 / frequency
     duration = min(max(math.log(3) / rate, 1.5 / frequency), MOST_CYCLES / frequency)
+    if cycles:
+        start, duration = start + (cycles[0] - 1) / frequency, (cycles[1] - cycles[0] + 1) / frequency
     inside = (moved.time >= start) & (moved.time < start + duration)
     if inside.sum() < _FEWEST_SAMPLES or start + duration > moved.time[-1]:
         return None
@@ -142,7 +155,8 @@ def half_power(sweep: Sequence[ResonantPoint], column: Column, chain: complex) -
     natural = math.sqrt(low * high)
     total = float(high - low) / (2 * natural)
     moduli = [p.g for p in points[left + 1 : right]]
-    return HalfPower(specimen_share(column, total, natural), np.ptp(moduli) / max(moduli) < _LINEAR * total)
+    linear = np.ptp(moduli) / max(moduli) < _LINEAR * total
+    return HalfPower(specimen_share(column, total, natural), linear, (float(low), float(high)))
 
 
 def specimen_share(column: Column, total: float, frequency: float) -> float:

@@ -6,7 +6,7 @@ import json
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..errors import InputError, RunFailed
 from ..inputs import files
 from ..inputs.files import File
 from ..inputs.kit import Kit
-from ..inputs.provenance import CONSTANTS, needless_routines, required_routines
+from ..inputs.provenance import CONSTANTS, calibrated_on, needless_routines, required_routines
 from ..inputs.rig import Rig
 from ..inputs.section import suggest
 from ..runs import manifest
@@ -68,6 +68,7 @@ class Guide:
 
     def __init__(self, bench: Bench, kit: Kit, chosen: list[str], facts: dict[str, Any]) -> None:
         self._bench, self._chosen, self._facts, self._before = bench, chosen, facts, bench.rig
+        self._valid_for = kit.valid_for
         self.on_change: Callable[[], object] = lambda: None
         self.steps = Steps(bench, kit, chosen, lambda: self.on_change())
         self._routines = Routines(bench, kit, self.steps)
@@ -113,7 +114,10 @@ class Guide:
         if not result.ok:
             return {"reference": None, "failed_reference": f"{stamp}: {result.summary}"[:500]}
         whole = set(required_routines(self.rig)) <= set(self._chosen)
-        return {"reference": stamp} | dict.fromkeys(["failed_reference", *(("certificate", "due") if whole else ())])
+        record: dict[str, str | None] = {"reference": stamp, "failed_reference": None}
+        if (whole or not self.rig.calibration.get("certificate")) and (day := calibrated_on(self.rig)):
+            record |= {"certificate": None, "due": str(day + timedelta(seconds=self._valid_for))}
+        return record
 
 
 @contextlib.contextmanager

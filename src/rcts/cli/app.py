@@ -46,6 +46,8 @@ Material = Annotated[
 ]
 Section = Annotated[bool, typer.Option("--section", help="The section's average, and not the material's own curve.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+By = Annotated[str | None, typer.Option(metavar="NAME", help="Who makes this amendment; by default your login name.")]
+Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded, and appears in the report.")]
 Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]
 
 

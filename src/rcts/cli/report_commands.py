@@ -9,7 +9,7 @@ import rcts
 
 from .app import Material, Overwrite, Section, app
 
-Runs = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, or several.")]
+Runs = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, several, or a project's folder.")]
 Model = Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")]
 
 
@@ -19,7 +19,9 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="F", help="A .html or .pdf file, or a name for both; by default in the run.")
     ] = None,
-    units: Annotated[str, typer.Option(metavar="si|kgf", help="kgf gives stresses and moduli in kgf/cm2.")] = "si",
+    units: Annotated[
+        str | None, typer.Option(metavar="si|kgf", help="kgf gives stresses and moduli in kgf/cm2.")
+    ] = None,
     percent: Annotated[bool, typer.Option("--percent", help="Give strain in per cent.")] = False,
     short: Annotated[bool, typer.Option("--short", help="Leave the raw records out.")] = False,
     model: Model = None,
@@ -33,7 +35,7 @@ def report(
             runs,
             out,
             units=units,
-            percent=percent,
+            percent=percent or None,
             short=short,
             model=model,
             material=material or None,

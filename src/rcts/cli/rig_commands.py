@@ -8,7 +8,7 @@ import typer
 
 import rcts
 
-from .app import Faults, Laboratory, RigFile, Seed, SoilName, SpecimenFile, app
+from .app import Faults, Laboratory, Overwrite, RigFile, Seed, SoilName, SpecimenFile, app
 
 
 def _prompt(message: str) -> str:
@@ -109,7 +109,21 @@ def calibrate(
         prompt=_prompt if ask or not simulated else None,
         on_result=lambda result: print(f"{result.routine}{mark}: {result.summary}", flush=True),
     )
-    print(f"{rig} is up to date. The record is in {out}.")
+    rcts.write_certificate(rig, out / "certificate.pdf", record=out)
+    print(f"{rig} is up to date. The record and the certificate are in {out}.")
+
+
+@app.command()
+def certificate(
+    rig: Annotated[Path, typer.Option(metavar="F", help="The rig file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="F", help="A .html or .pdf file, or a name for both; by default beside the rig."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a rig's calibration certificate, with the history of its reference bar."""
+    print(f"Saved as {' and '.join(map(str, rcts.write_certificate(rig, out, overwrite=overwrite).paths))}.")
 
 
 @app.command()

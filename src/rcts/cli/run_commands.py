@@ -10,7 +10,6 @@ import rcts
 from .app import (
     Ask,
     Faults,
-    Folder,
     Hurry,
     Laboratory,
     NewRigFile,
@@ -141,27 +140,13 @@ def resume(
 
 
 @app.command()
-def reduce(
-    folder: Folder,
-    specimen: Annotated[
-        Path | None, typer.Option(metavar="F", help="A corrected specimen file, used from now on.")
-    ] = None,
-    rig: NewRigFile = None,
-) -> None:
-    """Rebuild the tables, figure and report from the raw records."""
-    from . import tables
-
-    tables.show_run(rcts.reduce(folder, specimen=specimen, rig=rig))
-
-
-@app.command()
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")],
     rig: Annotated[
         str, typer.Option(metavar="NAME", help="The shipped rig to start from, such as rigol.")
     ] = "keysight",
 ) -> None:
-    """Write commented rig, specimen, protocol, series, bar and kit files."""
+    """Write commented rig, specimen, protocol, series, project, bar and kit files."""
     for path in rcts.init(folder, rig=rig):
         print(path)
     print("Edit them; then, in that folder: rcts run protocol.toml --specimen specimen.toml --rig rig.toml")

@@ -7,13 +7,17 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..inputs.files import File
+from ..inputs.project import is_project
 from ..opening import open_run
 from ..registry import style_of
+from ..runs import manifest
+from ..runs.library import natural, run_folders
 from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key
 from ..runs.soundness import flags_against_g, g0_step, has_sound_damping
@@ -171,8 +175,24 @@ def opened(runs: Runs) -> list[Run]:
     listed = [runs] if isinstance(runs, str | os.PathLike) or not isinstance(runs, Iterable) else list(runs)
     if not listed:
         raise InputError("Name at least one run.")
-    found = [open_run(run) if isinstance(run, str | os.PathLike) else run for run in listed]
+    found = [run for one in listed for run in (_runs_at(Path(one)) if isinstance(one, str | os.PathLike) else [one])]
     return list({run.path.resolve(): run for run in found}.values())
+
+
+def _runs_at(folder: Path) -> list[Run]:
+    """A project stands for those of its runs that have results."""
+    if not is_project(folder) or (folder / manifest.RUN).exists():
+        return [open_run(folder)]
+    if not (runs := [run for run in map(open_run, run_folders(folder)) if run.results]):
+        raise InputError(f"{folder}: has no run with results; put its runs in this folder, or name a run")
+    return by_place(runs)
+
+
+def by_place(runs: Iterable[Run]) -> list[Run]:
+    """In the order of borehole, depth and name."""
+    return sorted(
+        runs, key=lambda run: (natural(run.detail("borehole") or ""), run.detail("depth") or 0, natural(run.label))
+    )
 
 
 def run_names(runs: Iterable[Run]) -> dict[Run, str]:

@@ -80,7 +80,7 @@ def import_data(
     facts["file"] = path.name.encode(errors="replace").decode()
 
     with new_folder(folder) as draft:
-        lay_out(draft, vars(inputs), simulated=False, imported=facts)
+        lay_out(draft, folder, vars(inputs), simulated=False, imported=facts)
         suffix = path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix) else ""
         shutil.copyfile(path, draft / "inputs" / f"data{suffix}")
         stored = RunFolder(draft)

@@ -67,7 +67,7 @@ def resolve(stage: Stage, number: int, inputs: Inputs) -> Stage:
     if context.limits.pore_pressure_ratio and rig.signals.pore_pressure is None:
         raise InputError(f"{rig.origin}: signals.pore_pressure: is needed for limits.pore_pressure_ratio; add it")
     if getattr(stage, "drainage", None) == "by class":
-        stage = stage.model_copy(update={"drainage": "open" if context.soil_group() == "sand" else "closed"})
+        stage = stage.model_copy(update={"drainage": "closed" if context.soil_group() == "clay" else "open"})
     resolved: Stage = method_of(stage.kind).resolve(stage, context)
     return resolved
 

@@ -56,7 +56,8 @@ def class_choice(inputs: Inputs) -> str:
     if not inputs.protocol.goes_by_class:
         return ""
     why = "as its file says" if specimen.test_as else f'which is the main soil of "{specimen.soil_class}"'
-    return f"The specimen is tested as a {specimen.group}, {why}."
+    name = {"other": "neither sand nor clay", "rock": "rock"}.get(str(specimen.material), f"a {specimen.material}")
+    return f"The specimen is tested as {name}, {why}."
 
 
 def coils_reach(stages: Sequence[Stage], inputs: Inputs) -> str:

@@ -27,11 +27,12 @@ from ..methods.steps import can_damage
 from ..opening import open_run
 from ..runs import manifest
 from ..runs.disk import folder_name, new_folder, new_path, write_whole
-from ..runs.folder import Inputs, Logbook
+from ..runs.folder import Inputs, Logbook, RunFolder
 from ..runs.history import History
 from ..runs.journal import Reader
 from ..runs.mailbox import Mailbox
 from ..runs.narration import pressure_left
+from ..runs.pictures import keep_photographs
 from ..runs.run import Run
 from ..runs.trust import agree, is_agreed
 from .plan import plan_protocol, plan_stages
@@ -71,41 +72,42 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
         path = file.parent / name
         return path if path.is_file() or path.suffix else name
 
-    protocols = [files.load_protocol(beside(name)) for name in series.protocols]
-    protocol, blocks = _combine(series, protocols)
     rig = files.load_rig(series.rig and beside(series.rig))
     if notice:
         Notice.of(notice)
     if series.notify:
         Notice.of(series.notify, f"{file}: notify", file.parent)
     gathered: dict[str, dict[str, Any]] = {}
+    own_blocks = {}
     for number, entry in enumerate(series.specimens, 1):
         if entry.soil and not rig.built_in:
             raise InputError(f"{file}: specimen[{number}].soil: is only for the built-in simulated rig; remove it")
+        protocols = [files.load_protocol(beside(name)) for name in entry.protocols or series.protocols]
+        protocol, blocks = _combine(series, protocols)
         chosen = replace(simulation or Simulation(), soil=beside(entry.soil)) if entry.soil else simulation
         inputs, soil = load_inputs(protocol, file.parent / entry.file, rig, chosen)
         with _naming_protocols(series, blocks, protocols):
             plan_protocol(inputs)
             refuse_unproven(inputs.rig, inputs.specimen)
-        gathered[f"{number:02d}-{folder_name(inputs.specimen.id)}"] = {
-            "specimen": inputs.specimen,
-            "soil": soil,
-        }
+        name = f"{number:02d}-{folder_name(inputs.specimen.id)}"
+        gathered[name], own_blocks[name] = {"specimen": inputs.specimen, "soil": soil, "protocol": protocol}, blocks
     path = new_path(out, series.name)
     with new_folder(path) as draft:
         (draft / "inputs").mkdir()
-        sections: dict[str, Any] = {"series": series, "protocol": protocol, "rig": rig}
+        sections: dict[str, Any] = {"series": series, "rig": rig}
         sections |= {f"{name}.{role}": section for name, own in gathered.items() for role, section in own.items()}
         for name, section in sections.items():
             if section is not None:
                 write_whole(draft / "inputs" / f"{name}.toml", files.to_toml(section))
+        for own in gathered.values():
+            keep_photographs(own["specimen"], draft, path)
         given = simulation or Simulation()
         facts = manifest.new(
             simulated=rig.simulated,
             seed=given.seed,
             laboratory=given.laboratory,
             runs=list(gathered),
-            blocks=blocks,
+            own_blocks=own_blocks,
             tested_as={name: own["specimen"].group for name, own in gathered.items()},
             **({"notify_from": str(file.parent.absolute())} if series.notify else {}),
         )
@@ -240,7 +242,7 @@ class SeriesRun:
         label = "Simulated series" if self._manifest["simulated"] else "Series"
         parts = label, self._series.name, ending, pressure_left(self.cell_pressure_kpa), *self.unsaved.values()
         if self._notice and (problem := self._notice.send("end", " ".join(parts), self.folder)):
-            journal_failure(Logbook(begun[-1] if begun else self.folder), history.time, problem)
+            journal_failure(RunFolder(begun[-1]) if begun else Logbook(self.folder), history.time, problem)
 
     def _specimen(self, name: str) -> Specimen:
         return stored_specimen(self.folder, self._manifest, name)
@@ -250,7 +252,7 @@ class SeriesRun:
     ) -> None:
         index, stored = self._manifest["runs"].index(name), self.folder / "inputs"
         inputs = Inputs(
-            files.load_stored(Protocol, stored / "protocol.toml"),
+            stored_protocol(self.folder, self._manifest, name),
             self._specimen(name),
             # A corrected rig file is handed on from run to run.
             (open_run(self.folder / self._manifest["runs"][index - 1]).rig if index else None)
@@ -295,13 +297,20 @@ class SeriesRun:
             log.warning(self.unsaved[SUMMARY])
 
 
+def stored_protocol(folder: Path, facts: dict[str, Any], name: str) -> Protocol:
+    """Version 0.1 stored one for all of the specimens."""
+    return files.load_stored(Protocol, folder / "inputs" / (f"{name}." * ("own_blocks" in facts) + "protocol.toml"))
+
+
 def planned_runs(folder: Path) -> list[tuple[Path, Specimen, float]]:
     """Each of a series' runs, begun or not, with its specimen and the seconds that it should take."""
     stored, facts, runs = folder / "inputs", manifest.read(folder, manifest.SERIES), []
-    protocol, rig = files.load_stored(Protocol, stored / "protocol.toml"), files.load_stored(Rig, stored / "rig.toml")
+    rig = files.load_stored(Rig, stored / "rig.toml")
     for name in facts["runs"]:
         specimen = stored_specimen(folder, facts, name)
-        seconds = sum(stage.seconds for stage in plan_stages(Inputs(protocol, specimen, rig)))
+        seconds = sum(
+            stage.seconds for stage in plan_stages(Inputs(stored_protocol(folder, facts, name), specimen, rig))
+        )
         runs.append((folder / name, specimen, seconds))
     return runs
 

@@ -49,7 +49,7 @@ def summary_rows(folder: Path, facts: dict[str, Any], name: str, run: Run | None
     """Of one specimen. `facts` is the series' manifest, and `run` is None if it has not begun."""
     specimen = (run and run.specimen) or stored_specimen(folder, facts, name)
     history = History.of(RunFolder(run.path).events()) if run else History()
-    for block in facts["blocks"]:
+    for block in manifest.blocks_of(facts, name):
         first, last = block["first"], block["last"]
         row = SeriesRow(
             specimen=specimen.id,

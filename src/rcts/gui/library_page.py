@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from ..runs.library import Listing, listings
+from ..runs.library import Listing, listings, natural
 from .shared.entries import Entry
 from .shared.station import Station
 from .shared.table import Table
@@ -112,7 +112,7 @@ class LibraryPage(QWidget):
             _COLUMNS[header.sortIndicatorSection()],
             header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder,
         )
-        shown = sorted(filter(matches, self.listings), key=lambda one: _natural(getattr(one, key)), reverse=falling)
+        shown = sorted(filter(matches, self.listings), key=lambda one: natural(getattr(one, key)), reverse=falling)
         if shown != self.shown:
             self.table.clearSelection()
             self.shown = shown
@@ -140,8 +140,3 @@ class LibraryPage(QWidget):
 
 def _cells(one: Listing) -> list[str]:
     return [getattr(one, key) for key in _COLUMNS]
-
-
-def _natural(text: str) -> list[str | int]:
-    """So that BH2 comes before BH10."""
-    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d{1,18})", text.casefold()))]

@@ -151,7 +151,7 @@ def _find(name_or_file: File, folder: Path, noun: str) -> Path:
 
 
 def init(folder: File, *, rig: str = "keysight") -> list[Path]:
-    """Write commented rig, specimen, protocol, series, bar and kit files to edit. No file is written over."""
+    """Write commented rig, specimen, protocol, series, project, bar and kit files to edit. No file is written over."""
     sources = {path.name: path for path in sorted(TEMPLATES.glob("*.toml"))}
     sources["protocol.toml"] = find_protocol("yokota")
     sources["rig.toml"] = find_rig(rig)

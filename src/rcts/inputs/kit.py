@@ -8,6 +8,8 @@ from pydantic import Field
 from .section import Section, Text
 from .units import Quantity
 
+YEAR = 365 * 86_400.0  # s
+
 
 class Bar(Section):
     name: Text
@@ -40,4 +42,5 @@ class Kit(Section):
     pressures: tuple[Annotated[float, Quantity("Pa", "500 kPa", 0, 1e8)], ...] = Field((), max_length=30)
     loads: tuple[Annotated[float, Quantity("N", "500 N", -1e6, 1e6)], ...] = Field((), max_length=30)
     volumes: tuple[Annotated[float, Quantity("m3", "20 mL", -0.1, 0.1)], ...] = Field((), max_length=30)
+    valid_for: Annotated[float, Quantity("s", "365 d", 86_400, 5 * YEAR)] = YEAR  # until the next calibration is due
     tolerance: Annotated[float, Quantity("", "0.1 %", 0, 0.1)] = 0.001  # of the inertias, and of all the known values

@@ -1,9 +1,10 @@
 """Where a rig's constants came from, and so whether it may test a specimen."""
 
-from datetime import date
+from datetime import date, timedelta
 
 from ..errors import InputError
 from . import files
+from .kit import YEAR
 from .rig import Rig
 from .specimen import Specimen
 
@@ -32,14 +33,30 @@ def required_routines(rig: Rig) -> list[str]:
     return [name for name in CONSTANTS if name not in needless]
 
 
+def calibrated_on(rig: Rig) -> date | None:
+    """The day of the oldest of its own routines that G and h rest on, if it has had them all."""
+    try:
+        return min(date.fromisoformat(rig.calibration[name][:10]) for name in required_routines(rig))
+    except (KeyError, ValueError):
+        return None
+
+
+def due_date(rig: Rig) -> date | None:
+    """As its file says; or else a year after its own calibration."""
+    if "due" in rig.calibration:
+        return date.fromisoformat(rig.calibration["due"])
+    day = None if rig.calibration.get("certificate") else calibrated_on(rig)
+    return day + timedelta(seconds=YEAR) if day else None
+
+
 def why_uncalibrated(rig: Rig) -> str:
     """Empty if its constants have a source. Otherwise what is lacking, and the command that supplies it."""
     record, command = rig.calibration, f"`rcts calibrate {{}}--rig {rig.origin}`"
     if rig.failed_reference:
         mend = f"Check that the bar is tight, and run {command.format('reference ')}"
         return f"has failed its reference check ({rig.failed_reference}). {mend}; if it fails again, calibrate the rig"
-    if "due" in record and date.fromisoformat(record["due"]) < date.today():
-        return f"was due on {record['due']}. Run {command.format('')}, or enter the new certificate and its due date"
+    if (due := due_date(rig)) and due < date.today():
+        return f"was due on {due}. Run {command.format('')}, or enter the new certificate and its due date"
     if record.get("certificate"):
         return ""
     wanted = [*required_routines(rig), "reference"]

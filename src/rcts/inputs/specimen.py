@@ -4,9 +4,10 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from .section import AnyCase, KeyProblem, Section, Text
 from .stored import is_fresh
@@ -16,6 +17,7 @@ _NOUN = r"\b(sand|clay|silt|gravel|peat)s?\b"
 # What follows these words, up to the next stop, is a lesser part of the soil.
 _LESSER = r"\b(with|w/|traces?|tr\.|some|little|few|minor|occasional|rare|containing|including)(?![a-z])[^,;()]*"
 _INCLUSIONS = rf"{_NOUN}[ -](lens|lenses|seams?|partings?|pockets?|laminae|bands?|layers|fraction|content|fines)\b"
+_ROCK = r"\b(\w*rock|(sand|silt|mud|clay|lime)stone|granite|basalt|gneiss|schist|shale|slate|tuff|chalk|dolomite)\b"
 _SYMBOL = r"[SG][WPMC]|[CM][LIH]"  # of the Unified Soil Classification System
 _BY_LETTER = {"S": "sand", "G": "gravel", "C": "clay", "M": "silt"}
 _DENSITIES = (500.0, 9000.0)  # kg/m³: from dry peat to a brass calibration bar
@@ -45,6 +47,16 @@ def last_named(description: str) -> str | None:
     return words[-1] if words else None
 
 
+def _picture(name: str) -> str:
+    if name and not name.lower().endswith((".png", ".jpg", ".jpeg")):
+        raise ValueError('should name a PNG or JPEG file, like "picture.png"')
+    return name
+
+
+Picture = Annotated[Text, AfterValidator(_picture)]
+Group = Literal["sand", "clay", "rock", "other"]
+
+
 class Tolerances(Section):
     """95 % half-widths. The defaults suit callipers and a bench balance."""
 
@@ -64,12 +76,19 @@ class Specimen(Section):
     height: Annotated[float, Quantity("m", "100 mm", 0.01, 1)]
     mass: Annotated[float, Quantity("kg", "373 g", 0.001, 500)]
     soil_class: Text | None = None
-    test_as: Annotated[Literal["sand", "clay"], AnyCase] | None = None
+    test_as: Annotated[Group, AnyCase] | None = None
     effective_stress: Annotated[float, Quantity("Pa", "100 kPa", 1e3, 1e7)] | None = None
     water_content: Annotated[float, Quantity("", "30 %", 0, 15)] | None = None
     specific_gravity: Annotated[float, Quantity("", "2.65", 1, 6)] | None = None
     specific_gravity_assumed: bool = False
     plasticity_index: Annotated[float, PLASTICITY_INDEX] | None = None
+    final_water_content: Annotated[float, Quantity("", "30 %", 0, 15)] | None = None
+    sample_type: Text | None = None
+    preparation: Text | None = None
+    received: Text | None = None
+    soil_unit: Text | None = None
+    photographs: tuple[Picture, ...] = Field((), max_length=4)
+    comments: Text | None = None
     notes: Text | None = None
     project: Text | None = None
     client: Text | None = None
@@ -79,7 +98,7 @@ class Specimen(Section):
     operator: Text | None = None
     checker: Text | None = None
     laboratory: Text | None = None
-    logo: Text | None = None
+    logo: Picture | None = None
     uncertainty: Tolerances = Tolerances()
 
     @property
@@ -97,17 +116,35 @@ class Specimen(Section):
         return 1000 * self.specific_gravity * (1 + self.water_content) / self.density - 1
 
     @property
+    def dry_density(self) -> float | None:
+        return None if self.water_content is None else self.density / (1 + self.water_content)
+
+    @property
+    def saturation(self) -> float | None:
+        if self.water_content is None or not (self.specific_gravity and self.void_ratio):
+            return None
+        return self.water_content * self.specific_gravity / self.void_ratio
+
+    @property
     def metal(self) -> bool:
-        """Denser than soil, and not called one: a calibration bar."""
-        return self.density > 2600 and self.group is None
+        """Denser than soil, and not called a soil or a rock: a calibration bar."""
+        return self.density > 2600 and self.material is None
 
     @property
     def dry(self) -> bool:
         return self.water_content == 0
 
     @property
+    def material(self) -> Group | None:
+        """What a protocol takes it for, if that is clear."""
+        if self.test_as or self.group:
+            return self.test_as or self.group
+        description = self.soil_class or ""
+        return "rock" if re.search(_ROCK, description.lower()) and not main_soil(description) else None
+
+    @property
     def group(self) -> Literal["sand", "clay"] | None:
-        """Which of the two a protocol takes it for, if that is clear."""
+        """The same, if it is one of the two that published relations are for."""
         soil = self.test_as or main_soil(self.soil_class or "")
         return "sand" if soil == "sand" else "clay" if soil == "clay" else None
 
@@ -115,6 +152,11 @@ class Specimen(Section):
         """In the group that it had when its run began. `facts` is that run's manifest, or its series'."""
         group = facts["tested_as"] if "tested_as" in facts else last_named(self.soil_class or "")
         return self if self.test_as or group in (None, self.group) else self.model_copy(update={"test_as": group})
+
+    @field_validator("received", mode="before")
+    @classmethod
+    def _date_as_text(cls, value: object) -> object:
+        return str(value) if isinstance(value, date) else value
 
     @field_validator("plasticity_index", mode="before")
     @classmethod
@@ -137,10 +179,10 @@ class Specimen(Section):
             raise KeyProblem(
                 "plasticity_index", "is under 1; write it as a plain number with no per cent sign, like 30"
             )
-        if self.logo and not self.logo.lower().endswith((".png", ".jpg", ".jpeg")):
-            raise KeyProblem("logo", 'should name a PNG or JPEG file, like "logo.png"')
         if self.water_content and is_fresh():
             self._holds_its_water(self.water_content)
+        if self.final_water_content and self.final_water_content > 1 + 2 * (self.water_content or 0):
+            raise KeyProblem("final_water_content", 'is too large; a plain number is a ratio, so write it like "30 %"')
         return self
 
     def _holds_its_water(self, water_content: float) -> None:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from ..analysis.flags import TORSION_G
 from ..analysis.geometry import Geometry
+from ..analysis.working import Working
 from ..errors import InputError
 from ..inputs.limits import Limits
 from ..inputs.protocol import Stage
@@ -59,17 +60,17 @@ class Context:
         return Geometry.of(self.inputs.specimen, self.inputs.protocol.radius)
 
     def soil_group(self) -> str:
-        """It is "sand" or "clay". A specimen that is neither is refused."""
+        """It is "sand", "clay", "rock" or "other". A specimen whose description does not say is refused."""
         specimen = self.inputs.specimen
-        if specimen.group is not None:
-            return specimen.group
+        if specimen.material is not None:
+            return specimen.material
         problem = "is missing"
         if (description := specimen.soil_class) is not None:
             soil = main_soil(description)
             problem = f'"{description}" is a {soil}' if soil else f'"{description}" has no one main soil'
         raise InputError(
             f"{specimen.origin}: soil_class: {problem}, and stage {self.number} of {self.inputs.protocol.origin} "
-            'treats sand and clay differently; add test_as = "sand" or test_as = "clay"'
+            'treats sand and clay differently; add test_as = "sand" or test_as = "clay" (or "rock", or "other")'
         )
 
     def check_strain(self, key: str, strain: float) -> None:
@@ -113,6 +114,10 @@ class Method(ABC, Generic[Keys]):
     def reduce(self, step: StoredStep) -> Measurement:
         """A step's results, from what was stored alone. Only a method that has steps needs it."""
         raise NotImplementedError
+
+    def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
+        """The usual equations with the row's numbers put in, and then each correction."""
+        return []
 
 
 def extent(values: Sequence[float]) -> str:

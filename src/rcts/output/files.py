@@ -35,11 +35,11 @@ def unwritable(path: File, error: Exception) -> InputError:
     return InputError(f"{path}: cannot be written ({getattr(error, 'strerror', error)}); name another file")
 
 
-def save(files: Mapping[Path, bytes], notes: Iterable[str]) -> Written:
+def save(files: Mapping[Path, bytes], notes: Iterable[str], *, sync: bool = False) -> Written:
     for path, data in files.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(path, data, sync=False)
+            write_whole(path, data, sync=sync)
         except OSError as error:
             raise unwritable(path, error) from None
     return Written(tuple(files), tuple(dict.fromkeys(notes)))

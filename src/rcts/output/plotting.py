@@ -53,6 +53,7 @@ class Plot:
     log: bool = True  # of x
     from_zero: bool = True  # of y
     decimal: bool = False  # label 1e2 as 100
+    downwards: bool = False  # y, as for depth
     raw: bool = False  # outliers are left off the scale; otherwise only those that have a cross are
 
 
@@ -119,6 +120,8 @@ def _fill(axes: "Axes", plot: Plot) -> None:
     else:
         axes.set_xlim(_limits(x))
         axes.locator_params(axis="x", nbins=5)
+    if plot.downwards:
+        axes.invert_yaxis()
     title = f"{plot.title} (some values are off the scale)".strip() if has_outliers else plot.title
     axes.set_title(title, size=7, color=GREY, y=1, pad=4)
     axes.set_xlabel(plot.x_label, size=7, labelpad=2)

@@ -22,6 +22,7 @@ class Units:
     per_kpa: float
     per_mpa: float
     percent: bool = False  # of strain
+    gmax: bool = False  # Gmax and D are written for G0 and h
 
     @property
     def per_strain(self) -> float:
@@ -45,6 +46,10 @@ class Units:
             return self.strain(float(found[0]), len(found[1] or ""))
 
         return re.sub(r"\b\d(?:\.(\d+))?e-\d+", restated, text)
+
+    def restate_symbols(self, text: str) -> str:
+        """In one of rcts's own texts. After a number, h is hours."""
+        return re.sub(r"(?<![\d] )(?<!/)\bh\b", "D", re.sub(r"\bG0\b", "Gmax", text)) if self.gmax else text
 
     def pressure(self, kpa: float) -> str:
         return digits(kpa * self.per_kpa)
@@ -113,3 +118,13 @@ def cycle_flags_shown(cycle: CycleResult) -> list[Flag]:
 def doubts(row: StepResult) -> list[str]:
     """The flags, with the reason for an exclusion."""
     return [f"excluded: {row.excluded}" if flag.code == Code.EXCLUDED else flag for flag in row.flags]
+
+
+def amendment_notes(run: Run, first: int = 0) -> list[str]:
+    """A sentence for each amendment, from the `first` on."""
+    return [
+        f"Amended on {one.at} by {one.by}: "
+        + "; ".join(f"{what} from {old} to {new}" for what, old, new in one.changes)
+        + f". Reason: {one.reason}."
+        for one in run.amendments[first:]
+    ]

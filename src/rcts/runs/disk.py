@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
+ISSUED = "issued"  # the folder that keeps issued reports
 _PAUSES = (0.01, 0.03, 0.1, 0.3)  # s
 
 
@@ -38,6 +39,8 @@ def refuse_to_replace(paths: Iterable[Path], overwrite: bool) -> None:
     for path in paths:
         if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
             raise InputError(f"{path}: is a folder; name a file")
+        if os.path.lexists(path) and path.resolve().parent.name == ISSUED:
+            raise InputError(f"{path}: has been issued, and is never replaced; name another file")
         if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path}: already exists; name another file, or add --overwrite")
 

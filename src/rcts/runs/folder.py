@@ -1,5 +1,6 @@
 """The layout of a run folder, and the inputs that it stores."""
 
+import contextlib
 import threading
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
@@ -11,13 +12,14 @@ from ..errors import InputError
 from ..inputs import files
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
-from ..inputs.section import Section
 from ..inputs.soil import Soil
 from ..inputs.specimen import Specimen
-from . import journal, manifest
+from . import journal, manifest, seal
+from .amendments import Change, differences, signature
 from .disk import new_folder, write_whole
 from .history import History
 from .mailbox import Mailbox
+from .pictures import keep_photographs
 from .records import Records
 
 
@@ -86,13 +88,16 @@ def lay_out_logbook(draft: Path) -> None:
     write_whole(draft / manifest.JOURNAL, "")
 
 
-def lay_out(draft: Path, sections: Mapping[str, Section | None], **facts: Any) -> None:
+def lay_out(draft: Path, place: Path, sections: Mapping[str, Any], **facts: Any) -> None:
+    """`place` is where the draft will be."""
     (draft / "inputs").mkdir()
     lay_out_logbook(draft)
     for role, section in sections.items():
         if section is not None:
             write_whole(draft / "inputs" / f"{role}.toml", files.to_toml(section))
-    write_whole(draft / manifest.RUN, manifest.new(**facts))
+    keep_photographs(sections["specimen"], draft, place)
+    write_whole(draft / manifest.RUN, manifest.new(**facts, sealed=True))
+    seal.begin(draft)
 
 
 class Logbook:
@@ -102,7 +107,7 @@ class Logbook:
         self.path = path = path.absolute()  # a script may change its working folder
         self.records = Records(path / "records")
         self.mailbox = Mailbox(path)
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()
 
     def events(self) -> journal.Reader:
         return journal.Reader(self.path / manifest.JOURNAL)
@@ -116,12 +121,24 @@ class RunFolder(Logbook):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.manifest = manifest.read(path)
+        self._running = False
+
+    def log(self, event: journal.Event) -> None:
+        """A run is sealed after each stage. Anything else is sealed at once."""
+        with self._writing:
+            if not self._running:
+                seal.begin(self.path)
+            self._running = (self._running or event.kind == "run_started") and event.kind != "run_ended"
+            super().log(event)
+            if not self._running or event.kind == "stage_finished":
+                with contextlib.suppress(OSError):  # it stays open, and is extended next time
+                    seal.extend(self.path, still_open=self._running)
 
     @classmethod
     def create(cls, path: Path, inputs: Inputs, soil: Soil | None, **facts: Any) -> "RunFolder":
         with new_folder(path) as draft:
             sections = {**vars(inputs), "soil": soil}
-            lay_out(draft, sections, simulated=inputs.rig.simulated, tested_as=inputs.specimen.group, **facts)
+            lay_out(draft, path, sections, simulated=inputs.rig.simulated, tested_as=inputs.specimen.group, **facts)
         return cls(path)
 
     @property
@@ -179,15 +196,25 @@ class RunFolder(Logbook):
     def soil(self) -> Soil:
         return files.load_stored(Soil, self.path / "inputs" / "soil.toml")
 
-    def correct(self, history: History, inputs: Inputs | ImportInputs) -> None:
-        """Keep whichever inputs have changed beside the originals, which stay as they are."""
-        present = {role: old.model_dump() for role, old in vars(self.any_inputs(history)).items() if old}
-        names = {}
-        for role, section in vars(inputs).items():
-            if section and section.model_dump() != present.get(role):
-                names[role] = f"{role}.{len(list((self.path / 'inputs').glob(f'{role}.*toml'))) + 1}.toml"
-                write_whole(self.path / "inputs" / names[role], files.to_toml(section))
+    def correct(self, history: History, inputs: Inputs | ImportInputs, signed: Mapping[str, str] | None = None) -> None:
+        """Keep whichever inputs have changed beside the originals, which stay as they are. `signed` says who and why."""
+        changed, names = self.changes(history, inputs), {}
+        if "specimen" in changed:
+            keep_photographs(inputs.specimen, self.path, self.path)
+        for role in changed:
+            names[role] = f"{role}.{len(list((self.path / 'inputs').glob(f'{role}.*toml'))) + 1}.toml"
+            write_whole(self.path / "inputs" / names[role], files.to_toml(getattr(inputs, role)))
         if names:
-            event = journal.Event("inputs_corrected", history.time, {"files": names})
+            data = {"files": names, "changes": [change for each in changed.values() for change in each]}
+            event = journal.Event("inputs_corrected", history.time, data | dict(signed or signature(None, None)))
             self.log(event)
             history.apply(event)
+
+    def changes(self, history: History, inputs: Inputs | ImportInputs) -> dict[str, list[Change]]:
+        """By the role of each input that differs from the one in use."""
+        present = {role: old for role, old in vars(self.any_inputs(history)).items() if old}
+        return {
+            role: differences(present[role].table() if role in present else {}, new.table(), role)
+            for role, new in vars(inputs).items()
+            if new and (role not in present or new.model_dump() != present[role].model_dump())
+        }

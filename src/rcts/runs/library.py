@@ -4,6 +4,7 @@ import contextlib
 import functools
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from . import manifest
+from ..inputs.project import project_of
+from . import manifest, seal
 from .mailbox import Mailbox
 
 _DEPTH = 3  # folders down: a project, a series, a run
@@ -31,24 +33,37 @@ class Listing:
     state: str = "unreadable"
 
 
-def listings(folder: Path, depth: int = _DEPTH) -> Iterator[Listing]:
-    """A damaged run is listed too, as unreadable."""
-    if os.path.lexists(folder / manifest.RUN):
-        try:
-            yield _listing(folder)
-        except (InputError, OSError, ValueError, KeyError, TypeError):
-            yield Listing(folder, specimen=folder.name)
+def run_folders(folder: Path, depth: int = _DEPTH) -> Iterator[Path]:
+    """The folder itself if it is a run, or else the runs under it."""
+    if any(os.path.lexists(folder / name) for name in (manifest.RUN, seal.FILE)):
+        yield folder
     elif depth:
         children = []
         with contextlib.suppress(OSError):
             children = sorted(path for path in folder.iterdir() if path.is_dir() and not path.name.startswith("."))
         for child in children:
-            yield from listings(child, depth - 1)
+            yield from run_folders(child, depth - 1)
+
+
+def natural(text: str) -> list[str | int]:
+    """A sort key by which BH2 comes before BH10."""
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d{1,18})", text.casefold()))]
+
+
+def listings(folder: Path) -> Iterator[Listing]:
+    """A damaged run is listed too, as unreadable."""
+    for run in run_folders(folder):
+        try:
+            yield _listing(run)
+        except (InputError, OSError, ValueError, KeyError, TypeError):
+            yield Listing(run, specimen=run.name)
 
 
 def _listing(folder: Path) -> Listing:
     files = folder / manifest.RUN, folder / manifest.JOURNAL, folder / "inputs" / "specimen.toml"
     found = _read(folder, tuple((stat.st_mtime_ns, stat.st_size) for stat in map(os.stat, filter(Path.exists, files))))
+    with contextlib.suppress(InputError):
+        found = replace(found, project=found.project or project_of(folder).project or "")
     if found.state == "new":
         return replace(found, state="running" if Mailbox(folder).occupied() else "interrupted")
     return found

@@ -195,6 +195,13 @@ def column_at(reading: Reading, inputs: Inputs) -> tuple[Column, list[Flag]]:
     return Column(geometry, inputs.rig.apparatus, Coils.of(inputs.rig.resonant_drive)), doubts
 
 
+def stored_step(step: Mapping[str, Any], records: Records, zero: Mapping[str, float], inputs: Inputs) -> StoredStep:
+    """`step` is the data of a step_finished event."""
+    column = column_at(convert(step["raw"], zero, inputs.rig), inputs)[0]
+    record = None if step["record"] is None else records.load(step["record"])
+    return StoredStep(step, record, records, column, inputs, None)
+
+
 def reduce_step(
     step: Mapping[str, Any], records: Records, zero: Mapping[str, float], inputs: Inputs, moved: Motion | None = None
 ) -> Reduced:
@@ -202,8 +209,8 @@ def reduce_step(
     reading = convert(step["raw"], zero, inputs.rig)
     column, doubts = column_at(reading, inputs)
     source = "simulated" if inputs.rig.simulated else "measured"
-    record = None if step["record"] is None else records.load(step["record"])
-    measured = _measure(StoredStep(step, record, records, column, inputs, moved))
+    stored = replace(stored_step(step, records, zero, inputs), motion=moved)
+    record, measured = stored.record, _measure(stored)
     geometry, voids = column.geometry, inputs.specimen.void_ratio
     deviator = np.nan_to_num(reading.axial_load_n) * geometry.height / geometry.volume
     result = StepResult(

@@ -5,21 +5,34 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 from ..analysis.codes import Code, Flag
 from ..analysis.record import Record
 from ..analysis.uncertainty import Budget
 from ..analysis.waveforms import Line, Waveforms
 from ..errors import InputError
+from ..inputs.project import Project, project_of
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
 from . import recovery, tables
 from .agreement import with_agreement
+from .amendments import Amendment, amendments_in
 from .folder import Gap, ImportInputs, Inputs, RunFolder
 from .history import History
 from .journal import Event
-from .results import CycleResult, Reading, Reduced, StepResult, StressStrainLoop, convert, reduce_step
+from .results import (
+    CycleResult,
+    Reading,
+    Reduced,
+    StepResult,
+    StoredStep,
+    StressStrainLoop,
+    convert,
+    reduce_step,
+    stored_step,
+)
 from .soundness import with_ratios
 from .status import status_of
 from .strain_history import StrainHistory, prior_strains
@@ -71,6 +84,26 @@ class Run:
     @property
     def cycles(self) -> list[CycleResult]:
         return self._reduced[1]
+
+    @functools.cached_property
+    def project(self) -> Project:
+        """From the project.toml above the run. It is empty if there is none."""
+        return project_of(self.path)
+
+    def detail(self, key: str) -> Any:
+        """One of the specimen's keys, or else the project's of that name, or None."""
+        own = getattr(self.specimen, key, None)
+        return getattr(self.project, key, None) if own in (None, "") else own
+
+    @property
+    def amendments(self) -> list[Amendment]:
+        return list(amendments_in(self.path, self._folder.events()))
+
+    def stored_step(self, row: StepResult) -> StoredStep | None:
+        """What a row was reduced from. An imported row has none."""
+        if not isinstance(self._inputs, Inputs) or row.record is None:
+            return None
+        return stored_step(self._step_facts()[row_key(row)], self._folder.records, self._zero, self._inputs)
 
     def events(self) -> list[Event]:
         return list(self._folder.events())
@@ -151,17 +184,24 @@ class Run:
     def _loop(self, row: StepResult) -> Line | None:
         return self._reduced[2][row_key(row)].loop
 
+    def _step_facts(self) -> dict[StepKey, dict[str, Any]]:
+        """As each step journalled them, with what has been chosen in review since."""
+        steps: dict[StepKey, dict[str, Any]] = {}
+        for event in self._folder.events():
+            if event.kind == "step_finished":
+                steps[step_key(event)] = event.data
+            elif event.kind == "step_amended" and step_key(event) in steps:
+                steps[step_key(event)] |= event["facts"]
+        return steps
+
     def _steps(self) -> Iterator[Reduced]:
         assert isinstance(self._inputs, Inputs)
-        folder, seen = self._folder, set()
-        for event in folder.events():
-            if event.kind != "step_finished":
-                continue
-            seen.add(key := step_key(event))
+        folder, seen = self._folder, self._step_facts()
+        for key, facts in seen.items():
             try:
-                yield self._known.get(key) or reduce_step(event.data, folder.records, self._zero, self._inputs)
+                yield self._known.get(key) or reduce_step(facts, folder.records, self._zero, self._inputs)
             except InputError:
-                yield recovery.without_record(self.path, event["result"], corrected=self._inputs_corrected())
+                yield recovery.without_record(self.path, facts["result"], corrected=self._inputs_corrected())
         if folder.gap():
             lost = recovery.from_tables(self.path, corrected=self._inputs_corrected())
             yield from (reduced for reduced in lost if row_key(reduced.result) not in seen)

@@ -41,6 +41,12 @@ def _word_or_value(value: Any) -> str:
 class DurationByClass(Section):
     sand: Duration
     clay: Duration
+    rock: Duration | None = None  # by default as for sand
+    other: Duration | None = None  # by default as for clay
+
+    def of(self, material: str) -> float:
+        own: float | None = getattr(self, material)
+        return (self.sand if material == "rock" else self.clay) if own is None else own
 
 
 class ConsolidateStage(Stage):
@@ -106,7 +112,7 @@ class Consolidation(Method[ConsolidateStage]):
             raise InputError(f"{context.where}.settlement_rate: needs signals.axial_displacement in the rig; add it")
         changes = {"pressure": pressure} | ({"multiple": 1.0} if stage.multiple != 1 else {})
         if isinstance(stage.duration, DurationByClass):
-            changes["duration"] = getattr(stage.duration, context.soil_group())
+            changes["duration"] = stage.duration.of(context.soil_group())
         return stage.model_copy(update=changes)
 
     def plan(self, stage: ConsolidateStage, context: Context) -> StagePlan:

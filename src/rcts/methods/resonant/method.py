@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ...analysis.codes import Code
 from ...analysis.flags import RESONANT_G
+from ...analysis.working import Working
 from ...inputs.protocol import StrainStage
 from ...inputs.rig import DriveName
 from ...inputs.section import AnyCase, Count
@@ -14,6 +15,7 @@ from ...runs.results import Measurement, StepResult, StoredStep
 from ..interface import Context, ExpectedLoads, Method, StagePlan, extent
 from ..soil_test import SoilTest
 from ..steps import Outcome, run_steps
+from .by_hand import workings
 from .reduction import reduce_resonant_step
 from .search import refuse_too_strong
 from .step import resonant_step
@@ -71,3 +73,6 @@ class ResonantColumn(Method[ResonantStage]):
 
     def reduce(self, step: StoredStep) -> Measurement:
         return reduce_resonant_step(step)
+
+    def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
+        return workings(step, row)

@@ -63,7 +63,7 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     added_damping = damping - used.gain * step["h0"] if "h0" in step else None
     harmonic = harmonics.bias(softening, added_damping, step.get("curvature"))
     budget = resonant_budget(point, used, harmonic, column, inputs.specimen, rig)
-    decay = free_decay(moved, point, column)
+    decay = free_decay(moved, point, column, step.get("decay_cycles"))
     sweep = [reduce_resonant(records.load(number), rig, column) for number in step.get("sweep", ())]
     width = half_power(sweep, column, used.factor)
     checks = [check for check in (own, earlier) if check]

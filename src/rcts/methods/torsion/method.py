@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from ...analysis.geometry import Geometry
+from ...analysis.working import Working
 from ...bench import drives
 from ...bench.excitation import SAMPLES_A_CYCLE
 from ...errors import InputError
@@ -16,6 +17,7 @@ from ..interface import Context, ExpectedLoads, Keys, Method, StagePlan, extent
 from ..resonant.search import refuse_too_strong
 from ..soil_test import SoilTest
 from ..steps import Outcome, run_steps
+from .by_hand import workings
 from .reduction import reduce_torsion_step
 from .stages import CyclicStrengthStage, IrregularStage, TorsionStage
 from .step import torsion_step
@@ -42,6 +44,9 @@ class _Torsional(Method[Keys]):
 
     def reduce(self, step: StoredStep) -> Measurement:
         return reduce_torsion_step(step)
+
+    def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
+        return workings(step, row)
 
 
 class TorsionalShear(_Torsional[TorsionStage]):

@@ -18,7 +18,7 @@ from ...runs.run import Run
 from ..files import SIMULATED, software, warning
 from ..fonts import as_ascii
 from ..report import facts
-from ..wording import doubts
+from ..wording import amendment_notes, doubts
 
 Row = dict[str, Any]
 
@@ -26,7 +26,7 @@ Row = dict[str, Any]
 _SAMPLE = "LOCA_ID:ID SAMP_TOP:2DP:m SAMP_REF:X SAMP_TYPE:PA SAMP_ID:ID"
 _SPECIMEN = f"{_SAMPLE} SPEC_REF:X SPEC_DPTH:2DP:m"
 _GROUPS = {
-    "PROJ": "PROJ_ID:ID PROJ_CLNT:X PROJ_MEMO:X",
+    "PROJ": "PROJ_ID:ID PROJ_NAME:X PROJ_CLNT:X PROJ_MEMO:X",
     "TRAN": "TRAN_ISNO:X TRAN_DATE:DT:yyyy-mm-dd TRAN_PROD:X TRAN_STAT:X TRAN_DESC:X TRAN_AGS:X TRAN_RECV:X "
     "TRAN_DLIM:X TRAN_RCON:X",
     "ABBR": "ABBR_HDNG:X ABBR_CODE:X ABBR_DESC:X",
@@ -35,10 +35,13 @@ _GROUPS = {
     "UNIT": "UNIT_UNIT:X UNIT_DESC:X",
     "LOCA": "LOCA_ID:ID",
     "SAMP": _SAMPLE,
-    "RESG": f"{_SPECIMEN} SPEC_DESC:X RESG_SDIA:2DP:mm RESG_HIGT:2DP:mm RESG_MCI:X:% RESG_BDEN:2DP:Mg/m3 "
-    "RESG_DDEN:2DP:Mg/m3 RESG_IVR:3DP RESG_PDEN:XN:Mg/m3 RESG_DAMP:X RESG_DEV:X RESG_REM:X RESG_METH:X "
+    "RESG": f"{_SPECIMEN} SPEC_DESC:X SPEC_PREP:X RESG_CONS:X RESG_SDIA:2DP:mm RESG_HIGT:2DP:mm RESG_MCI:X:% "
+    "RESG_MCF:X:% RESG_BDEN:2DP:Mg/m3 "
+    "RESG_DDEN:2DP:Mg/m3 RESG_IVR:3DP RESG_ISAT:0DP:% RESG_PDEN:XN:Mg/m3 RESG_DAMP:X RESG_DEV:X RESG_REM:X RESG_METH:X "
     "RESG_LAB:X TEST_STAT:X RESG_OPER:X RESG_CHKR:X",
-    "RESC": f"{_SPECIMEN} RESC_TESN:X RESC_CHGT:2DP:mm RESC_CDIA:2DP:mm RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_REM:X",
+    "RESC": f"{_SPECIMEN} RESC_TESN:X RESC_CHGT:2DP:mm RESC_CDIA:2DP:mm RESC_CMC:X:% RESC_CDDN:2DP:Mg/m3 "
+    "RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_AXSN:3DP:% RESC_VLSN:3DP:% RESC_REM:X",
+    "RESS": f"{_SPECIMEN} RESS_TESN:X RESS_BPWP:1DP:kPa RESS_B:2DP",
     # The dictionary's three decimals of a per cent would make nothing of a strain of 1e-6.
     "RESD": f"{_SPECIMEN} RESD_TESN:X RESD_MNUM:X RESD_CNDS:PA RESD_SDIA:2DP:mm RESD_HIGH:2DP:mm RESD_CELL:1DP:kPa "
     "RESD_BPWP:1DP:kPa RESD_MEES:1DP:kPa RESD_AVSS:8DP:% RESD_SM:2DP:MPa RESD_DMP:2DP:% RESD_REM:X "
@@ -58,14 +61,20 @@ _ABBREVIATIONS = (
 )
 _TYPES = {"ID": "Unique identifier", "X": "Text", "XN": "Text or number", "DT": "Date and time"}
 _TYPES |= {"PA": "Text listed in ABBR", "PT": "Text listed in TYPE", "PU": "Text listed in UNIT"}
-_TYPES |= {f"{places}DP": f"Value with {places} decimal places" for places in (1, 2, 3, 8)}
+_TYPES |= {f"{places}DP": f"Value with {places} decimal places" for places in (0, 1, 2, 3, 8)}
 _UNITS = {"m": "metre", "mm": "millimetre", "%": "percentage", "kPa": "kiloPascal", "MPa": "megaPascal", "Hz": "hertz"}
 _UNITS |= {"Mg/m3": "megagrams per cubic metre", "yyyy-mm-dd": "year month day"}
 
 
 def render(
-    runs: Sequence[Run], notes: list[str], project: str | None, location: str | None, depth: float | None
+    runs: Sequence[Run],
+    notes: list[str],
+    project: str | None,
+    location: str | None,
+    depth: float | None,
+    issue: int = 0,
 ) -> bytes:
+    """`issue` is the number of the issued report that the file goes with."""
     projects = _given(runs, "project")
     if len(projects) > 1 and not (project or "").strip():
         raise InputError(
@@ -75,9 +84,19 @@ def render(
     project, location = (project or "").strip() or "".join(projects), (location or "").strip()
     mark, client = warning(runs), "; ".join(_given(runs, "client"))
     producer = "; ".join([*_given(runs, "laboratory"), software()])
-    transfer = ("1", str(date.today()), producer, "Draft", mark, "4.1.1", client or "Not stated", "|", "+")
+    transfer = (
+        str(issue or 1),
+        str(date.today()),
+        producer,
+        "Final" if issue else "Draft",
+        mark,
+        "4.1.1",
+        client or "Not stated",
+        "|",
+        "+",
+    )
     fixed: dict[str, Sequence[Sequence[str]]] = {
-        "PROJ": [(project or "Not stated", client, mark)],
+        "PROJ": [(project or "Not stated", "; ".join(_given(runs, "title")), client, mark)],
         "TRAN": [transfer],
         "ABBR": _ABBREVIATIONS,
         "DICT": [("HEADING", name[:4], name, "OTHER", *rest) for name, *rest in _ADDED],
@@ -105,6 +124,10 @@ def render(
                 "specimens, give each its own id with `rcts reduce RUN --specimen FILE`, and export again."
             )
         groups["RESG"].append(key | _general(run))
+        for number, check in enumerate((event for event in run.events() if event.kind == "b_check"), 1):
+            groups["RESS"].append(
+                key | {"RESS_TESN": str(number), "RESS_BPWP": check["back"] / 1e3, "RESS_B": check["b_value"]}
+            )
         for stage, state in enumerate(stress_states(run), 1):
             steps, purposes = state.steps, {id(row): why for row, why in state.auxiliary_steps}
             groups["RESC"].append(key | {"RESC_TESN": str(stage)} | _consolidation(run, (state.points or steps)[0]))
@@ -127,12 +150,12 @@ def render(
         notes.append(f"RESD is the resonant column's group. Other points are in it too, named in RESD_REM: {counts}.")
     if flagged := sum(bool(row.flags) for row in rows):
         notes.append(f"Points flagged or excluded: {flagged}. They are in RESD, and marked only in RESD_REM.")
-    return "\r\n".join(_group(name, rows, notes) for name, rows in groups.items()).encode("ascii")
+    return "\r\n".join(_group(name, rows, notes) for name, rows in groups.items() if rows).encode("ascii")
 
 
 def _given(runs: Sequence[Run], key: str) -> list[str]:
     """The different values that the specimens have for a key."""
-    return list(dict.fromkeys(filter(None, (getattr(run.specimen, key, None) for run in runs))))
+    return list(dict.fromkeys(filter(None, (run.detail(key) for run in runs))))
 
 
 def _sample(run: Run, location: str, depth: float | None) -> Row:
@@ -151,16 +174,21 @@ def _general(run: Run) -> Row:
     remarks += [f"The test is incomplete ({run.state})"] if run.state != "finished" else []
     row: Row = {
         "RESG_DAMP": "Torque and rotation at resonance; loop area in torsion" if run.protocol else "",
-        "RESG_DEV": " ".join(facts.departures(run)),
+        "RESG_DEV": " ".join([*facts.departures(run), *amendment_notes(run)]),
         "RESG_METH": facts.method(run),
-        "TEST_STAT": "Checked" if run.specimen and run.specimen.checker else "Draft",
+        "TEST_STAT": "Checked" if run.detail("checker") else "Draft",
+        "RESG_LAB": run.detail("laboratory"),
+        "RESG_OPER": run.detail("operator"),
+        "RESG_CHKR": run.detail("checker"),
     }
     if made := run.specimen:
         water = made.water_content
         if made.inner_diameter > 0:
             remarks.append(f"Hollow, with a bore of {1e3 * made.inner_diameter:g} mm")
-        remarks += [made.notes] if made.notes else []
-        row |= {"RESG_LAB": made.laboratory, "RESG_OPER": made.operator, "RESG_CHKR": made.checker}
+        remarks += filter(None, (made.notes, made.comments))
+        row |= {"SPEC_PREP": made.preparation, "RESG_CONS": made.sample_type}
+        row |= {"RESG_ISAT": None if made.saturation is None else 100 * made.saturation}
+        row |= {"RESG_MCF": None if made.final_water_content is None else f"{100 * made.final_water_content:.1f}"}
         row |= {"SPEC_DESC": made.soil_class, "RESG_SDIA": 1e3 * made.diameter, "RESG_HIGT": 1e3 * made.height}
         row |= {"RESG_BDEN": made.density / 1e3, "RESG_IVR": made.void_ratio}
         if made.specific_gravity:
@@ -171,8 +199,15 @@ def _general(run: Run) -> Row:
 
 
 def _consolidation(run: Run, first: StepResult) -> Row:
-    measured = _measurement(run, first, first.kind)
-    return {
+    measured, made, shape = _measurement(run, first, first.kind), run.specimen, facts.shape_at(run, first)
+    state: Row = {}
+    if made and shape and run.protocol:
+        state |= {"RESC_AXSN": 0.1 * first.axial_displacement_mm / made.height}
+        state |= {"RESC_VLSN": 1e-4 * first.volume_change_ml / made.volume}
+        if made.dry_density:
+            solids = made.dry_density * made.volume
+            state |= {"RESC_CMC": f"{100 * (shape.mass / solids - 1):z.1f}", "RESC_CDDN": solids / shape.volume / 1e3}
+    return state | {
         "RESC_CHGT": measured["RESD_HIGH"],
         "RESC_CDIA": measured["RESD_SDIA"],
         "RESC_INCE": first.void_ratio,

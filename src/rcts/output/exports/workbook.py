@@ -22,6 +22,7 @@ from ..files import software, warning
 from ..fonts import code_point
 from ..report import facts
 from ..report.document import ALERT
+from ..wording import amendment_notes
 from .curves import design_curves
 
 _MOST_ROWS = 1_048_574
@@ -30,6 +31,7 @@ _SPECIMEN = {"diameter": "_m", "inner_diameter": "_m", "height": "_m", "mass": "
 _SPECIMEN |= dict.fromkeys(("void_ratio", "water_content", "specific_gravity", "soil_class", "notes"), "")
 _SPECIMEN |= dict.fromkeys(("project", "client", "borehole", "sample"), "") | {"depth": "_m"}
 _SPECIMEN |= dict.fromkeys(("operator", "checker", "laboratory", "plasticity_index"), "")
+_SPECIMEN |= dict.fromkeys(("saturation", "final_water_content", "sample_type", "preparation", "soil_unit"), "")
 _WIDE = {"specimen", "curve", "flags", "step_flags", "remarks", "excluded", "note", "model", "constant"}
 _WIDE |= {"project", "client", "operator", "checker", "laboratory"}
 _OF_FIT = ("g_ratio_misfit", "damping_misfit", "follows", "material", "frequency_hz")
@@ -71,7 +73,7 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
         (
             [
                 *(run.label, run.specimen and run.specimen.id, facts.date(run), run.state),
-                *(getattr(run.specimen, key, None) for key in _SPECIMEN),
+                *(run.detail(key) for key in _SPECIMEN),
             ]
             for run in runs
         ),
@@ -85,7 +87,10 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
         for strain, *row in zip(c.strain, c.g_ratio, c.damping, strict=True)
     )
     add("Curves", ["curve", "strain", "g_ratio", "damping", "extrapolated"], points)
-    remarks = [*notes, *(f"{run.label}: {text}" for run in runs for text in facts.departures(run))]
+    remarks = [
+        *notes,
+        *(f"{run.label}: {text}" for run in runs for text in [*facts.departures(run), *amendment_notes(run)]),
+    ]
     add("Notes", ["note"], ([remark] for remark in remarks))
     out = io.BytesIO()
     book.save(out)

@@ -2,10 +2,11 @@
 
 import functools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...curves.sheets import Sheet
 from ..plotting import INK, Entry, Plot, draw, file_of
+from ..wording import Units
 
 SHADE, ALERT = "#f1f4f7", "#b3261e"
 
@@ -21,6 +22,7 @@ class Heading:
 class Paragraph:
     text: str
     colour: str = INK
+    verbatim: bool = False  # it holds a person's own words
 
 
 @dataclass(frozen=True)
@@ -47,22 +49,28 @@ class Figures:
 
 
 @dataclass(frozen=True)
-class Logo:
-    png: bytes
-    aspect: float  # its width over its height
+class Letterhead:
+    laboratory: str
+    address: str
+    logo: bytes | None  # a PNG file
 
 
 @dataclass(frozen=True)
-class Letterhead:
-    laboratory: str
-    logo: Logo | None
+class Photographs:
+    pictures: list[tuple[str, bytes]]  # each a name and a JPEG file
+
+
+@dataclass(frozen=True)
+class Contents:
+    entries: list[tuple[str, int]]  # each a title, and the index of its chapter
 
 
 @dataclass(frozen=True)
 class Particulars:
-    """Names and their values, side by side."""
+    """Names and their values, two in each row."""
 
     entries: list[tuple[str, str]]
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class Signatures:
     people: list[tuple[str, str]]
 
 
-Block = Heading | Paragraph | Sheet | Figures | Letterhead | Particulars | Signatures
+Block = Heading | Paragraph | Sheet | Figures | Letterhead | Particulars | Signatures | Photographs | Contents
 
 
 @dataclass(frozen=True)
@@ -82,3 +90,25 @@ class Chapter:
     label: str
     warning: str
     blocks: Iterable[Block]
+
+
+def in_notation(block: Block, units: Units) -> Block:
+    """With the project's symbols. A table's cells and a plot's legend may hold users' text, and are left alone."""
+    say = units.restate_symbols
+    match block:
+        case Heading(level=2) | Paragraph(verbatim=False):
+            return replace(block, text=say(block.text))
+        case Sheet():
+            heads, notes = tuple(map(say, block.heads)), [*map(say, block.notes)]
+            return replace(block, title=say(block.title), heads=heads, notes=notes)
+        case Figures():
+            plots = [
+                replace(p, title=say(p.title), x_label=say(p.x_label), y_label=say(p.y_label)) for p in block.plots
+            ]
+            return replace(block, plots=plots, caption=say(block.caption))
+    return block
+
+
+def in_symbols(sheet: Sheet, units: Units) -> Sheet:
+    """For a table whose cells are all rcts's own text."""
+    return replace(sheet, rows=[tuple(map(units.restate_symbols, row)) for row in sheet.rows])

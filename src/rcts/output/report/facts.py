@@ -1,38 +1,25 @@
 """What was tested, on what, and how."""
 
-import math
 import re
 from collections import Counter
 
 from ...analysis.geometry import Geometry
 from ...curves.sheets import Sheet
 from ...curves.states import stage_settings
-from ...inputs.files import load_stored
 from ...inputs.sensors import Proximitors
-from ...inputs.specimen import Specimen
 from ...runs import manifest
 from ...runs.folder import Inputs
-from ...runs.narration import describe, figure
+from ...runs.narration import describe
 from ...runs.results import Reading, StepResult, column_at
 from ...runs.run import Run
 from ...runs.status import span
-from ..wording import UNITS, Units, percent
+from ..wording import Units
 
-_NAMES = {"project", "client", "borehole", "sample", "depth", "operator", "checker", "laboratory", "logo"}
 _RADII = {"yokota": "Yokota's radius", "kuribayashi": "the mean radius", "astm": "0.8 of the outer radius"}
 
 
 def date(run: Run) -> str:
     return str(manifest.read(run.path).get("created", ""))[:10]
-
-
-def introduction(run: Run) -> str:
-    text = f"{method(run)}. Begun on {date(run)}." if run.protocol else f"Another rig's data, read on {date(run)}."
-    if made := run.specimen:
-        bore = f"/{1e3 * made.inner_diameter:g}" if made.inner_diameter > 0 else ""
-        soil = f"{made.soil_class}, " if made.soil_class else ""
-        text += f" Specimen: {soil}{1e3 * made.diameter:g}{bore} × {1e3 * made.height:g} mm, {made.density:.0f} kg/m³."
-    return text
 
 
 def shape_at(run: Run, row: StepResult) -> Geometry | None:
@@ -49,7 +36,9 @@ def method(run: Run) -> str:
         return "Imported from another rig"
     series = run.path.resolve().parent
     facts = manifest.read(series, manifest.SERIES) if (series / manifest.SERIES).is_file() else {}
-    blocks = facts["blocks"] if run.path.resolve().name in facts.get("runs", ()) else []
+    blocks = (
+        manifest.blocks_of(facts, run.path.resolve().name) if run.path.resolve().name in facts.get("runs", ()) else []
+    )
     return "; ".join(dict.fromkeys(block["protocol"] for block in blocks)) or run.protocol.name
 
 
@@ -61,44 +50,6 @@ def drainage(run: Run) -> dict[int, str]:
         valve = {"open": "drained", "closed": "undrained"}.get(str(settings.get("drainage", usual)), valve)
         valves[stage] = valve
     return valves
-
-
-def specimen(run: Run, units: Units = UNITS["si"]) -> Sheet:
-    if not (made := run.specimen):
-        return Sheet("", (), [], ["No specimen was described."])
-    shapes = {"As set up" if run.protocol else "As given": Geometry.of(made)}
-    if run.protocol and run.results:
-        for name, row in (("At the first step", run.results[0]), ("After the last step", run.results[-1])):
-            shapes[name] = shape_at(run, row) or Geometry.of(made)
-    voids = math.nan if made.void_ratio is None else made.void_ratio
-    rows = [
-        (
-            name,
-            f"{2e3 * shape.outer_radius:.2f}",
-            f"{2e3 * shape.inner_radius:.2f}" if made.inner_diameter else "solid",
-            f"{1e3 * shape.height:.2f}",
-            f"{1e3 * shape.mass:.1f}",
-            f"{shape.density:.0f}",
-            figure((1 + voids) * shape.volume / made.volume - 1, ".3f"),
-        )
-        for name, shape in shapes.items()
-    ]
-    described = {
-        "ID": made.id,
-        "Soil": made.soil_class,
-        "Tested as": run.protocol and run.protocol.goes_by_class and made.group,
-        "In-situ effective stress": made.effective_stress
-        and f"{units.pressure(made.effective_stress / 1e3)} {units.stress}",
-        "Water content": made.water_content is not None and f"{percent(made.water_content, 1)} %",
-        "Specific gravity, assumed" if made.specific_gravity_assumed else "Specific gravity": made.specific_gravity,
-        "Plasticity index": made.plasticity_index is not None and f"{made.plasticity_index:g}",
-        "Notes": made.notes,
-    }
-    notes = [" ".join(f"{name}: {value}." for name, value in described.items() if value)]
-    if len(shapes) > 1:
-        notes.append("Later sizes and masses are worked out from the settlement and volume change, where measured.")
-    heads = ("", "Diameter (mm)", "Bore (mm)", "Height (mm)", "Mass (g)", "Density (kg/m³)", "Void ratio")
-    return Sheet("", heads, rows, notes)
 
 
 def apparatus(run: Run) -> Sheet:
@@ -186,13 +137,6 @@ def _title(title: str, units: Units) -> str:
     return re.sub(f"strain {number}(?: to {number})?", restated, units.restate(title))
 
 
-def _only_names_changed(run: Run) -> bool:
-    """A checker, say, is often named after the test. That changes no result, and is no departure."""
-    if not (run.specimen and (original := run.path / "inputs" / "specimen.toml").is_file()):
-        return False
-    return load_stored(Specimen, original).model_dump(exclude=_NAMES) == run.specimen.model_dump(exclude=_NAMES)
-
-
 def departures(run: Run) -> list[str]:
     said: Counter[str] = Counter()
     stage = ""
@@ -215,8 +159,6 @@ def departures(run: Run) -> list[str]:
                 text = "A burst of loading was cut short."
             case "standing_flag":
                 text = f"From here on: {event['flag']}."
-            case "inputs_corrected" if list(event["files"]) != ["specimen"] or not _only_names_changed(run):
-                said[f"The {' and '.join(event['files'])} file was corrected after the test began."] += 1
         if text:
             said[stage + text.strip()] += 1
     return [text + (f" ({count} times)" if count > 1 else "") for text, count in said.items()]

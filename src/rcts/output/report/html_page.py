@@ -7,7 +7,19 @@ from html import escape
 
 from ...curves.sheets import Sheet
 from ..plotting import FAINT, GREY, INK
-from .document import ALERT, SHADE, Block, Chapter, Heading, Letterhead, Paragraph, Particulars, Signatures
+from .document import (
+    ALERT,
+    SHADE,
+    Block,
+    Chapter,
+    Contents,
+    Heading,
+    Letterhead,
+    Paragraph,
+    Particulars,
+    Photographs,
+    Signatures,
+)
 
 _STYLE = f"""
 body {{ font: 14px/1.45 "DejaVu Sans", Verdana, sans-serif; color: {INK}; background: #fff; margin: 0 auto;
@@ -25,7 +37,8 @@ figure img {{ width: 100% }} footer {{ margin: 24px 0 }}
 header {{ display: flex; align-items: center; justify-content: space-between; gap: 24px; margin-top: 12px;
   padding-bottom: 8px; border-bottom: 1px solid {GREY}; font-size: 17px; font-weight: bold }}
 header img {{ max-height: 60px; max-width: 250px }}
-dl {{ display: flex; flex-wrap: wrap; gap: 4px 40px; margin: 8px 0; padding: 6px 8px; background: {SHADE} }}
+.photograph {{ max-height: 320px; max-width: 48%; margin-right: 1% }}
+dl {{ display: grid; grid-template-columns: 1fr 1fr; gap: 4px 40px; margin: 8px 0; padding: 6px 8px; background: {SHADE} }}
 dl div {{ max-width: 100% }} dt, .sign span {{ color: {GREY}; font-size: 11px }} dd {{ margin: 0 }}
 .sign {{ table-layout: fixed; margin-top: 16px; break-inside: avoid }}
 .sign td {{ border: 1px solid {GREY}; height: 44px; padding: 2px 6px; vertical-align: top }}
@@ -39,10 +52,10 @@ def render(title: str, chapters: Iterable[Chapter], footer: str) -> bytes:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
     ]
-    for chapter in chapters:
+    for number, chapter in enumerate(chapters):
         # A browser repeats a table's head on every page that it prints.
         warning = f'<thead><tr><th class="warning">{chapter.warning}</th></tr></thead>' if chapter.warning else ""
-        parts.append(f'<table class="frame" role="presentation">{warning}<tbody><tr><td>')
+        parts.append(f'<table id="chapter{number}" class="frame" role="presentation">{warning}<tbody><tr><td>')
         parts += ("".join(_block(block)) for block in chapter.blocks)
         parts.append("</td></tr></tbody></table>")
     parts.append(f"<footer>{escape(footer)}</footer></body></html>\n")
@@ -56,13 +69,18 @@ def _block(block: Block) -> Iterator[str]:
     elif isinstance(block, Paragraph):
         yield f'<p style="color:{block.colour}">{escape(block.text)}</p>'
     elif isinstance(block, Letterhead):
-        yield f"<header><div>{escape(block.laboratory)}</div>"
+        yield f"<header><div>{escape(block.laboratory)}<p class=note>{escape(block.address)}</p></div>"
         if block.logo:
-            yield f'<img alt="Logo" src="{_data(block.logo.png)}">'
+            yield f'<img alt="Logo" src="{_data(block.logo)}">'
         yield "</header>"
     elif isinstance(block, Particulars):
-        entries = (f"<div><dt>{name}</dt><dd>{escape(value)}</dd></div>" for name, value in block.entries)
-        yield f"<dl>{''.join(entries)}</dl>"
+        entries = (f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in block.entries)
+        yield (f"<h3>{escape(block.title)}</h3>" if block.title else "") + f"<dl>{''.join(entries)}</dl>"
+    elif isinstance(block, Contents):
+        yield from (f'<p><a href="#chapter{index}">{escape(text)}</a></p>' for text, index in block.entries)
+    elif isinstance(block, Photographs):
+        for name, picture in block.pictures:
+            yield f'<img class="photograph" alt="{escape(name)}" src="{_data(picture, "jpeg")}">'
     elif isinstance(block, Signatures):
         blanks = "<td><span>Signature</span></td><td><span>Date</span></td>"
         rows = (f"<tr><td><span>{role}</span><br>{escape(name)}</td>{blanks}</tr>" for role, name in block.people)
@@ -81,8 +99,8 @@ def _block(block: Block) -> Iterator[str]:
         yield f'<img alt="{escape(block.description)}" src="{_data(block.png)}"></figure>'
 
 
-def _data(png: bytes) -> str:
-    return f"data:image/png;base64,{b64encode(png).decode()}"
+def _data(picture: bytes, form: str = "png") -> str:
+    return f"data:image/{form};base64,{b64encode(picture).decode()}"
 
 
 def _row(tag: str, cells: Iterable[str], words: int) -> str:

@@ -1,94 +1,73 @@
-"""The laboratory's name and logo, the job, and the people who sign."""
+"""The laboratory, the client and the people who sign; and the number of an issued report."""
 
-import contextlib
-import hashlib
-import io
-import os
-import warnings
-from collections.abc import Iterator
-from pathlib import Path
-
-from PIL import Image, ImageOps
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from ...errors import InputError
-from ...inputs.text import read_bytes
-from ...runs.disk import write_whole
+from ...runs.pictures import logo_of
 from ...runs.run import Run
-from .document import Block, Letterhead, Logo, Particulars, Signatures
+from .document import Block, Letterhead, Paragraph, Signatures
 
-_KEYS = ("project", "client", "borehole", "sample")
-_LARGEST = 2_000_000  # bytes
-_MOST_PIXELS = 16_000_000
-_PRINTED = 900, 240  # pixels: over 400 to the inch
+_ROLES = {"operator": "Tested by", "checker": "Checked by", "authoriser": "Authorised by"}
 
 
-def letterhead(run: Run, notes: list[str]) -> Iterator[Block]:
-    if not (made := run.specimen):
-        return
-    logo = None
+@dataclass(frozen=True)
+class Edition:
+    """Of an issued report."""
+
+    name: str
+    number: int
+    by: str
+    date: str
+    reason: str = ""
+    changes: Sequence[str] = ()  # since the issue before
+
+    @property
+    def label(self) -> str:
+        return f"Report {self.name}, issue {self.number}"
+
+
+def shared(runs: Sequence[Run], key: str) -> str:
+    """The different values that the runs have for one of the specimen's or the project's keys."""
+    return "; ".join(dict.fromkeys(filter(None, (run.detail(key) for run in runs))))
+
+
+def letterhead(runs: Sequence[Run], notes: list[str]) -> Iterator[Block]:
+    """`notes` is told of a logo that cannot be read."""
+    logo, names = None, {run.detail("logo") for run in runs}
     try:
-        logo = logo_of(run, made.logo) if made.logo else None
+        logo = logo_of(runs[0].path, runs[0].detail("logo")) if len(names) == 1 and runs[0].detail("logo") else None
     except InputError as error:
-        notes.append(f"The report on {run.label} has no logo. {error}.")
-    if made.laboratory or logo:
-        yield Letterhead(made.laboratory or "", logo)
+        notes.append(f"The report on {runs[0].label} has no logo. {error}.")
+    if (laboratory := shared(runs, "laboratory")) or logo:
+        yield Letterhead(laboratory, shared(runs, "laboratory_address"), logo)
 
 
-def particulars(run: Run) -> Iterator[Block]:
-    if entries := [(name, value) for name, value in origin(run).items() if value]:
-        yield Particulars(entries)
+def job(runs: Sequence[Run], edition: Edition | None) -> dict[str, str]:
+    return {
+        "Project": ", ".join(filter(None, (shared(runs, "project"), shared(runs, "title")))),
+        "Client": ", ".join(filter(None, (shared(runs, "client"), shared(runs, "client_address")))),
+        "Report": f"{edition.name}, issue {edition.number}" if edition else "Draft: not issued",
+        "Issued": f"{edition.date}, by {edition.by}" if edition else "",
+    }
 
 
-def origin(run: Run) -> dict[str, str]:
-    depth = run.specimen and run.specimen.depth
-    named = {key.capitalize(): getattr(run.specimen, key, None) or "" for key in _KEYS}
-    return named | {"Depth": "" if depth is None else f"{depth:.2f} m"}
+def depth_of(run: Run) -> str:
+    return "" if run.detail("depth") is None else f"{run.detail('depth'):.2f} m"
 
 
 def running_title(run: Run) -> str:
     """For the head of every page, so that a loose one can be placed."""
-    place = origin(run)
-    return ", ".join(filter(None, [run.label, place["Borehole"], place["Depth"], place["Project"]]))
+    return ", ".join(filter(None, [run.label, run.detail("borehole"), depth_of(run), run.detail("project")]))
 
 
-def signatures(run: Run) -> Signatures:
-    operator, checker = (getattr(run.specimen, key, None) or "" for key in ("operator", "checker"))
-    return Signatures([("Tested by", operator), ("Checked by", checker)])
+def signatures(runs: Sequence[Run]) -> Iterator[Block]:
+    yield Paragraph("The results relate only to the specimens tested. No conformance with a standard is claimed.")
+    yield Signatures([(role, shared(runs, key)) for key, role in _ROLES.items()])
 
 
-def logo_of(run: Run, name: str) -> Logo:
-    """The run's own copy comes first, so that its report is the same on another computer."""
-    copy = run.path / "inputs" / f"logo-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}.png"
-    kept = copy.is_file()
-    picture, out = _read(copy if kept else _find(name, run.path)), io.BytesIO()
-    picture.thumbnail(_PRINTED)
-    Image.alpha_composite(Image.new("RGBA", picture.size, "white"), picture).convert("RGB").save(out, "PNG")
-    if not kept:
-        with contextlib.suppress(OSError):  # a run that cannot be written to can still be reported on
-            write_whole(copy, out.getvalue(), sync=False)
-    return Logo(out.getvalue(), picture.width / picture.height)
-
-
-def _find(name: str, folder: Path) -> Path:
-    for path in (place / name for place in (folder, *folder.resolve().parents, Path())):
-        if os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises on a name that is too long)
-            return path
-    raise InputError(
-        f"{name}: is not found; put it in the run's folder or one above it, or give its whole path as the "
-        "specimen's logo"
-    )
-
-
-def _read(path: Path) -> Image.Image:
-    raw = read_bytes(path, _LARGEST, "save it smaller")
-    too_large = InputError(f"{path}: is over the limit of {_MOST_PIXELS / 1e6:g} million pixels; save it smaller")
-    try:
-        with warnings.catch_warnings(action="error", category=Image.DecompressionBombWarning):
-            picture = Image.open(io.BytesIO(raw), formats=("PNG", "JPEG"))
-            if picture.width * picture.height <= _MOST_PIXELS:
-                return ImageOps.exif_transpose(picture).convert("RGBA")
-    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
-        raise too_large from None
-    except (OSError, ValueError, SyntaxError):
-        raise InputError(f"{path}: is not a valid PNG or JPEG picture; save it as one") from None
-    raise too_large
+def reissue(edition: Edition | None) -> Iterator[Block]:
+    if edition and edition.number > 1:
+        reason = f" Reason: {edition.reason}" if edition.reason else ""
+        yield Paragraph(f"This issue replaces issue {edition.number - 1}.{reason}", verbatim=True)
+        yield from (Paragraph(f"• {change}", verbatim=True) for change in edition.changes or ["No result has changed."])

@@ -25,15 +25,15 @@ from ...runs.results import CycleResult, StepResult, step_name
 from ...runs.run import Run
 from ..plotting import COLOURS, CROSS, GREY, INK, Dataset, Plot
 from ..wording import Units, cycles_by_step, decay_damping, digits, doubts, kinds, percent
-from .document import Block, Figures, Heading, Paragraph
+from .document import Block, Figures, Paragraph
 from .traces import TorsionTraces, traces_of
 
-_CURVES_HEIGHT, _PUBLISHED_HEIGHT, _RECORD_HEIGHT = 190.0, 150.0, 104.0
+_CURVES_HEIGHT, _PUBLISHED_HEIGHT, _RECORD_HEIGHT = 208.0, 150.0, 104.0
 _ALONG = np.geomspace(1e-6, 1e-2, 49)
 
 
-def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> list[Block]:
-    """G as it was measured; and G/G0 and h, with the points corrected to the design curve."""
+def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> list[Figures]:
+    """G as it was measured; and G/G0 and h, with the points corrected to the design curve. Each is as wide as the page."""
     plots: tuple[list[Dataset], ...] = [], [], []
     entries, marks = [], {}
     for ranking, name, colour in zip(rankings, names, itertools.cycle(COLOURS), strict=False):
@@ -42,12 +42,17 @@ def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> l
         g0, scales = math.nan if state.only_g0 else state.g0_mpa, (units.per_mpa, 1, 100)
         entries.append((name, colour, ""))
         styles = {row.kind: style_of(words[row.kind]) for row in rows}
-        groups = [(s.name.capitalize(), colour, s.marker, [r for r in rows if r.kind == k]) for k, s in styles.items()]
+        # With one curve alone, each test has a colour as well as a marker.
+        inks = [colour, COLOURS[3], COLOURS[2]] if len(rankings) == 1 else [colour]
+        groups = [
+            (style.name.capitalize(), ink, style.marker, [row for row in rows if row.kind == kind])
+            for (kind, style), ink in zip(styles.items(), itertools.cycle(inks), strict=False)
+        ]
         groups.append(("Flagged, but fitted", INK, "+", [row for row in state.points if row.flags]))
         groups.append(("Left out of the fit", INK, CROSS, rows[len(state.points) :]))
         for meaning, ink, mark, chosen in groups:
             if chosen:
-                marks[meaning] = (meaning, INK, mark)
+                marks[meaning] = (meaning, ink if len(rankings) == 1 else INK, mark)
                 table = [(r.strain, r.g_mpa, r.g_interval_mpa, r.damping, r.damping_interval) for r in chosen]
                 x, g, dg, h, dh = np.array(table).T
                 ratio, h = best.corrected(chosen) if best else (g / g0, h)
@@ -74,7 +79,8 @@ def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> l
     if not any(np.isfinite(dataset.y).any() for dataset in plots[1]):  # no G0 is known
         del shown[1]
     drawn = [Plot(title, axis, y, plot, decimal=units.percent) for (title, y), plot in shown]
-    return [Figures(drawn, _CURVES_HEIGHT, legend=[*marks.values(), *entries])]
+    *upper, last = (Figures([plot], _CURVES_HEIGHT) for plot in drawn)
+    return [*upper, replace(last, legend=[*marks.values(), *entries])]
 
 
 def steps(run: Run, units: Units) -> Iterator[Block]:
@@ -110,7 +116,7 @@ def _panels(run: Run, row: StepResult, cycles: list[CycleResult], units: Units) 
     if isinstance(traces, TorsionTraces):
         panels = [
             ("Loops", _restated(Panel("Strain (%)", "Stress (kPa)", traces.loop, traces.last_loop), units)),
-            ("Strain", Panel("Time (s)", "Strain (%)", traces.strain, NOTHING)),
+            ("Strain", _restated(Panel("Time (s)", "Strain (%)", traces.strain, NOTHING), units)),
         ]
     else:
         panels = [("", _restated(panel, units)) for panel in traces]
@@ -130,16 +136,22 @@ def _panels(run: Run, row: StepResult, cycles: list[CycleResult], units: Units) 
 
 
 def _restated(panel: Panel, units: Units) -> Panel:
-    scale = units.per_kpa if "kPa" in panel.y_label else 1
-    raw, used = ((x, y * scale) for x, y in (panel.raw, panel.used))
-    return replace(panel, y_label=panel.y_label.replace("kPa", units.stress), raw=raw, used=used)
+    """A record's own units are kPa, and strain in per cent."""
+
+    def axis(label: str) -> tuple[str, float]:
+        if label.lower().endswith("strain (%)") and not units.percent:
+            return label.removesuffix(" (%)"), 0.01
+        return label.replace("kPa", units.stress), units.per_kpa if "kPa" in label else 1
+
+    (x_label, x_scale), (y_label, y_scale) = axis(panel.x_label), axis(panel.y_label)
+    raw, used = ((x * x_scale, y * y_scale) for x, y in (panel.raw, panel.used))
+    return replace(panel, x_label=x_label, y_label=y_label, raw=raw, used=used)
 
 
 def published(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
     if not (fitted := [ranking.best for ranking in rankings if ranking.best]):
         return
     index, basis = _plasticity(run)
-    yield Heading("Comparison with published curves")
     if index is not None:
         basis += (
             f" Darendeli's curves (2001) are for the test's pressure, an OCR of 1, {DARENDELI_FREQUENCY:g} Hz and "

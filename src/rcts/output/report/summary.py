@@ -1,13 +1,11 @@
-"""The first page: how stiff the soil is, how it softens and damps, and how far to trust that."""
+"""A specimen's results: how stiff it is, how it softens and damps, and how far to trust that."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from textwrap import shorten
 
 from ...analysis.codes import Code
 from ...curves import Fit, Ranking
-from ...curves.fits import lost_floor, misfit_of, rate_notes, rival
+from ...curves.fits import lost_floor, misfit_of, rate_notes
 from ...curves.models.equations import SMOOTH, half_strain
 from ...curves.models.points import spans
 from ...curves.section import is_averaged
@@ -15,26 +13,25 @@ from ...curves.sheets import Sheet
 from ...runs.narration import figure
 from ...runs.results import step_name
 from ...runs.run import Run
-from ..plotting import GREY
-from ..wording import Units, cycle_flags_shown, percent
-from . import facts, letterhead, plots, tables
-from .document import ALERT, Block, Heading, Paragraph
+from ..plotting import INK
+from ..wording import Units, cycle_flags_shown, digits, percent, within
+from . import facts
+from .document import ALERT, Block, Paragraph
 
 TITLE = "Shear modulus and damping"
-_MOST_REMARKS = 5
 _STRAINS = (1e-6, 1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
 
 
-def first_page(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
-    yield Heading(f"{TITLE}: {run.label}", 1)
-    yield from letterhead.particulars(run)
-    yield Paragraph(facts.introduction(run))
+def main_results(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
+    """For the data sheet."""
     if run.state != "finished":
         yield Paragraph(f"The test is incomplete ({run.state}). {run.reason}", ALERT)
     if not run.results:
         yield Paragraph("No step was finished, so there are no results.", ALERT)
         return
-    yield Paragraph(_standing(run), ALERT if any(row.flags for row in run.results) else GREY)
+    if rankings:
+        rows = [(units.state(ranking.state), *headline(ranking, units)) for ranking in rankings]
+        yield Sheet("Main results", ("Consolidation", *headline_heads(units)), rows, headline_notes(rankings, units))
     if strength := [row for row in run.results if row.kind == "cyclic-strength"]:
         heads = ("Step", f"σ′c ({units.stress})", "Cyclic stress ratio", "Cycles to failure", "Last strain")
         rows = [
@@ -48,48 +45,11 @@ def first_page(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterator[
             for row in strength
         ]
         yield Sheet("Cyclic strength", heads, rows)
-    yield from _findings(rankings, [units.state(ranking.state) for ranking in rankings], units)
-    if not any(ranking.best for ranking in rankings) and len(run.results) <= 2 * _MOST_REMARKS:
-        yield replace(tables.results(run, units), title="Points")
-    remarks = [
-        f"Flag {n}, {doubt}: step {shorten(steps, 60, placeholder=' …')}"
-        for n, doubt, _, steps in tables.flags(run).rows
-    ]
-    if remarks := remarks + facts.departures(run):
-        if len(remarks) > _MOST_REMARKS:
-            remarks = [*remarks[:_MOST_REMARKS], f"And {len(remarks) - _MOST_REMARKS} more, on the pages that follow."]
-        yield Sheet("Flags and departures", (), [], remarks)
+    yield Paragraph(standing(run), ALERT if any(row.flags for row in run.results) else INK)
 
 
-def overview(runs: Sequence[Run], rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
-    """The first page of a report on several runs."""
-    yield Heading(f"{TITLE}: {len(runs)} tests", 1)
-    origins = [letterhead.origin(run) for run in runs]
-    known = [name for name in origins[0] if any(origin[name] for origin in origins)]
-    rows = [
-        (str(number), run.label, *(origin[name] for name in known), run.state, _standing(run))
-        for number, (run, origin) in enumerate(zip(runs, origins, strict=True), 1)
-    ]
-    yield Sheet("", ("Test", "Specimen", *known, "State", "Points"), rows, text=len(rows[0]))
-    names = [f"{runs.index(ranking.state.run) + 1}: {units.state(ranking.state)}" for ranking in rankings]
-    if rankings:
-        yield from _findings(rankings, names, units)
-
-
-def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> Iterator[Block]:
-    heads: tuple[str, ...] = (
-        "Consolidation",
-        "Curve",
-        "Points",
-        f"G0 measured ({units.modulus})",
-        "Vs (m/s)",
-        "At (Hz)",
-    )
-    heads += (f"G0 fitted ({units.modulus})", "Fitted G0, 95 % interval", "γ at half G0")
-    named = list(zip(names, rankings, strict=True))
-    yield Sheet("", heads, [(name, *_headline(ranking, units)) for name, ranking in named], text=2)
-    if any(row.strain > 0 for ranking in rankings for row in ranking.state.run.results):
-        yield from plots.curves(rankings, names, units)
+def design_curves(rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
+    named = [(units.state(ranking.state), ranking) for ranking in rankings]
     if fitted := [(name, ranking.best) for name, ranking in named if ranking.best]:
         yield _design_values(fitted, units)
     for name, best in fitted:
@@ -97,12 +57,11 @@ def _findings(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -
         if doubts := [*misfit, *lost_floor(best)]:
             yield Paragraph(f"{name}: {units.restate_strains(' '.join(doubts))}", ALERT)
     for name, ranking in named:
-        yield from (Paragraph(f"{name}: {units.restate_strains(note)}", GREY) for note in rival(ranking))
         if ranking.best and ranking.best.rate_effect:
-            yield Paragraph(f"{name}: {' '.join(rate_notes(ranking.best.rate_effect))}", GREY)
+            yield Paragraph(f"{name}: {' '.join(rate_notes(ranking.best.rate_effect))}")
         if not (ranking.best or ranking.state.only_g0):
             why = units.restate_strains(next(iter(ranking.not_fitted.values())))
-            yield Paragraph(f"{name}: no curve is fitted ({why}).", GREY)
+            yield Paragraph(f"{name}: no curve is fitted ({why}).")
 
 
 def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
@@ -110,20 +69,17 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
     rows = [
         (
             name,
+            best.model,
+            units.g(best.g0_mpa),
             *(_design_value(best, strain) for strain in _STRAINS),
             f"{best.g_ratio_misfit:.3f} ({percent(best.damping_misfit)})",
         )
         for name, best in fitted
     ]
-    included = ", calibration included" if all(best.state.run.protocol for best in fits) else ""
     notes = [
-        f"Design values are given only where strains were measured. G0 is measured at a strain of "
-        f"{units.strain(1e-5, 0)} or less. "
-        "The fitted G0 is the curve's at zero strain, and its interval is from the scatter alone. Vs is "
-        "√(G0/ρ), from the measured G0 if there is one. G0 and Vs hold at the frequency beside them. G/G0 is over the "
-        f"fitted G0 if there is one. Bars are 95 % intervals{included}. Misfit is the furthest that any "
-        "point lies from the curve, in G/G0 (and in percentage points of h). "
-        "* and dashed lines: extrapolated beyond the points."
+        "Design values are given only where strains were measured. They are over the fitted G0, which is the curve's "
+        "value at zero strain. Misfit is the furthest that any point lies from the curve, in G/G0 (and in percentage "
+        "points of h)."
     ]
     if any(best.model == SMOOTH for best in fits):
         notes.append("A smooth curve is drawn through the points, with no model behind it.")
@@ -134,11 +90,17 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
         )
     elif any(is_averaged(best.state.run) for best in fits):
         notes.append("The curves are averages over the section, as was asked for, and not the material's own.")
-    heads = ("At strain", *(units.strain(strain, 0) for strain in _STRAINS), "Misfit")
+    heads = (
+        "At strain",
+        "Curve",
+        f"G0 fitted ({units.modulus})",
+        *(units.strain(strain, 0) for strain in _STRAINS),
+        "Misfit",
+    )
     return Sheet("Design values: G/G0 (and h in %)", heads, rows, notes)
 
 
-def _standing(run: Run) -> str:
+def standing(run: Run) -> str:
     excluded = sum(bool(row.excluded) for row in run.results)
     flagged = sum(bool(set(row.flag_codes) - {Code.EXCLUDED}) for row in run.results)
     text = f"Steps: {len(run.results)}, of which {flagged} flagged and {excluded} excluded."
@@ -147,25 +109,49 @@ def _standing(run: Run) -> str:
     return text + (f" Departures: {count}." if (count := len(facts.departures(run))) else "")
 
 
-def _headline(ranking: Ranking, units: Units) -> tuple[str, ...]:
-    state, best = ranking.state, ranking.best
-    hertz = step.frequency_hz if (step := state.g0_step) else state.frequency_hz
-    measured = units.g(state.g0_mpa), figure(_velocity(ranking), ".1f"), figure(hertz, ".3g")
-    if state.only_g0:
-        return "G0 only", "-", *measured, "-", "-", "-"
+def headline_heads(units: Units) -> tuple[str, ...]:
+    return f"G0 ({units.modulus})", "Vs (m/s)", "At (Hz)", "h at G0 (%)", "γ at half G0", "Points used"
+
+
+def headline(ranking: Ranking, units: Units) -> tuple[str, ...]:
+    state, best, step = ranking.state, ranking.best, ranking.state.g0_step
+    g0 = f"{units.g(best.g0_mpa)} (fitted)" if best else "-"
+    hertz, damping = state.frequency_hz, "-"
+    if step:
+        g0, hertz = within(units.g(step.g_mpa), digits(step.g_interval_mpa * units.per_mpa, 2)), step.frequency_hz
+        damping = within(percent(step.damping), percent(step.damping_interval)) + ("†" if step.flags else "")
+    half = units.strain(half_strain(best)) + _beyond(best, half_strain(best)) if best else "-"
     count = f"{len(state.points)} of {len(state.points) + len(state.rejected)}"
-    if best is None:
-        return "not fitted", count, *measured, "-", "-", "-"
-    g0, half = best.constants["g0_mpa"], half_strain(best)
-    interval = f"{units.g(g0.low)} to {units.g(g0.high)}" if math.isfinite(g0.low) else "-"
-    return best.model, count, *measured, units.g(g0.value), interval, units.strain(half) + _beyond(best, half)
+    return (
+        g0,
+        figure(velocity(ranking), ".1f"),
+        figure(hertz, ".3g"),
+        damping,
+        half,
+        units.restate_symbols("G0 only") if state.only_g0 else count,
+    )
 
 
-def _velocity(ranking: Ranking) -> float:
-    state, g0 = ranking.state, ranking.state.g0_mpa
-    if math.isnan(g0) and ranking.best:
-        g0 = ranking.best.g0_mpa
-    return math.sqrt(1e6 * g0 / state.density) if g0 > 0 else math.nan
+def headline_notes(rankings: Sequence[Ranking], units: Units) -> list[str]:
+    notes = (
+        f"G0 is measured at a strain of {units.strain(1e-5, 0)} or less, and Vs is √(G0/ρ). Both hold at the frequency "
+        "beside them. ± is the 95 % interval."
+    )
+    if any(one.best and _beyond(one.best, half_strain(one.best)) for one in rankings):
+        notes += " * Extrapolated beyond the points."
+    if any((step := one.state.g0_step) and step.flags for one in rankings):
+        notes += " † That step is flagged."
+    return [notes]
+
+
+def small_strain_modulus(ranking: Ranking) -> float:
+    """In MPa: as measured, or else as fitted."""
+    return ranking.best.g0_mpa if math.isnan(ranking.state.g0_mpa) and ranking.best else ranking.state.g0_mpa
+
+
+def velocity(ranking: Ranking) -> float:
+    g0 = small_strain_modulus(ranking)
+    return math.sqrt(1e6 * g0 / ranking.state.density) if g0 > 0 else math.nan
 
 
 def _design_value(best: Fit, strain: float) -> str:

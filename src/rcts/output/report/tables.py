@@ -3,8 +3,9 @@
 from collections import Counter
 from dataclasses import replace
 
-from ...analysis.codes import Flag, joint_explanation
+from ...analysis.codes import Code, Flag, joint_explanation
 from ...curves import Constant, Ranking, sheets
+from ...curves.fits import rival
 from ...curves.sheets import Sheet
 from ...runs.narration import figure
 from ...runs.results import step_name
@@ -17,17 +18,7 @@ _MOST_STEPS = 12
 def results(run: Run, units: Units) -> Sheet:
     numbers = {doubt: str(number) for number, doubt in enumerate(_flagged(run), 1)}
     tests = kinds(run)
-    heads: tuple[str, ...] = (
-        "Step",
-        "Test",
-        f"σ′c ({units.stress})",
-        "f (Hz)",
-        "Strain γ",
-        f"G ({units.modulus})",
-        "Vs (m/s)",
-        "h (%)",
-    )
-    heads += ("Decay h (%), at γ", f"u ({units.stress})", "Cycles", "Flags")
+    heads = ("Step", "Test", f"σ′c ({units.stress})", "f (Hz)", "Strain γ", f"Stress τ ({units.stress})")
     rows = [
         (
             step_name(row),
@@ -35,29 +26,51 @@ def results(run: Run, units: Units) -> Sheet:
             units.pressure(row.pressure_kpa),
             digits(row.frequency_hz),
             units.strain(row.strain),
+            digits(row.stress_kpa * units.per_kpa, 3),
             within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)),
-            figure(row.vs_m_s, ".1f"),
+            figure(row.g_ratio, ".3f"),
             within(percent(row.damping), percent(row.damping_interval)),
-            decay_damping(row, units),
-            figure(row.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
-            figure(row.cycles, ".0f") + (f" ({row.damaging_cycles:.0f})" if row.damaging_cycles > 0 else ""),
             ", ".join(numbers[doubt] for doubt in doubts(row)),
         )
         for row in run.results
     ]
     note = (
-        "Steps are stage.series.step. σ′c is the effective consolidation pressure and u the pore pressure. "
-        "Vs is √(G/ρ), at the step's frequency. ± is the 95 % interval, and a dash was not measured. "
-        "A free decay has a lower strain than its step, and so may have less damping. "
-        "Cycles include a step's search, probes and checks. Those above a strain of 1e-5, with the free decay's, "
-        "are in brackets."
+        "Steps are stage.series.step. σ′c is the effective consolidation pressure. G/G0 is over the measured G0. "
+        "± is the 95 % interval, and a dash was not measured."
     )
-    return Sheet("", heads, rows, [note], 2)
+    return Sheet("", (*heads, f"G ({units.modulus})", "G/G0", "h (%)", "Flags"), rows, [note], 2)
 
 
-def flags(run: Run) -> Sheet:
+def details(run: Run, units: Units) -> Sheet:
+    heads = ("Step", "Strain γ", "Vs (m/s)", "Decay h (%), at γ", f"u ({units.stress})", "Cycles driven")
     rows = [
-        (str(number), text, joint_explanation([flag for _, flag in steps]), ", ".join(name for name, _ in steps))
+        (
+            step_name(row),
+            units.strain(row.strain),
+            figure(row.vs_m_s, ".1f"),
+            decay_damping(row, units),
+            figure(row.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
+            figure(row.cycles, ".0f"),
+            figure(row.damaging_cycles, ".0f"),
+        )
+        for row in run.results
+    ]
+    note = (
+        "Vs is √(G/ρ), at the step's frequency, and u is the pore pressure. A free decay has a lower strain than its "
+        "step, and so may have less damping. The cycles driven include harmless ones, for searches and checks. The last "
+        "column includes the free decay."
+    )
+    return Sheet("", (*heads, f"Cycles above {units.strain(1e-5, 0)}"), rows, [note])
+
+
+def flags(run: Run, units: Units) -> Sheet:
+    rows = [
+        (
+            str(number),
+            text if steps[0][1].code == Code.EXCLUDED else units.restate_symbols(text),
+            units.restate_symbols(units.restate_strains(joint_explanation([flag for _, flag in steps]))),
+            ", ".join(name for name, _ in steps),
+        )
         for number, (text, steps) in enumerate(_flagged(run).items(), 1)
     ]
     notes = cycle_flags(run)
@@ -100,6 +113,7 @@ def fits(ranking: Ranking, units: Units) -> Sheet:
     # The reasons for exclusions are in a person's own words.
     own_words = ranking.state.exclusion_notes
     notes = [note if note in own_words else units.restate_strains(note) for note in (units.restate(first), *rest)]
+    notes += [units.restate_strains(note) for note in rival(ranking) if note not in rest]
     if units.percent and ranking.fits:
         notes.append("The models' other constants take strain as a ratio.")
     return replace(sheet, title=units.state(ranking.state), notes=notes)

@@ -15,8 +15,7 @@ from ...analysis.waveforms import NOTHING, POINTS_IN_A_LINE, Line, Waveforms, th
 from ...imports.reduction.common import Panel
 from ...imports.run import ImportedRun
 from ...inputs.rig import Rig
-from ...runs.folder import Inputs
-from ...runs.results import Reading, StepResult, column_at
+from ...runs.results import StepResult
 from ...runs.run import Run
 
 
@@ -48,19 +47,18 @@ def traces_of(run: Run, point: StepResult) -> Traces:
         most = 10 * POINTS_IN_A_LINE  # a step may be of many cycles
         panels = run.panels(point)
         return [replace(p, raw=thinned(*p.raw, most), used=thinned(*p.used)) for p in panels]
-    assert run.protocol and run.specimen and run.rig
-    record = run.record(point.record)
-    reading = Reading(**{key: getattr(point, key) for key in vars(Reading())})
-    column = column_at(reading, Inputs(run.protocol, run.specimen, run.rig))[0]
+    stored = run.stored_step(point)
+    assert stored and stored.record and run.rig
+    record, column = stored.record, stored.column
     if record.drive == "resonant":
-        return resonant_traces(record, run.rig, column)
+        return resonant_traces(record, run.rig, column, stored.facts.get("decay_cycles"))
     return torsion_traces(record, run.rig, column, point.chain_gain, point.cycle)
 
 
-def resonant_traces(record: Record, rig: Rig, column: Column) -> ResonantTraces:
+def resonant_traces(record: Record, rig: Rig, column: Column, cycles: list[int] | None = None) -> ResonantTraces:
     moved = motion(record, rig)
     point = reduce_resonant(record, rig, column, moved)
-    decay = free_decay(moved, point, column) if record.cycles > SHORT_BURST else None
+    decay = free_decay(moved, point, column, cycles) if record.cycles > SHORT_BURST else None
     response = lag = NOTHING
     if point.g > 0 and point.noise < 0.05:
         width = min(4 * max(point.damping, 0.005), 0.6)

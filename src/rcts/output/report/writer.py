@@ -2,73 +2,113 @@
 
 import functools
 import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from ...curves import fit
 from ...curves.options import choice
-from ...curves.states import Runs, opened
+from ...curves.states import Runs, by_place, opened
 from ...inputs.files import File
+from ...inputs.project import is_project
 from ...runs.disk import refuse_to_replace
 from ...runs.run import FIGURE, REPORTS, Run
 from ..figures import write_figure
 from ..files import Written, save, software
-from ..wording import UNITS
+from ..wording import UNITS, Units
+from .document import Chapter
+from .letterhead import Edition
 
 
 def write_report(
     runs: Runs,
     out: File | None = None,
     *,
-    units: str = "si",
-    percent: bool = False,
+    units: str | None = None,
+    percent: bool | None = None,
     short: bool = False,
     model: str | None = None,
     material: bool | None = None,
     section: bool = False,
     overwrite: bool = False,
 ) -> Written:
-    """Report on a run or several, in "si" or "kgf" units.
+    """Report on a run, on several, or on a project's folder, in "si" or "kgf" units.
 
-    `out` ending in .html or .pdf makes that file, and any other name makes both. Without it, one run's own report
-    is made afresh in its folder, and a report on several goes to report.html and report.pdf here.
-    `percent` gives strain in per cent, and `short` leaves the raw records out.
+    `out` ending in .html or .pdf makes that file, and any other name makes both. Without it, the report of one run or
+    of a project is made afresh in its folder, and a report on several runs goes to report.html and report.pdf here.
+    `percent` gives strain in per cent; by default it and `units` are the project's. `short` leaves the raw records out.
     `model`, `material` and `section` are as for `fit`.
     """
-    from . import (
-        content,  # slow to import
-        html_page,
-        pdf_pages,
-        summary,
+    tests, named = opened(runs), [runs] if isinstance(runs, str | Path) else runs if isinstance(runs, Sequence) else []
+    project = next((Path(one) for one in named if isinstance(one, str | Path) and is_project(Path(one))), None)
+    if out is None:
+        home = project or (tests[0].path if len(tests) == 1 else None)
+        paths = [(home or Path()) / name for name in REPORTS]
+        overwrite |= home is not None
+    else:
+        paths = paths_for(out, "report")
+    refuse_to_replace(paths, overwrite)
+    notes = ["The earlier report was replaced."] if out is None and any(path.exists() for path in paths) else []
+    files = render_report(
+        tests, paths, units_of(tests, units, percent), notes, project=bool(project), short=short,
+        fitting={"model": model, "material": material, "section": section},
+    )  # fmt: skip
+    return save(files, notes)
+
+
+def paths_for(out: File, usual: str) -> list[Path]:
+    """A name that ends in .html or .pdf is one file. Any other, or a folder, stands for both."""
+    if Path(out).suffix.lower() in (".html", ".pdf"):
+        return [Path(out)]
+    return [Path(f"{Path(out, usual) if Path(out).is_dir() else out}{suffix}") for suffix in (".html", ".pdf")]
+
+
+def units_of(runs: Sequence[Run], units: str | None = None, percent: bool | None = None) -> Units:
+    project = runs[0].project
+    percent = project.strain == "percent" if percent is None else percent
+    return replace(
+        UNITS[choice("units", units or project.units, UNITS)], percent=percent, gmax=project.notation == "Gmax and D"
     )
 
-    system, tests = replace(UNITS[choice("units", units, UNITS)], percent=percent), opened(runs)
-    notes: list[str] = []
-    if out is None:
-        own = len(tests) == 1
-        paths = [(tests[0].path if own else Path()) / name for name in REPORTS]
-        overwrite |= own
-    elif Path(out).suffix.lower() in (".html", ".pdf"):
-        paths = [Path(out)]
-    else:
-        folder = Path(out).is_dir()
-        paths = [Path(out, name) if folder else Path(f"{out}{Path(name).suffix}") for name in REPORTS]
-    refuse_to_replace(paths, overwrite)
-    if out is None and any(path.exists() for path in paths):
-        notes.append("The earlier report was replaced.")
-    chapters = list(
-        content.chapters(tests, fit(tests, model, material=material, section=section), system, notes, short=short)
+
+def render_report(
+    runs: Sequence[Run],
+    paths: Sequence[Path],
+    units: Units,
+    notes: list[str],
+    *,
+    project: bool,
+    short: bool,
+    fitting: Mapping[str, Any],
+    edition: Edition | None = None,
+) -> dict[Path, bytes]:
+    """A project's report has no appendices, since each specimen's own has them."""
+    from . import content, summary  # slow to import
+
+    runs, options = by_place(runs), content.Options(units, not project, not short, edition, notes)
+    chapters = content.chapters(runs, fit(runs, **fitting), options, cover=project or len(runs) > 1)
+    made = f"{edition.label}, {edition.date}." if edition else f"Draft of {date.today()}."
+    return render(
+        paths, f"{summary.TITLE}: {chapters[0].label}", chapters, f"{made} Reduced and reported by {software()}", notes
     )
-    title = f"{summary.TITLE}: {', '.join(run.label for run in tests)}"
-    footer, files = f"Reduced and reported by {software()} on {date.today()}", {}
+
+
+def render(
+    paths: Sequence[Path], title: str, chapters: Sequence[Chapter], footer: str, notes: list[str]
+) -> dict[Path, bytes]:
+    """Each file as its name's ending asks."""
+    from . import html_page, pdf_pages  # slow to import
+
+    files = {}
     for path in paths:
         if path.suffix.lower() == ".pdf":
             files[path], caveats = pdf_pages.render(title, chapters, footer)
             notes += caveats
         else:
             files[path] = html_page.render(title, chapters, footer)
-    return save(files, notes)
+    return files
 
 
 def save_derived(run: Run) -> None:
