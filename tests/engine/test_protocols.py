@@ -220,9 +220,12 @@ def test_noise_in_damping_does_not_overstrain_the_next_step():
 def test_a_burst_at_the_drives_least_can_be_repeated_after_its_gain_has_read_higher(start):
     """A generator with a minimum of 10 mV, and a torque constant that is 3 % high."""
     rig = rig_with(
-        generator__driver="keysight-33220a", torsion_drive__channel=1, imperfections={"torque_constant": "3 %"}
+        generator__driver="keysight-33220a",
+        torsion_drive__channel=1,
+        resonant_drive__lowest_frequency="12 Hz",
+        imperfections={"torque_constant": "3 %"},
     )
-    with start(soil=hyperbolic(12, min_damping=0.005), size="30", rig=rig) as session:
+    with start(soil=hyperbolic(30, min_damping=0.02), size="30", rig=rig) as session:
         (row,) = session.resonant(1e-6)
     assert "held" in row.flag_codes and row.strain < 5e-6
 
@@ -317,11 +320,11 @@ def test_hard_cases(start, soil, flaws):
     assert all(("heavily damped" in row.remarks) == (soil.min_damping > 0.1) for row in rows)
 
 
-def test_a_peak_that_jumps_is_measured_from_above(start):
+def test_a_peak_that_leans_past_a_jump_is_still_measured_at_resonance(start):
     soil = hyperbolic(reference_strain=3e-4, min_damping=0.003, masing_fraction=0.15)
     with start(soil=soil) as session:
         (row,) = session.resonant(1e-4)
-    assert "the peak jumps: measured above resonance" in row.flags
+    assert row.phase_deg == pytest.approx(90, abs=5) and "peak_jumps" not in row.flag_codes
     assert row.strain == pytest.approx(1e-4, rel=0.1)
     g, h = measured_truth("resonant", row.strain, 0.025, 0, soil)
     assert (row.g_mpa * 1e6, row.damping) == (pytest.approx(g, rel=0.005), pytest.approx(h, abs=0.002))

@@ -15,7 +15,7 @@ from rcts.analysis.geometry import Geometry
 from rcts.analysis.record import envelope
 from rcts.estimation import burst_planner as bursts
 from rcts.estimation.backbone import Backbone, Point
-from rcts.estimation.planner import STRIDE, next_aim
+from rcts.estimation.planner import next_aim
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None)
 COLUMN = Column(Geometry.of(specimen()), rig_with(apparatus={"inertia": "3e-3 kg*m2"}, ram_pressure=None).apparatus)
@@ -29,20 +29,20 @@ def power_law(exponent, error):
 @given(st.floats(0.05, 1), st.floats(0, 0.3), st.floats(0.5, 50), st.booleans())
 def test_no_aim_passes_the_ceiling_the_target_or_the_stride(exponent, error, target, may_probe):
     drive_for = power_law(exponent, error)
-    aim = next_aim(drive_for, target, 1.15 * target, 1.0, may_probe=may_probe)
+    aim = next_aim(drive_for, target, 1.15 * target, 1.0, 3.6, may_probe=may_probe)
     upper_strain = (aim.drive * math.exp(2.5 * error)) ** (1 / exponent)
     assert upper_strain <= 1.15 * target * (1 + 1e-9)
-    assert aim.strain <= min(target / 2 if aim.probe else target, STRIDE)
+    assert aim.strain <= min(target / 2 if aim.probe else target, 3.6)
 
 
 def test_a_sure_estimate_goes_straight_to_the_target_and_an_unsure_one_probes():
-    sure, unsure = (next_aim(power_law(0.5, error), 3.0, 3.45, 1.0) for error in (0.001, 0.05))
+    sure, unsure = (next_aim(power_law(0.5, error), 3.0, 3.45, 1.0, 3.6) for error in (0.001, 0.05))
     assert (sure.probe, sure.strain, sure.drive) == (False, 3.0, pytest.approx(math.sqrt(3)))
     assert (unsure.probe, unsure.strain) == (True, 1.5)
 
 
 def test_no_probe_repeats_a_strain_that_is_known():
-    aim = next_aim(power_law(0.5, 0.05), 2.0, 2.3, 1.0)
+    aim = next_aim(power_law(0.5, 0.05), 2.0, 2.3, 1.0, 3.6)
     assert not aim.probe and aim.strain == pytest.approx(2.3 * math.exp(-0.25), rel=0.002)
 
 

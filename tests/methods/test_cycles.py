@@ -75,6 +75,8 @@ def test_a_dwell_that_cannot_succeed_is_short_and_says_what_the_room_allows(star
         (row,) = session.resonant(1e-6)
         (limit,) = (remark.values["strain"] for remark in row.remarks if remark.code == "noise_limit")
         longest = max(burst.end - burst.start for _, burst in fired_bursts(session).values())
-        (later,) = session.resonant(2 * limit)
     assert "poor_signal" in row.flag_codes and longest < 15
-    assert "poor_signal" not in later.flag_codes
+    # 1800 (µm/s)² over 35 Hz, for 40 s at 32 Hz, against 0.3 points of h.
+    assert limit == pytest.approx(
+        1.96 * math.sqrt(1800e-12 / 35 * 1.6 / 40) / 0.006 / (0.05 * 2 * math.pi * 32) / 6, rel=0.5
+    )

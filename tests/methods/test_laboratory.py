@@ -88,8 +88,8 @@ def test_the_check_shows_the_room_and_the_least_strain_that_it_allows():
     assert float(found["floor"].text.split()[5]) == pytest.approx(9.3, rel=0.1)
     assert "most strongly at 23.0 Hz" in found["floor"].text
     assert float(found["torsion offset"].text.split()[0]) == pytest.approx(6, abs=0.7)
-    # 32 (µm/s)² over 35 Hz, for 60 s at 28 Hz, against 0.3 points of h.
-    least = 1.96 * math.sqrt(32e-12 / 35 * 1.6 / 60) / 0.006 / (0.05 * 2 * math.pi * 28) / 6
+    # 32 (µm/s)² over 35 Hz, for 40 s at 28 Hz, against 0.3 points of h.
+    least = 1.96 * math.sqrt(32e-12 / 35 * 1.6 / 40) / 0.006 / (0.05 * 2 * math.pi * 28) / 6
     assert float(found["least resonant strain"].text.split()[0]) == pytest.approx(least, rel=0.5)
 
 
@@ -129,7 +129,7 @@ def test_a_random_case_finishes_and_tells_the_truth(seed):
     trial = laboratory.trial(seed, "ordinary")
     assert (trial["state"], len(trial["steps"])) == ("finished", 14)
     assert all(step["row"].flags or laboratory.miss(step) < 3 for step in trial["steps"])
-    assert max(trial["peaks"])[0] <= 1
+    assert max(trial["cost"]["peaks"]) <= 1
 
 
 @pytest.mark.parametrize("name", files.rig_names())

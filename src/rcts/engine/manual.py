@@ -15,7 +15,7 @@ from ..bench.errors import Interrupted
 from ..errors import InputError
 from ..estimation.backbone import Point
 from ..estimation.burst_planner import HOLD, plain_sine, steady, trimmed
-from ..estimation.planner import STRIDE
+from ..estimation.planner import RESONANT_STRIDE
 from ..methods import steps
 from ..methods.resonant import diagnosis
 from ..methods.resonant.burst import READABLE, fire
@@ -125,7 +125,7 @@ class Manual:
         if not test.estimate.resonant.points:
             find_resonance(test)
         curve, column = test.estimate.resonant, test.column
-        trusted = STRIDE * max(curve.reach, G0_STRAIN)
+        trusted = RESONANT_STRIDE * max(curve.reach, G0_STRAIN)
 
         def excess(strain: float) -> float:
             # Beyond what has been measured, damping is not counted on to rise.
@@ -140,7 +140,7 @@ class Manual:
         test = self._test
         strain = self._strain_at_resonance(dials)
         curve = test.estimate.resonant
-        plan = plain_sine(test.column, curve, min(strain, STRIDE * curve.reach), HOLD)
+        plan = plain_sine(test.column, curve, min(strain, RESONANT_STRIDE * curve.reach), HOLD)
         rotation = _HEADROOM * test.column.geometry.rotation(strain)
         # A short rest is kept, since a burst that starts while the last still rings could add to it.
         plan = replace(

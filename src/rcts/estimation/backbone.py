@@ -1,8 +1,8 @@
 """The estimate of G and h against strain: one regression on all the points so far, with its covariance.
 
 The model is G = G0/(1 + s), where ln s is nearly a straight line in ln(strain), and h is a line in ln(G0/G). Torsion
-has a lower G0, and may differ a little in s. The specimen may drift from one burst to the next. The points show by how
-much, and older ones then count for less.
+has a lower G0, and may differ a little in s. The specimen may drift or scatter from one burst to the next. The points
+show which, and by how much.
 """
 
 import functools
@@ -18,7 +18,7 @@ from ..analysis.resonant import ResonantPoint
 _MOST_POINTS = 60  # the latest ones are fitted
 _MIDDLE = 1e-4  # the strain at which ln s has its level
 _KNOTS = np.arange(-4.0, 6.1, 2.0)  # in ln(strain / _MIDDLE); the line may bend about each
-_DRIFTS = np.geomspace(2e-4, 0.2, 13)  # the standard deviations that are tried, for the change of ln G in one burst
+_DRIFTS = np.geomspace(2e-4, 0.2, 10)  # the standard deviations that are tried, for the change of ln G in one burst
 
 # Priors, each a mean and a standard deviation.
 _LEVEL, _EXPONENT, _BEND = (-2.0, 2.0), (0.9, 0.12), (0.0, 0.08)  # of ln s
@@ -90,7 +90,9 @@ class Backbone:
         return math.log(self.modulus(strain, 1) / self.modulus(strain))
 
     def damping(self, strain: float, sigmas: float = 0.0) -> float:
-        fit, (softening, error) = self._damping_fit, self._softening(strain)
+        fit, (softening, change) = self._damping_fit, self._softening(strain)
+        # An error in the softening matters only in its change from where h has been measured.
+        error = self._g_fit.std_error(change - self._softening(min(strain, self.reach))[1])
         gradient = np.array([1, softening, softening**2])
         # The curve of h may bend, but it does not turn back down.
         expected = max(float(gradient @ fit.mean), fit.mean[0], LEAST_DAMPING / 4)
@@ -104,11 +106,11 @@ class Backbone:
         gradient = np.append([0, 0], _terms(self.reach, self.torsion)[1] - _terms(self.reach / math.e, self.torsion)[1])
         return float(gradient @ self._g_fit.mean) if self._g_fit.std_error(gradient) < _WELL_KNOWN else None
 
-    def _softening(self, strain: float) -> tuple[float, float]:
-        """ln(G0/G), and its standard error."""
+    def _softening(self, strain: float) -> tuple[float, Array]:
+        """ln(G0/G), and its gradient."""
         terms = _terms(strain, self.torsion)[1]
         log_s = float(terms @ self._g_fit.mean[2:])
-        return float(np.logaddexp(0, log_s)), self._g_fit.std_error(np.append([0, 0], expit(log_s) * terms))
+        return float(np.logaddexp(0, log_s)), np.append([0, 0], expit(log_s) * terms)
 
     @functools.cached_property
     def _g_fit(self) -> _Posterior:
@@ -148,12 +150,18 @@ def _log_modulus(parameters: Array, terms: tuple[Array, Array]) -> tuple[Array, 
 
 
 def _regress(design: Array, measured: Array, errors: Array, priors: Array, drifts: Array) -> _Posterior:
-    """Bayesian linear regression. The drift is a random walk, whose size is the likeliest of `drifts`."""
+    """Bayesian linear regression, whose first parameter changes from burst to burst.
+
+    That change is a random walk or a scatter, with one of the sizes in `drifts`. The likeliest of these is taken.
+    """
     ages = np.arange(len(measured), 0, -1)  # in bursts, as the next one sees them
     prior, left = np.diag(priors[:, 1] ** 2), measured - design @ priors[:, 0]
-    spreads = design @ prior @ design.T + np.diag(errors**2) + drifts[:, None, None] ** 2 * np.minimum.outer(ages, ages)
+    walks, scatters = (drifts[:, None, None] ** 2 * kind for kind in (np.minimum.outer(ages, ages), np.eye(len(ages))))
+    spreads = design @ prior @ design.T + np.diag(errors**2) + np.concatenate([walks, scatters])
     inverses = np.linalg.inv(spreads)
-    # A large drift is taken to be rare, or two or three points would always suggest one.
-    misfits = inverses @ left @ left + np.linalg.slogdet(spreads)[1] + np.log(drifts)
-    gain = prior @ design.T @ inverses[misfits.argmin()]
-    return _Posterior(priors[:, 0] + gain @ left, prior - gain @ design @ prior)
+    # A large change is taken to be rare, or two or three points would always suggest one.
+    best = int(np.argmin(inverses @ left @ left + np.linalg.slogdet(spreads)[1] + np.tile(np.log(drifts), 2)))
+    gain = prior @ design.T @ inverses[best]
+    covariance = prior - gain @ design @ prior
+    covariance[0, 0] += drifts[best - len(drifts)] ** 2 if best >= len(drifts) else 0
+    return _Posterior(priors[:, 0] + gain @ left, covariance)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-STRIDE = 3.6  # no burst aims further beyond the largest strain measured, since a regression is too sure near failure
+# No burst aims further beyond the largest strain measured, since a regression is too sure just where soil fails.
+RESONANT_STRIDE, TORSION_STRIDE = 2.6, 3.6
 CEILING = 1.15  # times the target, which leaves room under 1.2 for what the estimate does not foresee
 PROGRESS = 1.2  # times the largest strain measured; a probe that gains less is not worth its cycles
 _SIGMAS = 2.5
@@ -22,7 +23,9 @@ class Aim:
     probe: bool  # it is aimed at half of the target or less, to improve the estimate
 
 
-def next_aim(drive_for: Drive, target: float, ceiling: float, reach: float, *, may_probe: bool = True) -> Aim:
+def next_aim(
+    drive_for: Drive, target: float, ceiling: float, reach: float, stride: float, *, may_probe: bool = True
+) -> Aim:
     """The largest drive, up to the target's, whose upper predicted strain is under `ceiling`.
 
     If the lower predicted strain is then far from the target, a probe comes first. `reach` is the largest strain that
@@ -30,8 +33,8 @@ def next_aim(drive_for: Drive, target: float, ceiling: float, reach: float, *, m
     """
     safe = drive_for(ceiling, -_SIGMAS)
     uncertain = min(safe, drive_for(target, 0)) < drive_for(_FAR_SHORT * target, _SIGMAS)
-    probe = may_probe and (target > STRIDE * reach or (uncertain and target / 2 > PROGRESS * reach))
-    strain = min(target / 2 if probe else target, STRIDE * reach)
+    probe = may_probe and (target > stride * reach or (uncertain and target / 2 > PROGRESS * reach))
+    strain = min(target / 2 if probe else target, stride * reach)
     if (drive := drive_for(strain, 0)) <= safe:
         return Aim(drive, strain, probe)
     least = 1e-6 * strain

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..analysis.codes import Code, Flag, has_code
-from ..analysis.flags import LINEAR_STRAIN
 from .journal import Event
 
 
@@ -208,8 +207,7 @@ class History:
                 self.largest_strain = max(self.largest_strain, step.started["target"] or 0.0)
         # What was not measured counts in full, unless the burst was planned to be harmless.
         planned = step.burst is not None and not step.burst.data.get("harmless")
-        damaging = data.get("damaging_cycles", data["cycles"] * (planned and (strain_in(event) or 1) > LINEAR_STRAIN))
-        step.damaging_cycles += damaging
+        step.damaging_cycles += data.get("damaging_cycles", data["cycles"] if planned else 0)
         step.budget_spent += data["cycles"] if data["drive"] == "resonant" and planned else 0
         step.burst = None
         step.cycles += data["cycles"]

@@ -128,7 +128,7 @@ def _damaging_cycles(test: SoilTest, record: Record, moved: Motion, point: Reson
     braked = record.opened is None
     rate = decay_rate(test.column, curve.modulus(LINEAR_STRAIN), curve.damping(LINEAR_STRAIN), frequency, driven=braked)
     recorded = np.count_nonzero(strain > LINEAR_STRAIN) * record.interval * frequency
-    return round(recorded + max(math.log(strain[-1] / LINEAR_STRAIN), 0) / rate, 1)
+    return round(float(recorded) + max(math.log(strain[-1] / LINEAR_STRAIN), 0) / rate, 1)
 
 
 def _at_rest(record: Record) -> dict[str, float]:

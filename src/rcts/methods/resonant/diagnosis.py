@@ -69,10 +69,13 @@ def far_softer(first: Point, second: Point) -> bool:
     return second.g + noise_margin < _SOFTEST * first.g
 
 
-def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False) -> None:
+def check_resonant(
+    point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False, twisted: bool = False
+) -> None:
     """For a burst aimed at resonance. Each symptom must exceed the noise, including the curve's own.
 
-    A break in the signal is harmless, so in a burst that is being played `again` it is only flagged.
+    A break in the signal is harmless, so in a burst that is being played `again` it is only flagged. So are
+    harmonics in a specimen that has been `twisted` far further, since vibration releases locked-in stress.
     """
     expected_g = curve.modulus(expected_strain)
     known_error = curve.modulus_error(min(expected_strain, curve.reach))
@@ -88,7 +91,7 @@ def check_resonant(point: ResonantPoint, curve: Backbone, expected_strain: float
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
     if point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0:
         raise SuspectedFault(Code.MOTION_REVERSED)
-    if point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
+    if not twisted and point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)
     if point.g + noise_margin < _SOFTEST * expected_g:
         raise SuspectedFault(

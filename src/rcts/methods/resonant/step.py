@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from ...bench.errors import Fault, Interrupted
 from ...estimation import burst_planner as bursts
 from ...estimation.backbone import Backbone, Point
 from ...estimation.burst_planner import BUDGET, HOLD, RISE, SHORTEST_HOLD, BurstPlan, steady
-from ...estimation.planner import CEILING, PROGRESS, STRIDE, Aim, next_aim
+from ...estimation.planner import CEILING, PROGRESS, RESONANT_STRIDE, Aim, next_aim
 from .. import soil_test
 from ..soil_test import SoilTest
 from ..steps import Outcome, Skipped
@@ -34,6 +35,7 @@ _MARGIN = 0.95  # of a tolerance or a limit
 _QUIET = 0.6  # the noise that a hold is planned for, as a share of the tolerance
 _GAINING = 0.5  # of a miss in phase, that a repeat must be expected to come within
 _PROBE_NOISE = 3  # times the noise of a measuring burst
+_HARMLESS_HOLD = 24  # cycles, at least, before the window and in it
 _SHORT_DWELL = 8.0  # s: for a probe, or where not even the longest dwell would be quiet enough
 _SWEEP_POINTS = 41  # about twenty of them between the half-power points
 
@@ -49,7 +51,10 @@ def approach(test: SoilTest, target: float) -> None:
             aim = _aim(test, max(target, SEARCH_CEILING) / 2, target)[0]
         elif not aim.probe:
             return
-        strain, held = _within_reach(test, aim.strain)
+        # A long probe must not stray over the linear strain.
+        strain, held = _within_reach(
+            test, min(aim.strain, LINEAR_STRAIN / CEILING) if aim.strain <= LINEAR_STRAIN else aim.strain
+        )
         if held and not PROGRESS * test.estimate.resonant.reach < strain < _ceiling(target):
             return
         if (plan := _plan(test, strain, _hold(test, strain, probing=True), reserve=RISE + HOLD)) is None:
@@ -111,7 +116,9 @@ def _measure(test: SoilTest, target: float) -> Outcome:
             plan = None
         elif _is_dwell(point.window.cycles) and flags.off_resonance(point) < flags.LARGEST_PHASE_ERROR:
             break  # at small strain a miss hardly shows on the curve, and a dwell is slow
-        elif off_strain > _MARGIN or flags.off_resonance(point) > flags.LARGEST_PHASE_ERROR:
+        elif (off_strain > _MARGIN and _strain_can_improve(test, point, reachable, target)) or flags.off_resonance(
+            point
+        ) > flags.LARGEST_PHASE_ERROR:
             plan = None
         elif plan.settles and _phase_can_improve(test, point) and plan.cycles <= _cycles_left(test, strain):
             plan = _at_the_same_volts(test, bursts.trimmed(test.column, plan, point), gains)
@@ -142,18 +149,29 @@ def _outcome(
     notes = [held] if held and abs(point.strain / target - 1) > flags.RESONANT_TOLERANCE else []
     notes += [] if plan.settles else [Flag(Code.PEAK_JUMPS)]
     facts = {}
-    if noise > 1 and target < LINEAR_STRAIN:
-        gained = math.sqrt(point.window.cycles / bursts.longest_window(plan.frequency, test.rig.mains))
-        facts["remarks"] = [Flag(Code.NOISE_LIMIT, strain=point.strain * max(noise * gained, 1) / _MARGIN)]
+    if noise > 1 and target < LINEAR_STRAIN and (least := _least_quiet_strain(test, target)) > target:
+        facts["remarks"] = [Flag(Code.NOISE_LIMIT, strain=least)]
     exhausted = bool(held) and _within_reach(test, target)[0] < target
     return Outcome(test.history.records, notes, exhausted=exhausted, facts=facts)
+
+
+def _least_quiet_strain(test: SoilTest, strain: float) -> float:
+    """That the ambient noise allows, with the longest hold."""
+    noise, frequency = _room_noise(test, strain)
+    least = strain * noise(bursts.longest_window(frequency, test.rig.mains))
+    return least if least < LINEAR_STRAIN else strain * noise(BUDGET - 2 * RISE - HOLD)
 
 
 def _badness(point: ResonantPoint, off_strain: float, noise: float) -> float:
     """Each miss that would be flagged counts in full, and the phase decides between the rest."""
     off_phase = flags.off_resonance(point) / flags.LARGEST_PHASE_ERROR
-    off_target = off_strain / (STRIDE if point.strain < LINEAR_STRAIN else 1)
+    off_target = off_strain / (RESONANT_STRIDE if point.strain < LINEAR_STRAIN else 1)
     return max(noise, 1) * max(off_target, 1) * max(off_phase, 1) + (off_phase + off_strain / 100) / 10
+
+
+def _strain_can_improve(test: SoilTest, point: ResonantPoint, strain: float, target: float) -> bool:
+    """Not if the ceiling would hold the next burst back as far."""
+    return abs(_aim(test, strain, target, may_probe=False)[0].strain - strain) < _GAINING * abs(point.strain - strain)
 
 
 def _phase_can_improve(test: SoilTest, point: ResonantPoint) -> bool:
@@ -174,33 +192,40 @@ def _ceiling(target: float) -> float:
 def _aim(test: SoilTest, strain: float, target: float, *, at_least: int = 0, may_probe: bool = True) -> tuple[Aim, int]:
     """The next burst's strain, and the cycles to hold it for. `at_least` is what a noisy burst has shown to need."""
     curve = test.estimate.resonant
-    reach = max(curve.reach, SEARCH_CEILING / 2 / STRIDE)
-    hold = _hold(test, min(strain, STRIDE * reach), at_least=at_least)
-    drive = bursts.resonant_drive(test.column, curve, RISE / 2 + hold)
+    reach = max(curve.reach, SEARCH_CEILING / 2 / RESONANT_STRIDE)
+    hold = _hold(test, min(strain, RESONANT_STRIDE * reach), at_least=at_least)
+    drive = bursts.resonant_drive(test.column, curve, RISE / 2 + _settling(strain) + hold)
     # Within one stride, a short burst at the target is its own best probe.
-    return next_aim(drive, strain, _ceiling(target), reach, may_probe=may_probe and strain > STRIDE * reach), hold
+    return next_aim(
+        drive,
+        strain,
+        _ceiling(target),
+        reach,
+        RESONANT_STRIDE,
+        may_probe=may_probe and strain > RESONANT_STRIDE * reach,
+    ), hold
 
 
-def _hold(test: SoilTest, strain: float, *, probing: bool = False, at_least: int = 0) -> int:
-    """As long as the ambient noise needs, where that can be afforded."""
+def _room_noise(test: SoilTest, strain: float) -> tuple[Callable[[float], float], float]:
+    """The noise that so many cycles leave at this strain, as a share of what is allowed; and their frequency."""
     column, curve = test.column, test.estimate.resonant
     g, damping, (frequency, _, rotation) = curve.modulus(strain), curve.damping(strain), steady(column, curve, strain)
     stray = soil_test.room(test).stray_torque(column, frequency, column.impedance(g, damping, frequency).imag)
     allowed = column.geometry.stiffness(_allowed_noise(g, damping)) * rotation / column.leverage(g)
-    allowed *= _PROBE_NOISE if probing else 1
-    longest = _longest_hold(test, strain, frequency)
+    return lambda cycles: COVERAGE * window_std_error(stray, frequency, cycles) / allowed, frequency
 
-    def needed(share: float) -> int | None:
-        return bursts.hold_needed(
-            lambda n: COVERAGE * window_std_error(stray, frequency, n) / (share * allowed), longest
-        )
 
+def _hold(test: SoilTest, strain: float, *, probing: bool = False, at_least: int = 0) -> int:
+    """As long as the ambient noise needs, where that can be afforded."""
     if probing and strain > LINEAR_STRAIN:
         return SHORTEST_HOLD
-    hold = needed(_QUIET) or (longest if needed(1) else None)
+    (noise, frequency), allowed = _room_noise(test, strain), _PROBE_NOISE if probing else 1
+    longest = _longest_hold(test, strain, frequency)
+    hold = bursts.hold_needed(lambda cycles: noise(cycles) / (_QUIET * allowed), longest)
+    hold = hold or (math.floor(longest) if noise(max(longest, HOLD)) < allowed else None)
     if strain < LINEAR_STRAIN and (probing or hold is None):
         longest = min(longest, _SHORT_DWELL * frequency)
-    return math.floor(min(max(hold or longest, at_least), max(longest, HOLD)))
+    return math.floor(min(max(hold or longest, at_least, _settling(strain)), max(longest, HOLD)))
 
 
 def _longest_hold(test: SoilTest, strain: float, frequency: float) -> float:
@@ -217,6 +242,11 @@ def _cycles_left(test: SoilTest, strain: float) -> float:
     return BUDGET - (step.budget_spent if step and not test.history.manual else 0)
 
 
+def _settling(strain: float) -> int:
+    """Where cycles do no harm, some come before the window. They let other modes and any locked-in stress die away."""
+    return 0 if strain > LINEAR_STRAIN else _HARMLESS_HOLD
+
+
 def _is_dwell(hold: float) -> bool:
     return hold > BUDGET
 
@@ -228,6 +258,7 @@ def _plan(test: SoilTest, strain: float, hold: int, reserve: int = 0) -> BurstPl
     if left < RISE + SHORTEST_HOLD:
         return None
     plan = bursts.rise_and_hold(column, curve, strain, hold, most)
+    plan = replace(plan, cycles=plan.cycles + _settling(strain))
     if plan.cycles > drives.most_shaped_cycles(test.bench):
         plan = bursts.plain_sine(
             column,
@@ -243,6 +274,7 @@ def _plan(test: SoilTest, strain: float, hold: int, reserve: int = 0) -> BurstPl
 
 def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = False) -> ResonantPoint:
     curve, tries = test.estimate.resonant, itertools.count()
+    twisted = test.history.largest_strain > RESONANT_STRIDE * max(curve.reach, LINEAR_STRAIN)
     only_searched = all(known.rough for known in curve.points)
 
     def judge(point: ResonantPoint, record: Record) -> Point | None:
@@ -253,7 +285,9 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
         if misled and not test.estimate.rejected_search and modulus_has_dropped(curve.points[0], Point.measured(point)):
             misled = False
         against = Backbone((Point.measured(point),)) if misled else curve
-        diagnosis.check_resonant(point, against, point.strain if misled else aim, again=next(tries) > 0)
+        diagnosis.check_resonant(
+            point, against, point.strain if misled else aim, again=next(tries) > 0, twisted=twisted
+        )
         if not clear:
             return None
         learnt = Point.measured(point)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...analysis.codes import Code, Flag
-from ...analysis.flags import OVERSHOOT, amplifier_clips
+from ...analysis.flags import LINEAR_STRAIN, OVERSHOOT, amplifier_clips
 from ...analysis.loop import Loop
 from ...analysis.noise import COVERAGE, SIGNIFICANT
 from ...analysis.record import MOST_POINTS, Record
@@ -93,6 +93,7 @@ def _fire(
         widest = max(loop.rotation for loop in loops) if loops and playback.whole and not cut else watch.widest
         if sound and (peak := max(widest, facts.get("offset_twist", 0.0))):
             facts["peak_strain"] = test.column.geometry.strain(peak)
+            facts["damaging_cycles"] = playback.cycles_applied if facts["peak_strain"] > LINEAR_STRAIN else 0
         playback.note(usable=True, reason=str(cut.flag or "failure") if cut else str(playback.failure or ""), **facts)
     if not sound and playback.source_failed:
         raise Interrupted(f"the {'card' if test.rig.on_card else 'generator'} restarted")

@@ -6,7 +6,7 @@ from ...analysis.codes import Code, Flag, has_code
 from ...analysis.flags import OVERSHOOT, TORSION_TOLERANCE
 from ...bench import drives
 from ...bench.excitation import Excitation
-from ...estimation.planner import CEILING, PROGRESS, STRIDE, Aim, next_aim
+from ...estimation.planner import CEILING, PROGRESS, TORSION_STRIDE, Aim, next_aim
 from ..resonant.step import G0_STRAIN, approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, can_damage
@@ -91,11 +91,13 @@ def _aim(test: SoilTest, stage: TorsionStage, target: float, *, last: bool = Fal
         return share * torque_for(test, frequency, strain, sigmas)
 
     ceiling = min(CEILING * target, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain)
-    aim = next_aim(drive_for, target, ceiling, curve.reach, may_probe=not last)
+    aim = next_aim(drive_for, target, ceiling, curve.reach, TORSION_STRIDE, may_probe=not last)
     # Where inertia makes a larger strain need less torque, none can be aimed at from below.
     falling = target > curve.reach and drive_for(target, 0) < drive_for(curve.reach, 0)
     if min(aim.drive, drive_for(target / 2, 0)) <= 0 or (falling and _inertial(test, stage, target)):
         raise Skipped(f"{frequency:g} Hz is too close to resonance at this strain")
+    if last and aim.strain < curve.reach < target / PROGRESS:
+        raise Skipped("the specimen is so close to failure that no larger strain can be reached safely")
     return aim
 
 
@@ -107,7 +109,7 @@ def _servo_step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if not least <= rotation <= most:
         raise Skipped("it is outside the actuator's range of rotation")
     if (
-        test.estimate.torsion.reach * STRIDE > target
+        test.estimate.torsion.reach * TORSION_STRIDE > target
         and torque_for(test, stage.frequency, target) > drives.span(test.bench, "torsion")[1]
     ):
         raise Skipped("it would pass the torque limit")
