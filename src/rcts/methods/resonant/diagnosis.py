@@ -98,7 +98,8 @@ def check_resonant(
             Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
         )
     # The curve can follow a gradual slip of the top cap, but no soil softens much at so small a strain.
-    if point.strain < flags.LINEAR_STRAIN and point.g + noise_margin < _SOFTEST * curve.g0:
-        raise SuspectedFault(Code.MODULUS_TOO_LOW, share=point.g / curve.g0, expected="G0, at a very small strain")
+    stiffer = [earlier.g for earlier in curve.points if far_softer(earlier, Point.measured(point))]
+    if point.strain < flags.LINEAR_STRAIN and stiffer:
+        raise SuspectedFault(Code.MODULUS_TOO_LOW, share=point.g / max(stiffer), expected="G0, at a very small strain")
     if point.g - noise_margin > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
         raise SuspectedFault(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)
