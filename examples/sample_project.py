@@ -29,7 +29,7 @@ for borehole, depth, soil in SPECIMENS:
         | {"soil_class": f"alluvial {soil}", "water_content": "30 %", "specific_gravity": 2.68}
         | {"sample_type": "Thin-walled tube", "preparation": "Trimmed with a wire saw"}
     )
-    run = rcts.run("quick", specimen=specimen, out=folder / specimen.id)
+    run = rcts.run("yokota", specimen=specimen, out=folder / specimen.id)
 
 rcts.issue(folder, by="Laboratory manager")
 rcts.reduce(

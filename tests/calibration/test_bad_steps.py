@@ -77,3 +77,12 @@ def test_the_skew_is_measured_and_stored(lab):
     before = rcts.load_rig().signals
     shift = rig.signals.torque.delay - rig.signals.rotation.delay - (before.torque.delay - before.rotation.delay)
     assert abs(shift - 1.2e-3) < rig.uncertainty.skew < 1e-4
+
+
+def test_the_certificate_has_the_history_of_the_reference_bar(lab):
+    (lab / "kit.toml").write_text(KIT + BAR.format(12, 26))
+    for _ in range(2):
+        rcts.calibrate(lab / "rig.toml", ["reference"])
+    page = rcts.write_certificate(lab / "rig.toml").paths[0].read_text("utf-8")
+    assert page.count(">pass<") == 2 and "History of the reference bar" in page and "SIMULATED" in page
+    assert "This rig may not test" in page

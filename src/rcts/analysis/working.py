@@ -22,7 +22,7 @@ class Working:
     def times(self, what: str, equation: str, factor: float) -> None:
         """A correction that changes nothing is left out."""
         if factor != 1:
-            self.result(what, f"× {equation} = × {factor:.5f}", self.value * factor)
+            self.result(what, f"{f'× {equation} = ' if equation else ''}× {factor:.5f}", self.value * factor)
 
     def plus(self, what: str, equation: str, amount: float) -> None:
         if amount:

@@ -78,7 +78,7 @@ def _present(rig: Rig, records: dict[Path, dict[str, Any]]) -> Iterator[Block]:
     ]
     stated = ", ".join(dict.fromkeys(f"{100 * kit.tolerance:g} %" for kit in kits.values()))
     if bars:
-        note = f"The added inertias and the other known values are stated to within {stated}. Each record has its kit file."
+        note = f"The added inertias and other known values are stated to within {stated}, in each record's kit file."
         yield Sheet("Bars", ("Name", "Diameter (mm)", "Length (mm)", "G (GPa)"), bars, [note])
     yield Signatures([("Calibrated by", ""), ("Checked by", "")])
 

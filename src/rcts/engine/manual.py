@@ -2,6 +2,7 @@
 
 import math
 import queue
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,9 @@ from ..errors import InputError
 from ..estimation.backbone import Point
 from ..estimation.burst_planner import HOLD, plain_sine, steady, trimmed
 from ..estimation.planner import RESONANT_STRIDE
+from ..inputs.protocol import Stage
 from ..methods import steps
+from ..methods.consolidation.consolidate import ConsolidateStage
 from ..methods.resonant import diagnosis
 from ..methods.resonant.burst import READABLE, fire
 from ..methods.resonant.search import find_resonance
@@ -35,14 +38,15 @@ _MOST_BURSTS = 6
 
 
 class Manual:
-    """Commands are {"do": "drive", "find" or "tune", "frequency", "torque", "limit"},
-    {"do": "torsion", "settings"}, and {"do": "rest", "record" or "finish"}."""
+    """Commands are {"do": "drive", "find", "tune" or "sweep", "frequency", "torque", "limit"},
+    {"do": "torsion" or "consolidate", "settings"}, and {"do": "rest", "record" or "finish"}."""
 
     def __init__(self, test: SoilTest, commands: "queue.Queue[Command]") -> None:
         self._test, self._commands = test, commands
         self._latest: int | None = None  # the record on show
 
-    def run(self) -> None:
+    def run(self, check: Callable[[Stage, int], None]) -> Stage | None:
+        """Until the test is finished, or a consolidation is asked for. That is returned, once it passes `check`."""
         test = self._test
         number = test.history.stages_finished + 1
         test.bench.emit(
@@ -52,12 +56,17 @@ class Manual:
         while True:
             test.bench.idle(lambda: not self._commands.empty())
             if (command := self._commands.get())["do"] == "finish":
-                break
+                close(test)
+                return None
             try:
+                if command["do"] == "consolidate":
+                    stage = ConsolidateStage.parse(command["settings"], "consolidation")
+                    check(resolve(stage, number + 1, test.bench.inputs), number + 1)
+                    close(test)
+                    return stage
                 self._handle(command)
             except (InputError, Interrupted, steps.Skipped) as refusal:
                 self._rest(f"{str(refusal)[0].upper()}{str(refusal)[1:].rstrip('.')}.", refused=True)
-        close(test)
 
     def _handle(self, command: Command) -> None:
         test = self._test
@@ -75,6 +84,11 @@ class Manual:
                 self._rest("Resonance found.", frequency=record.frequency, torque=torque)
             case "tune":
                 self._tune(command)
+            case "sweep":
+                steps.drop_step(test, "no point was recorded")
+                self._latest = None
+                steps.finish_step(test, resonant_step(test, self._strain_at_resonance(command), "sweep"))
+                self._rest("Sweep recorded.")
             case "record" if self._latest is None:
                 raise InputError("drive the column first, so that there is a point to record")
             case "record":

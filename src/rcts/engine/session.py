@@ -257,7 +257,8 @@ class Session:
 
     def take_manual_control(self, commands: "queue.Queue[Command]") -> None:
         with self._working() as test, self._failing():
-            Manual(test, commands).run()
+            while stage := Manual(test, commands).run(lambda one, number: refuse_impossible(test, [one], number)):
+                stages.run_stage(test, stage)
 
     def _reach(self, stack: contextlib.ExitStack) -> SoilTest:
         inputs, simulation = self._inputs, self._simulation

@@ -55,16 +55,19 @@ class Actions:
             self._console.reveal = lesson.reveal if lesson else ""
 
         what = "a manual test" if manual else f'"{inputs.protocol.name}"'
-        self._confirm_start([specimen], f"Specimen {specimen.id} must be in the cell, for {what}.", go)
+        self._confirm_start(
+            [specimen], f"Specimen {specimen.id} must be in the cell, for {what}.", setup.protocol.advice, go
+        )
 
     def start_series(self) -> None:
         inputs, specimens, setup = self._setup.inputs, list(self._queue.specimens), self._setup
         if inputs is None or not self._station.free or not specimens:
             return
         table = {key: value for key, value in self._queue.series_table().items() if key != "notify"}
-        texts = {"protocol.toml": setup.protocol.text(), "rig.toml": files.to_toml(inputs.rig)}
-        texts |= {entry["file"]: files.to_toml(one) for entry, one in zip(table["specimen"], specimens, strict=True)}
-        texts["series.toml"] = tomlkit.dumps(table)
+        texts = {"series.toml": tomlkit.dumps(table), "rig.toml": files.to_toml(inputs.rig)}
+        for entry, specimen in zip(table["specimen"], specimens, strict=True):
+            texts |= {entry["file"]: files.to_toml(specimen), entry["protocols"][0]: self._queue.protocol_of(specimen)}
+        advice = self._queue.advice()
 
         def go() -> None:
             folder, lesson = new_path(None, table["name"], self._station.runs_folder), setup.training.lesson()
@@ -89,7 +92,9 @@ class Actions:
             self._console.reveal = lesson.reveal if lesson else ""
 
         count = counted(len(specimens), "specimen")
-        self._confirm_start(specimens, f"Specimen {specimens[0].id}, the first of {count}, must be in the cell.", go)
+        self._confirm_start(
+            specimens, f"Specimen {specimens[0].id}, the first of {count}, must be in the cell.", advice, go
+        )
 
     def resume(self) -> None:
         console, folder = self._console, self._console.folder
@@ -161,7 +166,7 @@ class Actions:
     def _changed(self, words: str) -> Callable[[bool], None]:
         return lambda now: self._station.say(words if now else _LATER)
 
-    def _confirm_start(self, specimens: list[Specimen], what: str, go: Callable[[], None]) -> None:
+    def _confirm_start(self, specimens: list[Specimen], what: str, advice: list[str], go: Callable[[], None]) -> None:
         station, rig = self._station, self._station.rig
         if not rig.simulated and any(map(self._setup.is_example, specimens)):
             station.show_error("This is a real rig, and the specimen is still the example. Enter yours first.")
@@ -181,7 +186,7 @@ class Actions:
                 doubts.append(f"At the last check these did not answer: {', '.join(map(title, station.unreachable))}.")
             if pressure := self._console.pressure_kpa:
                 doubts.append(f"The last test left the cell under {pressure:.4g} kPa, and it has not been vented.")
-            doubts += self._setup.protocol.advice
+            doubts += advice
         if rig.simulated and not doubts:
             go()
             return

@@ -171,7 +171,7 @@ class Navigation(QWidget):
             one.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             one.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
             one.setStyleSheet(
-                "QToolButton { color: #DCE6F2; border: none; border-radius: 6px; padding: 5px 0 3px 0 }"
+                "QToolButton { color: #DCE6F2; border: none; border-radius: 6px; padding: 3px 0 1px 0 }"
                 "QToolButton:hover, QToolButton:focus { background: #33435A }"
                 f"QToolButton:checked {{ background: {theme.ACCENT}; color: white }}"
             )

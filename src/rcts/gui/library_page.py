@@ -72,8 +72,7 @@ class LibraryPage(QWidget):
         return [self.shown[index] for index in self.table.selected]
 
     def keep_in(self, folder: Path) -> None:
-        self._station.runs_folder = folder.resolve()
-        self._station.settings.put(runs_folder=str(folder.resolve()))
+        self._station.keep_runs_in(folder)
         self.refresh()
 
     def refresh(self) -> None:

@@ -45,6 +45,8 @@ def build_menus(window: "Window") -> dict[str, QAction]:
             action.setChecked(value == present)
 
     menu = window.menuBar().addMenu("&File")
+    for control in (window.project.new_button, window.project.open_button):
+        add(menu, control.text(), control).triggered.connect(lambda: window.show_page(window.project))
     add(menu, "Open a run…", lambda: choose_path(window, "Open a run", window.open_folder), "Ctrl+O", "open")
     add(menu, "Open a rig…", window.rig.open_button)
     add(menu, "Open a specimen…", setup.specimen.open_button)

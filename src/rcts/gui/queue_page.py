@@ -1,7 +1,9 @@
 """A queue of specimens, which runs as a series."""
 
 import contextlib
+import functools
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,11 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from ..engine.protocol_warnings import likely_mistakes
 from ..engine.series import planned_runs, series_seconds
 from ..errors import InputError
 from ..inputs import files
+from ..inputs.protocol import Protocol
 from ..inputs.section import problems
 from ..inputs.series import Series
 from ..inputs.specimen import Specimen
@@ -25,7 +29,7 @@ from .shared.question import ask
 from .shared.station import Station
 from .shared.table import Table
 from .shared.text import counted, plain, sentence
-from .shared.widgets import Card, Label, Line, button, choose_path, column, holding, row, scrolling, split
+from .shared.widgets import Card, Line, button, choose_path, column, holding, row, scrolling, split
 
 
 class QueuePage(QWidget):
@@ -38,15 +42,17 @@ class QueuePage(QWidget):
         super().__init__()
         self._station = station
         self.specimens: list[Specimen] = []
+        self.protocols: dict[str, str] = {}  # the text of each one's protocol, by its ID
+        self.present_protocol: Callable[[], str] = lambda: ""  # that of the Specimen page
         self._inputs: Inputs | None = None
         self._plans: dict[Any, float | str] = {}  # a specimen's seconds, or what is wrong with it
         self._series: Path | None = None
         self._begun: list[tuple[Path, Specimen, float, str]] = []
         self._watched: tuple[Any, ...] = ()
-        self.table = Table("No.", "Specimen", "Soil", "Size (mm)", "Takes")
+        self.table = Table("No.", "Specimen", "Soil", "Size (mm)", "Protocol", "Takes")
         self.running = Table("No.", "Specimen", "State", "Time left")
         self.form = Form(Series, leave_out=("rig", "specimen", "protocols"))
-        self.total, self.left, self.protocol = Line(bold=True), Line(bold=True), Label(faint=True)
+        self.total, self.left = Line(bold=True), Line(bold=True)
         self.add_button = button(
             "Describe one", self.setup_wanted.emit, "On the Specimen page, then Add to queue", "add"
         )
@@ -58,6 +64,9 @@ class QueuePage(QWidget):
             lambda: self.edit_wanted.emit(self.specimens[self.table.selected[0]]),
             "Show it on the Specimen page. Adding it again under the same ID replaces this one.",
         )
+        self.protocol_button = button(
+            "Set protocol", self._set_protocol, "Give it the protocol that is on the Specimen page now"
+        )
         self.up_button = button("", lambda: self._move(-1), "Test it sooner", "up")
         self.down_button = button("", lambda: self._move(1), "Test it later", "down")
         self.remove_button = button("", self._remove, "Take it out of the queue", "remove")
@@ -68,35 +77,43 @@ class QueuePage(QWidget):
             self.add_button,
             self.file_button,
             self.edit_button,
+            self.protocol_button,
             None,
             self.up_button,
             self.down_button,
             self.remove_button,
         )
         waiting = Card("To be tested", (self.table, 1), tools)
-        options = Card("For all of them", (scrolling(holding(column(self.protocol, self.form, None))), 1))
+        options = Card("For all of them", (scrolling(holding(column(self.form, None))), 1))
         side = holding(column((options, 1), (Card("The series on the rig", (self.running, 1), self.left), 1)))
         self.setLayout(column((split("queue", (waiting, 5), (side, 4)), 1), row((self.total, 1), self.start_button)))
         for text in station.settings.get("queue", list[str]()):
             with contextlib.suppress(InputError, ValueError, TypeError):
                 self.specimens.append(Specimen.parse(tomllib.loads(text), "specimen", text))
+        for name, text in station.settings.table("queue_protocols").items():
+            with contextlib.suppress(InputError, ValueError, TypeError):
+                _parsed(text)
+                self.protocols[name] = text
         self.form.set_table({"large_strains": "last pressure"} | station.settings.table("series"))
         for signal in (self.form.changed, self.table.chosen, station.changed):
             signal.connect(self._show)
         self.watch(None, None, "", None)
 
     def use(self, inputs: Inputs | None) -> None:
-        """The protocol and the rig are those of the Specimen page."""
+        """The rig is that of the Specimen page."""
         self._inputs, self._plans = inputs, {}
         if self.isVisible():
             self._show()
 
     def add(self, specimen: Specimen) -> None:
-        """One with the same ID is replaced, if that is agreed."""
+        """With the Specimen page's protocol. One with the same ID is replaced, if that is agreed."""
         names = [one.id for one in self.specimens]
 
         def put(index: int) -> None:
             self.specimens[index : index + 1] = [specimen]
+            self.protocols.pop(specimen.id, None)
+            if self._inputs:
+                self.protocols[specimen.id] = self.present_protocol()
             self._show()
             self.added.emit(specimen.id, index + 1)
 
@@ -114,16 +131,21 @@ class QueuePage(QWidget):
 
     def taken(self) -> None:
         """A series has been made of them."""
-        self.specimens = []
+        self.specimens, self.protocols = [], {}
         self._show()
 
+    def protocol_of(self, specimen: Specimen) -> str:
+        return self.protocols.get(specimen.id) or self.present_protocol()
+
+    def advice(self) -> list[str]:
+        """On likely mistakes in their protocols."""
+        protocols = map(_parsed, dict.fromkeys(map(self.protocol_of, self.specimens)))
+        return [plain(slip) for protocol in protocols for slip in likely_mistakes(protocol.stages)]
+
     def series_table(self) -> dict[str, Any]:
-        entries = [{"file": f"specimen-{number}.toml"} for number in range(1, max(len(self.specimens), 1) + 1)]
-        return (
-            {"name": "Series"}
-            | self.form.table()
-            | {"rig": "rig.toml", "protocols": ["protocol.toml"], "specimen": entries}
-        )
+        numbers = range(1, max(len(self.specimens), 1) + 1)
+        entries = [{"file": f"specimen-{n}.toml", "protocols": [f"protocol-{n}.toml"]} for n in numbers]
+        return {"name": "Series"} | self.form.table() | {"rig": "rig.toml", "specimen": entries}
 
     def watch(self, series: Path | None, run: Path | None, state: str, seconds_left: float | None) -> None:
         """The series that the window is attached to, and how its present run stands."""
@@ -177,15 +199,13 @@ class QueuePage(QWidget):
                 one.id,
                 one.soil_class or "",
                 f"{1e3 * one.diameter:g} × {1e3 * one.height:g}",
+                _parsed(self.protocol_of(one)).name if inputs else "",
                 plan if isinstance(plan, str) else span(plan),
             )
             for n, (one, plan) in enumerate(zip(self.specimens, plans, strict=True), 1)
         ]
         wrong = [n for n, plan in enumerate(plans) if isinstance(plan, str)]
         self.table.fill(rows, wrong=wrong)
-        self.protocol.setText(
-            f"Protocol, from the Specimen page: {inputs.protocol.name if inputs else 'correct it first'}."
-        )
         seconds = sum(plan for plan in plans if not isinstance(plan, str))
         total = f"{counted(len(rows), 'specimen')}: about {span(seconds)} on a real rig, and the time to change them"
         self.total.say(
@@ -198,18 +218,25 @@ class QueuePage(QWidget):
         self.down_button.setEnabled(0 <= index < len(rows) - 1)
         for control in (self.edit_button, self.remove_button):
             control.setEnabled(index >= 0)
-        self._station.settings.put(queue=[files.to_toml(one) for one in self.specimens], series=self.form.table())
+        self.protocol_button.setEnabled(index >= 0 and inputs is not None)
+        queued = [files.to_toml(one) for one in self.specimens]
+        self._station.settings.put(queue=queued, queue_protocols=dict(self.protocols), series=self.form.table())
 
     def _plan(self, series: Series | None, specimen: Specimen) -> float | str:
         if series is None or self._inputs is None:
             return "not known"
-        key = (series.pressures, series.large_strains), specimen.model_dump_json()
+        text = self.protocol_of(specimen)
+        key = series.pressures, series.large_strains, specimen.model_dump_json(), text
         if key not in self._plans:
             try:
-                self._plans[key] = series_seconds(series, self._inputs.protocol, specimen, self._inputs.rig)
+                self._plans[key] = series_seconds(series, _parsed(text), specimen, self._inputs.rig)
             except InputError as error:
                 self._plans[key] = plain(str(error).partition(": ")[2])
         return self._plans[key]
+
+    def _set_protocol(self) -> None:
+        self.protocols[self.specimens[self.table.selected[0]].id] = self.present_protocol()
+        self._show()
 
     def _move(self, by: int) -> None:
         index = self.table.selected[0]
@@ -219,8 +246,13 @@ class QueuePage(QWidget):
     def _remove(self) -> None:
         index = self.table.selected[0]
         self.table.clearSelection()
-        del self.specimens[index]
+        self.protocols.pop(self.specimens.pop(index).id, None)
         self._show()
+
+
+@functools.lru_cache(maxsize=64)
+def _parsed(text: str) -> Protocol:
+    return Protocol.parse(tomllib.loads(text), "protocol", text)
 
 
 def _read(series: Path) -> list[tuple[Path, Specimen, float, str]]:

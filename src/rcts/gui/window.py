@@ -20,6 +20,7 @@ from .help import Manual
 from .import_page import ImportPage
 from .library_page import LibraryPage
 from .menus import build_menus
+from .project_page import ProjectPage
 from .queue_page import QueuePage
 from .refreshing import refresh
 from .review.page import ReviewPage
@@ -41,6 +42,7 @@ _SLOW = 1000  # ms between updates of what changes only with time
 _PAGES = [
     ("Rig", "rig", "Choose a rig, describe it, and check that it answers."),
     ("Calibrate", "calibrate", "Find the rig's constants with bars and known loads, step by step."),
+    ("Project", "project", "Enter the client's and the laboratory's details once. Issue the report from here."),
     ("Specimen", "specimen", "Describe the specimen and choose a protocol. Then press Start the test."),
     ("Queue", "queue", "List specimens to be tested one after another."),
     ("Test", "test", "The test as it happens. On a plot: wheel to zoom, drag to pan, double-click to reset."),
@@ -68,7 +70,7 @@ class Window(QMainWindow):
         settings.restore_layout(self, self.settings)
         self.run.resize(self.size())
         self.run.warm_up()
-        self.show_page(self.pages.widget(self.settings.get("page", 2)) or self.setup)
+        self.show_page(self.pages.widget(self.settings.get("page", 3)) or self.setup)
         self.pages.setFocus()
         self.station.choose(self.settings.get("rig", "keysight"))
         if last := self.console.last_run_on(self.station.rig):
@@ -86,12 +88,13 @@ class Window(QMainWindow):
     def _build(self) -> None:
         station, console = self.station, self.console
         self.rig, self.calibration, self.setup = RigPage(station), CalibrationPage(station), SetupPage(station)
-        self.queue, self.run, self.review = QueuePage(station), RunPage(), ReviewPage()
-        self.library, self.importing = LibraryPage(station), ImportPage(station)
+        self.queue, self.run, self.review = QueuePage(station), RunPage(), ReviewPage(self.settings)
+        self.project, self.library, self.importing = ProjectPage(station), LibraryPage(station), ImportPage(station)
         self.pages, self.navigation, self.banner = QStackedWidget(), Navigation(_PAGES), Banner()
         for page in (
             self.rig,
             self.calibration,
+            self.project,
             self.setup,
             self.queue,
             self.run,
@@ -126,6 +129,9 @@ class Window(QMainWindow):
         self.rig.first_bar = self.calibration.first_bar
         self.calibration.rig_wanted.connect(self._describe_rig)
         self.calibration.setup_wanted.connect(lambda: self.show_page(setup))
+        self.project.setup_wanted.connect(lambda: self.show_page(setup))
+        self.project.opened.connect(self.show_results)
+        self.queue.present_protocol = setup.protocol.text
         setup.started.connect(self.commands.start)
         setup.queued.connect(self._queue_specimen)
         setup.changed.connect(lambda: self.queue.use(setup.inputs))
@@ -259,6 +265,9 @@ class Window(QMainWindow):
             self.setup.specimen.take(specimen)
         else:
             self.setup.specimen.unless_edited(lambda: self.setup.specimen.take(specimen))
+        protocol, own = self.setup.protocol, self.queue.protocol_of(specimen)
+        if not protocol.edited or protocol.text() in self.queue.protocols.values():
+            protocol.take_text(own)
 
     def _cleared(self) -> None:
         withdraw(self)

@@ -77,7 +77,7 @@ def amendments_in(folder: Path, events: Iterable[Event]) -> Iterator[Amendment]:
             continue
         reason = data.get("reason") or data.get("why") or NOT_GIVEN
         when = str(data.get("at", ""))[:16].replace("T", " ")
-        yield Amendment(when, data.get("by", NOT_GIVEN), reason, tuple(map(tuple, changes)))
+        yield Amendment(when, data.get("by", NOT_GIVEN), reason, tuple((what, a, b) for what, a, b in changes))
 
 
 def _between_files(folder: Path, old: Mapping[str, str], new: Mapping[str, str]) -> list[Change]:

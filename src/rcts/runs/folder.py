@@ -197,7 +197,7 @@ class RunFolder(Logbook):
         return files.load_stored(Soil, self.path / "inputs" / "soil.toml")
 
     def correct(self, history: History, inputs: Inputs | ImportInputs, signed: Mapping[str, str] | None = None) -> None:
-        """Keep whichever inputs have changed beside the originals, which stay as they are. `signed` says who and why."""
+        """Keep the inputs that have changed beside the originals. `signed` says who changed them, and why."""
         changed, names = self.changes(history, inputs), {}
         if "specimen" in changed:
             keep_photographs(inputs.specimen, self.path, self.path)

@@ -5,16 +5,19 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Signal
+from PySide6.QtCore import QUrl, Signal
+from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QWidget
 
+from ...calibration.certificate import write_certificate
 from ...calibration.guide import ROUTINES, chosen_routines, default_routines, record_folder
 from ...calibration.standards import STANDARDS
 from ...errors import InputError
 from ...inputs import files
 from ...inputs.kit import Kit
-from ...inputs.provenance import needless_routines, why_uncalibrated
+from ...inputs.provenance import due_date, needless_routines, why_uncalibrated
 from ...inputs.rig import Rig
+from ...output.files import Written
 from ...runs.disk import write_whole
 from ..shared.question import ask
 from ..shared.station import Station, same_bench
@@ -66,13 +69,19 @@ class CalibrationPage(QWidget):
         self.begin_button = button(
             "Calibrate", self._begin, "Go through the routines that are ticked", "calibrate", main=True
         )
+        self.certificate_button = button(
+            "Certificate", self._certify, "Write and open the certificate, with the reference bar's history", "report"
+        )
         self.repeat_button = button("Repeat this step", self._repeat, "Measure the chosen step again", "repeat")
         self.accept_button = button(
             "Accept", self._accept, "Write the new constants to the rig file", "check", main=True
         )
         self.discard_button = button("Discard", self._discard, "Leave the rig file as it is")
         self.plan = holding(
-            column((Card("", scrolling(holding(column(grid, None)))), 1), row((self.hint, 1), self.begin_button))
+            column(
+                (Card("", scrolling(holding(column(grid, None)))), 1),
+                row((self.hint, 1), self.certificate_button, self.begin_button),
+            )
         )
         self.measuring = holding(column((self.steps, 1), row(None, self.repeat_button)))
         halves = split("changes", (self.changes, 3), (self.found, 2))
@@ -115,9 +124,11 @@ class CalibrationPage(QWidget):
             if name == "reference" and rig.failed_reference:
                 self.dates[name].setText(f"failed on {rig.failed_reference.partition('T')[0]}")
             self.dates[name].setToolTip(tip(sentence(needless.get(name, ""))))
+        due = f"The next calibration is due on {day}." if (day := due_date(rig)) else ""
         self.hint.setText(
-            "" if station.path else "Calibration updates a rig file of your own: save one on the Rig page."
+            due if station.path else "Calibration updates a rig file of your own: save one on the Rig page."
         )
+        self.certificate_button.setEnabled(bool(station.path and rig.calibration))
         self.begin_button.setEnabled(station.free)
         index, waiting = self.steps.list.currentRow(), self._running and (self._reviewing or bool(station.prompt))
         self.repeat_button.setEnabled(waiting and index >= 0 and self.steps.steps[index]["state"] != "waiting")
@@ -193,6 +204,14 @@ class CalibrationPage(QWidget):
             self.found.fill(rows, wrong=[n for n, result in enumerate(self._results) if not result["ok"]])
             self.found.resizeRowsToContents()
         self._show()
+
+    def _certify(self) -> None:
+        def done(written: Written) -> None:
+            station.say(f"The certificate is {written.paths[-1]}.", "good")
+            QDesktopServices.openUrl(QUrl.fromLocalFile(written.paths[-1]))
+
+        if path := (station := self._station).path:
+            station.background.start(lambda: write_certificate(path), done, station.show_error)
 
     def _repeat(self) -> None:
         self._reviewing, self._station.driving, self._station.activity = False, True, "Calibrating"

@@ -1,5 +1,6 @@
 """Reports and exports of the runs under review."""
 
+import contextlib
 import re
 import tempfile
 from collections.abc import Callable, Sequence
@@ -10,6 +11,9 @@ from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QCheckBox, QPlainTextEdit, QWidget
 
+from ...curves.models.equations import MODEL_NAMES
+from ...errors import InputError
+from ...inputs.project import project_folder
 from ...inputs.units import Quantity
 from ...output.exports.exporter import FORMATS, export
 from ...output.files import Written
@@ -28,6 +32,12 @@ _EXPORTS |= {f"Curves for {name}": name.lower() for name in ("pyStrata", "Strata
 _KEYS = {"project": "Project", "location": "Borehole", "depth": "Depth"}
 
 
+def model_choice() -> Choice:
+    choice = Choice({"": "Best curve model"} | {name: name for name in MODEL_NAMES})
+    choice.setToolTip("The model of the design curves")
+    return choice
+
+
 class OutputPanel(QWidget):
     """The file dialog has asked before any file is replaced."""
 
@@ -36,6 +46,7 @@ class OutputPanel(QWidget):
         self._runs: list[Run] = []
         self._background = Background(self)
         self.kind, self.units, self.form = (Choice(list(names)) for names in (_REPORTS, _UNITS, _EXPORTS))
+        self.model, self._in_project = model_choice(), False
         self.keys = {key: Entry(Quantity("m", "3 m") if key == "depth" else None) for key in _KEYS}
         for key, field in self.keys.items():
             field.setPlaceholderText(_KEYS[key])
@@ -54,7 +65,7 @@ class OutputPanel(QWidget):
         report = Card(
             "",
             self.taken,
-            row((self.kind, 1), (self.units, 1)),
+            row((self.kind, 1), (self.units, 1), (self.model, 2)),
             row(self.short, self.section, None),
             row((self.preview_button, 1), (self.report_button, 1)),
         )
@@ -67,6 +78,10 @@ class OutputPanel(QWidget):
         if [run.path for run in runs] != [run.path for run in self._runs]:
             self.notice.say("")
             self.notes.clear()
+            with contextlib.suppress(InputError):  # writing the report will say what is wrong
+                self._in_project = bool(runs) and project_folder(runs[0].path) is not None
+                if self._in_project:
+                    self.units.setCurrentIndex(list(_UNITS.values()).index(runs[0].project.units))
         self._runs = list(runs)
         names = ", ".join(run.label for run in runs)
         self.taken.setText(f"{counted(len(runs), 'run')}: {names}" if runs else "Tick a run first.")
@@ -76,7 +91,8 @@ class OutputPanel(QWidget):
     def _options(self) -> dict[str, Any]:
         return {
             "units": _UNITS[self.units.currentText()],
-            "percent": STRAIN.per_cent,
+            "percent": None if self._in_project else STRAIN.per_cent,
+            "model": self.model.value or None,
             "short": self.short.isChecked(),
             "section": self.section.isChecked(),
         }
@@ -104,7 +120,8 @@ class OutputPanel(QWidget):
     def _choose_export(self) -> None:
         runs, form = self._runs, _EXPORTS[self.form.currentText()]
         keys: dict[str, Any] = {key: field.text().strip() or None for key, field in self.keys.items() if form == "ags4"}
-        keys["section"] = self.section.isChecked() and form not in ("ags4", "csv")  # those hold no curve
+        if form not in ("ags4", "csv"):  # those hold no curve
+            keys |= {"section": self.section.isChecked(), "model": self.model.value or None}
         name = self._named("records" if form == "csv" else f"{form}{FORMATS[form]}")
         self._choose("Export", name, lambda path: export(runs, form, path, overwrite=True, **keys))
 

@@ -14,10 +14,14 @@ from ...runs.results import StepResult
 from ...runs.run import Run
 from ..shared.background import Background, WhenShown
 from ..shared.curves_view import CurvesView, by_stage
+from ..shared.name_entry import NameEntry
+from ..shared.settings import Settings
 from ..shared.table import Index
 from ..shared.text import STRAIN
 from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
+from .amend_panel import AmendPanel
+from .checking import ByHandView, DecayCycles
 from .fit_panel import FitPanel
 from .output_panel import OutputPanel
 from .points import PointsTable, RecordView, reduced
@@ -50,7 +54,7 @@ class ReviewPage(QWidget):
     library_wanted = Signal()
     failed = Signal(str)
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__()
         self.runs: list[Run] = []
         self._groups: list[tuple[str, list[StepResult]]] = []
@@ -58,7 +62,9 @@ class ReviewPage(QWidget):
         self._request = 0
         self._background = Background(self)
         self.notice, self.list, self.curves = Line(), RunList(), CurvesView()
-        self.rows, self.record, self._record_name = PointsTable(), RecordView(), Line(bold=True)
+        self.person = person = NameEntry(settings)
+        self.amend, self.by_hand, self.decay = AmendPanel(person), ByHandView(), DecayCycles(person)
+        self.rows, self.record, self._record_name = PointsTable(person), RecordView(), Line(bold=True)
         self.table, self.imported = self.rows.table, self.record.imported
         self.fits, self.output, self.estimate, self.site = FitPanel(), OutputPanel(), EstimatePanel(), SitePanel()
         self.points = split("points", (Card("", self.curves), 1), (Card("", self.rows), 1))
@@ -66,11 +72,13 @@ class ReviewPage(QWidget):
             button("", lambda: self.table.selectRow(self.table.currentIndex().row() - 1), "The point before", "left"),
             button("", lambda: self.table.selectRow(self.table.currentIndex().row() + 1), "The next point", "right"),
         ]
-        self._raw = Card("", row((self._record_name, 1), *steps), (self.record, 1))
+        self._raw = Card("", row((self._record_name, 1), *steps), (self.record, 1), self.decay)
         self.details = tabs(
             {
                 "Curves": self.points,
                 "Raw record": self._raw,
+                "By hand": Card("", self.by_hand),
+                "Amend": self.amend,
                 "Design curves": Card("", self.fits),
                 "Report and export": self.output,
                 "Estimate": Card("", self.estimate),
@@ -94,14 +102,15 @@ class ReviewPage(QWidget):
             ),
             button("", self._close, "Close this run", "remove"),
         )
-        side = holding(column(tools, (self.list, 1), self.notice, self.report_button))
+        side = holding(column(tools, (self.list, 1), self.notice, person, self.report_button))
         self.setLayout(column(split("results", (side, 1), (self.details, 5))))
         self.list.itemChanged.connect(self._plot)
         self.list.currentRowChanged.connect(lambda: self.rows.show_run(self.run))
         self.table.chosen.connect(self._show_point)
         STRAIN.changed.connect(WhenShown(self, self._name_point).request)
         self.curves.picked.connect(self._pick)
-        self.rows.revised.connect(self._revised)
+        for panel in (self.rows, self.amend, self.decay):
+            panel.revised.connect(self._revised)
         self.rows.record_wanted.connect(lambda: self.details.setCurrentWidget(self._raw))
         self._plot()
 
@@ -191,7 +200,9 @@ class ReviewPage(QWidget):
     def _show_point(self) -> None:
         run, point = self.rows.run, self.rows.point
         self.curves.choose(point)
-        self.record.show_point(run, point)
+        for view in (self.record, self.by_hand, self.decay):
+            view.show_point(run, point)
+        self.amend.show_run(run)
         self._name_point()
 
     def _name_point(self) -> None:

@@ -11,7 +11,7 @@ from ...runs.narration import figure
 from ...runs.results import StepResult, step_name
 from ...runs.run import Run
 from ..shared.background import Background, WhenShown
-from ..shared.entries import Entry
+from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from ..shared.record_views import ImportedView, ResonantView, TorsionView
 from ..shared.table import Table
 from ..shared.text import STRAIN, plain, sentence
@@ -23,13 +23,11 @@ class PointsTable(QWidget):
     record_wanted = Signal()
     help_wanted = Signal(str)  # with a flag's code
 
-    def __init__(self) -> None:
+    def __init__(self, person: NameEntry) -> None:
         super().__init__()
         self.run: Run | None = None
-        self._background = Background(self)
-        self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Notice(), Entry()
-        self.reason.setPlaceholderText("The reason for excluding it")
-        self.reason.setMaxLength(300)
+        self._person, self._background = person, Background(self)
+        self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Notice(), reason_entry("The reason")
         self.exclude_button = button(
             "Exclude", self._toggle, "Exclude the point, and record the reason. Nothing is deleted."
         )
@@ -61,15 +59,15 @@ class PointsTable(QWidget):
                 STRAIN.number(r.strain),
                 within(figure(r.g_mpa, ".2f"), figure(r.g_interval_mpa, ".2f")),
                 within(figure(100 * r.damping, ".2f"), figure(100 * r.damping_interval, ".2f")),
-                plain("; ".join(r.flags)),
                 kinds[r.kind],
                 figure(r.pressure_kpa, ".0f"),
                 figure(r.frequency_hz, ".2f"),
                 step_name(r),
+                plain("; ".join(r.flags)),
             )
             for r in results
         ]
-        heads = f"Strain ({STRAIN.name})", "G (MPa)", "h (%)", "Flags", "Kind", "kPa", "Hz", "Step"
+        heads = f"Strain ({STRAIN.name})", "G (MPa)", "h (%)", "Kind", "kPa", "Hz", "Step", "Flags"
         self.table.fill(rows, heads, {n for n, r in enumerate(results) if r.flags})
 
     def _show_point(self) -> None:
@@ -77,12 +75,13 @@ class PointsTable(QWidget):
         self.exclude_button.setEnabled(point is not None)
         self.record_button.setEnabled(point is not None and point.record is not None)
         self.exclude_button.setText("Include again" if point and point.excluded else "Exclude")
-        self.reason.setText(point.excluded if point else "")
+        self.reason.clear()
         self.reason.mark(False)
         self.help_button.setEnabled(bool(point and point.flags))
         words = ["Pick a point. Those in red are flagged."]
         if point:
             words = [f"{sentence(flag)}. {flag.explanation}" for flag in (*point.flags, *point.remarks)]
+            words += [f"Excluded because: {point.excluded}"] if point.excluded else []
         self.flags.say(plain(" ".join(words)), error=bool(point and point.flags))
 
     def _explain(self) -> None:
@@ -90,13 +89,15 @@ class PointsTable(QWidget):
             self.help_wanted.emit(self.point.flag_codes[0])
 
     def _toggle(self) -> None:
-        def refused(why: str) -> None:
-            self.flags.say(why)
-            self.reason.mark(not self.reason.text().strip())
-
-        if (run := self.run) and (point := self.point):
-            reason = None if point.excluded else self.reason.text()
-            self._background.start(lambda: reduced(exclude(run.path, point, reason)), self.revised.emit, refused)
+        if not self._person.signs(self.reason):
+            self.flags.say(UNSIGNED)
+        elif (run := self.run) and (point := self.point):
+            by, why = self._person.text(), self.reason.text()
+            self._background.start(
+                lambda: reduced(exclude(run.path, point, None if point.excluded else why, by=by, why=why)),
+                self.revised.emit,
+                self.flags.say,
+            )
 
 
 class RecordView(QStackedWidget):

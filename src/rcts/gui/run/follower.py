@@ -155,7 +155,7 @@ class Follower(threading.Thread):
             self._read_at = datetime.fromisoformat(event["at"]).timestamp()
         match event.kind:
             case "vented" | "loads_ordered":
-                self._read_at = math.nan  # what was read before is no longer so
+                self._read_at, self._response = math.nan, []  # what was read before is no longer so
             case "inputs_corrected":
                 self._inputs = self._folder.inputs(self._history)
             case "stage_started" if event["stage"] > len(self._plans):

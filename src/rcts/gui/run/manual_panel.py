@@ -9,9 +9,11 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDial, QFormLayout, QPushButton, QWidget
 
+from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.resonant import ResonantPoint
 from ...inputs.section import problems
 from ...inputs.units import Quantity
+from ...methods.consolidation.consolidate import ConsolidateStage
 from ...methods.torsion.stages import TorsionStage
 from ..shared import theme
 from ..shared.entries import Entry, StrainEntry
@@ -115,12 +117,15 @@ class ManualPanel(QWidget):
         self.drive.clicked.connect(lambda on: self._send("drive") if on else self.command.emit({"do": "rest"}))
         self.drive.toggled.connect(self._toggled)
         self.find_button = button("Find resonance", lambda: self._send("tune"), "Turns the frequency, and nothing else")
+        self.sweep_button = button("Sweep", self._sweep, "Record the whole response curve at this amplitude")
         self.record_button = button("Record this point", lambda: self.command.emit({"do": "record"}), picture="check")
         self.reading = Label(bold=True)
         self.reading.setFixedHeight(2 * self.fontMetrics().height() + 2)
         self.torsion = Form(TorsionStage, leave_out=("strain", "stress", "frequencies", "min_g_ratio"))
         self.strain_error = Notice()
         self.torsion_button = button("Run this step", self._twist, main=True)
+        self.pressure = Form(ConsolidateStage, leave_out=("multiple", "settlement_rate", "g0_readings"))
+        self.pressure_button = button("Consolidate", self._consolidate, main=True)
         self.finish_button = button("Finish the test", self._finish)
         # A turning dial sends one command when it pauses, not one for each notch.
         self._settling = QTimer(self, singleShot=True, interval=150)
@@ -132,14 +137,17 @@ class ManualPanel(QWidget):
         target.addRow("Strain", self.strain)
         dials = column(self.frequency, self.torque, limit, self.reading, None)
         firing = row((self.drive, 1), (self.find_button, 1))
+        recording = row((self.sweep_button, 1), (self.record_button, 1))
+        loads = column(self.pressure, None)
         step = column(target, self.strain_error, self.torsion, None)
         self.tabs = tabs(
             {
-                "Resonant column": holding(column((scrolling(holding(dials)), 1), firing, self.record_button)),
+                "Resonance": holding(column((scrolling(holding(dials)), 1), firing, recording)),
                 "Torsion step": holding(column((scrolling(holding(step)), 1), self.torsion_button)),
+                "Pressure": holding(column((scrolling(holding(loads)), 1), self.pressure_button)),
             }
         )
-        for layout in (dials, step):
+        for layout in (dials, step, loads):
             layout.insertSpacing(0, 6)
         self.tabs.currentChanged.connect(self.disarm)
         self.setLayout(column((self.tabs, 1), self.finish_button))
@@ -220,6 +228,22 @@ class ManualPanel(QWidget):
             self._confirm("Allow a strain of", limit, fire)
         else:
             fire()
+
+    def _sweep(self) -> None:
+        self.disarm()
+        text = (
+            "It fires about 40 bursts at this amplitude, and records a point with its half-power damping. Above a "
+            f"strain of {STRAIN.text(LINEAR_STRAIN)}, so many cycles can change the specimen."
+        )
+        ask(self, "Sweep the frequency?", text, {"Sweep": lambda: self._send("sweep")})
+
+    def _consolidate(self) -> None:
+        if self.pressure.checked() is not None:
+            settings = self.pressure.table()
+            command = {"do": "consolidate", "settings": settings}
+            text = "A higher pressure changes the specimen permanently. The dials return when the time is over."
+            title = f"Consolidate at {settings['pressure']}?"
+            ask(self, title, text, {"Consolidate": lambda: self.command.emit(command)})
 
     def _twist(self) -> None:
         strain = _read(self.strain, _STRAINS)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from ...analysis.codes import Code, Flag
 from ...analysis.geometry import Geometry
 from ...opening import open_run
 from ...runs.folder import RunFolder
@@ -41,7 +42,7 @@ def compare(path: Path) -> dict[str, Any]:
     strains = np.geomspace(5e-7, 2e-2, 60).tolist() if states else []
     curve = [truth(soil, geometry, strain, *states[0]) for strain in strains]
     return {
-        "results": [vars(row) for row in run.results],
+        "results": [vars(row) | {"flags": [(f.code, f.values) for f in row.flags]} for row in run.results],
         "truths": [truth(soil, geometry, r.strain, *state) for r, state in zip(run.results, states, strict=True)],
         "curve": (strains, [g / 1e6 for g, _ in curve], [100 * h for _, h in curve]),
         "cycles": cycles,
@@ -66,7 +67,10 @@ class TruthView(QWidget):
         if (comparison := self._comparison) is None:
             self.table.fill([])
             return
-        results = [journalled_row(row) for row in comparison["results"]]
+        results = [
+            journalled_row(row | {"flags": [Flag(Code(code), **values) for code, values in row["flags"]]})
+            for row in comparison["results"]
+        ]
         spent = f"You spent {comparison['cycles']:.0f} cycles on {len(results)} points, searches and checks included."
         self.summary.setText(f"Simulated. {spent} {plain(self._reveal)}")
         self.curves.show_groups(by_stage(results), "dashed: truth")

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
-from PySide6.QtCore import Signal
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from ...inputs.section import Section, Strain, problems
@@ -23,7 +23,7 @@ _STRAIN = get_args(Strain)[1]
 _HINTS = {
     "inner_diameter": "Only for a hollow specimen.",
     "soil_class": "As described, like: alluvial sand. Its main soil chooses consolidation time and drainage.",
-    "test_as": "For a silt, or a description that is unclear.",
+    "test_as": "For a silt, a rock, or a description that is unclear.",
     "effective_stress": "The mean effective stress; for a specimen, in situ.",
     "uncertainty": "95 % half-widths, for the intervals on G and h.",
     "radius": "For a sensor, from the axis. For a protocol, the convention for the radius at which strain is stated.",
@@ -36,6 +36,9 @@ _HINTS = {
     "output": "At full scale, from the sensor's certificate. A negative one reverses it.",
     "zero": "The output with no load. The Sensors tab can measure it.",
     "pressures": "Each replaces the protocol's own, in turn. Leave it empty to keep those.",
+    "photographs": "PNG or JPEG files, with ; between them. Give whole paths, or names in the project's folder.",
+    "logo": "A PNG or JPEG file. Give its whole path, or its name in the project's folder.",
+    "soil_unit": "A project's report plots the curves of each soil unit together.",
     "notify": "A program that is run at the end, on a fault, and when an operator is needed.",
 }
 
@@ -113,7 +116,8 @@ class Field(QWidget):
         if self.tick is not None:
             self.tick.setChecked(value is True)
         if self.words is not None:
-            self.words.setCurrentText(str(value).lower() if value else self._default)
+            found = self.words.findText(str(value or self._default), Qt.MatchFlag.MatchFixedString)  # in any case
+            self.words.setCurrentIndex(found if found >= 0 else self.words.findText(self._default))
         if self.mode is not None:
             self.mode.setCurrentIndex(int(table))
             self._switch()

@@ -120,6 +120,10 @@ class ResonantView(View):
     def show_response(self, points: Sequence[tuple[float, float, float]], traces: ResonantTraces) -> None:
         """Each point is a burst's frequency, rotation over torque, and lag. The lines follow from the last."""
         frequency, amplitude, phase = np.array(points).reshape(-1, 3).T
+        if len(frequency):  # the search's bursts, far from the peak, would stretch the axis
+            shown = np.abs(np.log(frequency / frequency[amplitude.argmax()])) < np.log(1.5)
+            shown[-1] = True
+            frequency, amplitude, phase = frequency[shown], amplitude[shown], phase[shown]
         self.response[0].setData(frequency, amplitude)
         self.response[1].setData(frequency, np.abs(np.degrees(phase)))
         self._implied[0].setData(*traces.response)

@@ -70,6 +70,10 @@ class Station(QObject):
     def show_error(self, text: str) -> None:
         self.say(text, "error")
 
+    def keep_runs_in(self, folder: Path) -> None:
+        self.runs_folder = folder.resolve()
+        self.settings.put(runs_folder=str(self.runs_folder))
+
     def choose(self, source: str | Path) -> None:
         """A rig file, or a shipped rig's name."""
         try:

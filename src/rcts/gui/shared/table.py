@@ -95,6 +95,12 @@ class Table(QTableView):
         spans = self.selectionModel().selection()
         return sorted({line for span in spans.toList() for line in range(span.top(), span.bottom() + 1)})
 
+    def scrollTo(self, index: Index, hint: Any = QAbstractItemView.ScrollHint.EnsureVisible) -> None:
+        """Choosing a row never scrolls sideways, which would hide its first columns."""
+        sideways = self.horizontalScrollBar().value()
+        super().scrollTo(index, hint)
+        self.horizontalScrollBar().setValue(sideways)
+
     def text(self, line: int, column: int) -> str:
         cells = self.rows[line]
         return cells[column] if column < len(cells) else ""

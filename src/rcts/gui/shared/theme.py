@@ -16,6 +16,7 @@ _BLUE = "#2F97DE"  # it shows on the buttons of both themes
 _PATHS = {
     "rig": "M4 21h16M7 21V8h10v13M5 8h14M12 8V3M9 3h6M10 12v6M14 12v6",
     "calibrate": "M3 17a9 9 0 0 1 18 0zM12 17l4-6M12 8v2M6 11l1.500 1.500",
+    "project": "M3 8h18v12H3zM9 8V4h6v4M3 13h18",
     "specimen": "M7 6c0-3 10-3 10 0s-10 3-10 0v12c0 3 10 3 10 0V6",
     "queue": "M4 6h2M10 6h10M4 12h2M10 12h10M4 18h2M10 18h10",
     "test": "M2 12c2-12 4-12 6 0s4 9 6 0s3-5 4 0s3 2 4 0",

@@ -1,4 +1,4 @@
-"""Uncertainty budget, what they already allow for, and the check of the rig's own gain."""
+"""The uncertainty budget, the remarks that it allows for, and the check of the rig's own gain."""
 
 import math
 import statistics
@@ -57,7 +57,7 @@ def intervals(run: Run, units: Units) -> Iterator[Block]:
     measured = [row for row in run.results if run.budget(row)]
     if not measured:
         return
-    yield from (Heading("Uncertainty budget"), Paragraph(_NOTE, GREY))
+    yield Paragraph(_NOTE, GREY)
     for kind in dict.fromkeys(row.kind for row in measured):
         rows = sorted((row for row in measured if row.kind == kind), key=lambda row: row.strain)
         yield _sheet(run, kinds(run)[kind], [rows[0], rows[-1]][: len(rows)], units)

@@ -62,8 +62,11 @@ def _specimen(run: Run, rankings: Sequence[Ranking], options: Options, *, sign: 
         yield from plots.curves(rankings, [units.state(ranking.state) for ranking in rankings], units)
         yield Paragraph("Bars are 95 % intervals. Dashed lines are extrapolated beyond the points.", GREY)
     if run.results:
-        yield from (Heading("Results"), tables.results(run, units), *summary.design_curves(rankings, units))
-        yield from (Heading("Flags and exclusions"), tables.flags(run, units))
+        yield Heading("Results")
+        yield tables.results(run, units)
+        yield from summary.design_curves(rankings, units)
+        yield Heading("Flags and exclusions")
+        yield tables.flags(run, units)
     yield from data_sheet.consolidation(run, units)
     if run.protocol and run.results:
         settings = stage_settings(run)
@@ -72,7 +75,8 @@ def _specimen(run: Run, rankings: Sequence[Ranking], options: Options, *, sign: 
         yield from cyclic.against_cycle(run, settings, units)
     yield from data_sheet.photographs(run, options.notes)
     if departures := facts.departures(run):
-        yield from (Heading("Departures"), *(Paragraph(units.restate_strains(text)) for text in departures))
+        yield Heading("Departures")
+        yield from (Paragraph(units.restate_strains(text)) for text in departures)
     yield from data_sheet.amendments(run)
 
 
@@ -80,7 +84,9 @@ def _appendices(run: Run, rankings: Sequence[Ranking], options: Options) -> Iter
     if not options.appendices:
         return
     units, measured = options.units, bool(run.results)
-    appendices = {
+    if not options.records and any(row.record is not None for row in run.results):
+        yield Paragraph("This is the short form of the report. `rcts report` also plots each step's raw record.", GREY)
+    appendices: dict[str, Sequence[Block]] = {
         "Apparatus and procedure": [facts.apparatus(run), facts.procedure(run, units)],
         "Details of each step": [tables.details(run, units), *budget.remarks(run)] if measured else [],
         "Uncertainty": list(budget.intervals(run, units)) if measured else [],
@@ -104,10 +110,7 @@ def _by_hand(run: Run, units: Units) -> Iterator[Block]:
 
 
 def _records(run: Run, options: Options) -> Iterator[Block]:
-    if all(row.record is None for row in run.results):
-        return
-    if not options.records:
-        yield Paragraph("This is the short form of the report. `rcts report` also plots each step's raw record.", GREY)
+    if not options.records or all(row.record is None for row in run.results):
         return
     yield Paragraph("Blue is the record. Orange is the loop, envelope or fit that the result rests on.", GREY)
     yield from plots.steps(run, options.units)

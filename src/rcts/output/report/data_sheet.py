@@ -80,7 +80,7 @@ def state(run: Run) -> Sheet:
         for name, row in (("At the first step", run.results[0]), ("After the last step", run.results[-1])):
             shapes[name] = facts.shape_at(run, row) or Geometry.of(made)
     solids = math.nan if made.water_content is None else made.mass / (1 + made.water_content)
-    gravity, rows = made.specific_gravity or math.nan, []
+    gravity, rows = made.specific_gravity or math.nan, list[tuple[str, ...]]()
     for name, shape in shapes.items():
         water, voids = shape.mass / solids - 1, 1000 * gravity * shape.volume / solids - 1
         rows.append(

@@ -38,7 +38,8 @@ header {{ display: flex; align-items: center; justify-content: space-between; ga
   padding-bottom: 8px; border-bottom: 1px solid {GREY}; font-size: 17px; font-weight: bold }}
 header img {{ max-height: 60px; max-width: 250px }}
 .photograph {{ max-height: 320px; max-width: 48%; margin-right: 1% }}
-dl {{ display: grid; grid-template-columns: 1fr 1fr; gap: 4px 40px; margin: 8px 0; padding: 6px 8px; background: {SHADE} }}
+dl {{ display: grid; grid-template-columns: 1fr 1fr; gap: 4px 40px; margin: 8px 0; padding: 6px 8px;
+  background: {SHADE} }}
 dl div {{ max-width: 100% }} dt, .sign span {{ color: {GREY}; font-size: 11px }} dd {{ margin: 0 }}
 .sign {{ table-layout: fixed; margin-top: 16px; break-inside: avoid }}
 .sign td {{ border: 1px solid {GREY}; height: 44px; padding: 2px 6px; vertical-align: top }}

@@ -33,7 +33,7 @@ _ALONG = np.geomspace(1e-6, 1e-2, 49)
 
 
 def curves(rankings: Sequence[Ranking], names: Sequence[str], units: Units) -> list[Figures]:
-    """G as it was measured; and G/G0 and h, with the points corrected to the design curve. Each is as wide as the page."""
+    """G as it was measured; and G/G0 and h, with the points corrected to the design curve."""
     plots: tuple[list[Dataset], ...] = [], [], []
     entries, marks = [], {}
     for ranking, name, colour in zip(rankings, names, itertools.cycle(COLOURS), strict=False):

@@ -57,8 +57,8 @@ def details(run: Run, units: Units) -> Sheet:
     ]
     note = (
         "Vs is √(G/ρ), at the step's frequency, and u is the pore pressure. A free decay has a lower strain than its "
-        "step, and so may have less damping. The cycles driven include harmless ones, for searches and checks. The last "
-        "column includes the free decay."
+        "step, and so may have less damping. The cycles driven include harmless ones, for searches and checks. The "
+        "last column includes the free decay."
     )
     return Sheet("", (*heads, f"Cycles above {units.strain(1e-5, 0)}"), rows, [note])
 

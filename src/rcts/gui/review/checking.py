@@ -1,0 +1,84 @@
+"""Checking one point: its calculation by hand, and the cycles of its free decay."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from ...analysis.working import Working
+from ...engine.revision import choose_decay
+from ...output.by_hand import check_by_hand
+from ...runs.results import StepResult, step_name
+from ...runs.run import Run
+from ..shared.background import Background, WhenShown
+from ..shared.entries import Entry
+from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
+from ..shared.table import Table
+from ..shared.widgets import Label, Line, Notice, button, column, row
+from .points import reduced
+
+
+class ByHandView(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._chosen: tuple[Run, StepResult] | None = None
+        self._background, self._wanted = Background(self), WhenShown(self, self._calculate)
+        self.name, self.table = Line(bold=True), Table("Item", "Result", "Calculation")
+        self.setLayout(column(self.name, (self.table, 1)))
+
+    def show_point(self, run: Run | None, point: StepResult | None) -> None:
+        self._chosen = (run, point) if run and point else None
+        self._wanted.request()
+
+    def _calculate(self) -> None:
+        def show(workings: list[Working]) -> None:
+            if chosen is not self._chosen:
+                return
+            rows = []
+            for working in workings:
+                rows += [(working.title.upper(), "", ""), *((what, result, how) for what, how, result in working.lines)]
+            self.table.fill(rows)
+            if not rows:
+                self.name.setText("This point was imported or has no result, so there is no calculation to show.")
+
+        self.table.fill([])
+        self.name.setText("Pick a point under Curves first.")
+        if chosen := self._chosen:
+            self.name.setText(f"{chosen[0].label}, step {step_name(chosen[1])}")
+            self._background.start(lambda: check_by_hand(*chosen), show, self.name.say)
+
+
+class DecayCycles(QWidget):
+    revised = Signal(object)
+
+    def __init__(self, person: NameEntry) -> None:
+        super().__init__()
+        self._chosen: tuple[Run, StepResult] | None = None
+        self._person, self._background = person, Background(self)
+        self.first, self.last = Entry(count=True), Entry(count=True)
+        self.reason, self.notice = reason_entry("The reason"), Notice()
+        for entry in (self.first, self.last):
+            entry.setPlaceholderText("automatic")
+        self.use_button = button("Use these cycles", self._use, "With both fields empty, rcts chooses the cycles")
+        cycles = Label("Free decay, cycles", wrap=False), (self.first, 1), Label("to", wrap=False), (self.last, 1)
+        self.setLayout(column(row(*cycles, (self.reason, 4), self.use_button), self.notice))
+
+    def show_point(self, run: Run | None, point: StepResult | None) -> None:
+        self._chosen = (run, point) if run and run.protocol and point and point.kind == "resonant" else None
+        self.setVisible(self._chosen is not None)
+        self.notice.say("")
+        for entry in (self.first, self.last, self.reason):
+            entry.clear()
+
+    def _use(self) -> None:
+        first, last = self.first.value(), self.last.value()
+        if not (first is last is None or (isinstance(first, int) and isinstance(last, int))):
+            self.notice.say("Give the first and the last cycle as whole numbers, or leave both empty.")
+        elif not self._person.signs(self.reason):
+            self.notice.say(UNSIGNED)
+        elif self._chosen:
+            (run, point), by, reason = self._chosen, self._person.text(), self.reason.text()
+            cycles = None if first is None or last is None else (first, last)
+            self._background.start(
+                lambda: reduced(choose_decay(run.path, point, cycles, by=by, reason=reason)),
+                self.revised.emit,
+                self.notice.say,
+            )
