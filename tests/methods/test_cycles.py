@@ -38,10 +38,11 @@ def test_a_row_counts_its_free_decay_and_not_the_search(start):
     soil = hyperbolic(reference_strain=0.1, min_damping=0.01)
     with start(soil=soil, rig=rig_with(apparatus__damping="0 N*m*s/rad")) as session:
         small, *_, row = session.resonant([4e-6, 1.4e-5, 4.5e-5])
-    bursts = round(row.cycles / 14)
-    decay = math.log(4.5) / (2 * math.pi * 0.01)
+    strains = [strain for _, target, strain in true_strains(session) if target == row.target_strain]
+    # A burst passes 1e-5 within its first two cycles, and decays back to it by 2π·h in each cycle.
+    extra = sum(math.log(strain / 1e-5) / (2 * math.pi * 0.01) - 2 for strain in strains)
     assert small.damaging_cycles == 0 < small.cycles
-    assert row.damaging_cycles == pytest.approx(row.cycles + bursts * (decay - 1), rel=0.1)
+    assert row.damaging_cycles == pytest.approx(row.cycles + extra, rel=0.05)
 
 
 def test_a_first_step_at_a_large_strain_keeps_to_its_budget(start):
@@ -59,7 +60,8 @@ def test_spoilt_bursts_count_against_the_budget(start):
         cell.distortions["current"] = lambda volts: volts * ((len(cell.excitations) - first) not in (2, 4))
         cell.distortions["velocity"] = lambda volts: volts * ((len(cell.excitations) - first) not in (1, 3))
         (row,) = session.resonant(4e-5)
-    assert 50 < driven_above_linear(session, row) < 60.5 and "below_target" in row.flag_codes
+    assert 50 < driven_above_linear(session, row) < 60.5
+    assert ("below_target" in row.flag_codes) == (row.strain < 0.9 * 4e-5)
 
 
 def test_a_generator_without_arbitrary_waveforms_keeps_to_the_budget(start, monkeypatch):

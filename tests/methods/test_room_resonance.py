@@ -62,14 +62,20 @@ def test_resonance_is_found_and_measured_through(start, soil, sizes):
 
 
 @pytest.mark.parametrize(
-    ("size", "soil", "ratio"),
-    [("hollow", hyperbolic(140, 3.5e-4, 0.0055), 0.55), ("30", hyperbolic(29, 1.6e-3, 0.0065), 0.65)],
+    ("size", "soil", "ratio", "pump"),
+    [("hollow", hyperbolic(140, 3.5e-4, 0.0055), 0.55, 18), ("30", hyperbolic(29, 1.6e-3, 0.0065), 0.65, 12)],
 )
-def test_a_strong_flexural_mode_on_a_shaking_floor_is_not_taken_for_the_specimen(start, size, soil, ratio):
-    sizes = {"flexural_share": "22 %", "flexural_ratio": ratio, "floor": "20 um/s", "pump": "18 Hz"}
+def test_a_strong_flexural_mode_on_a_shaking_floor_is_not_taken_for_the_specimen(start, size, soil, ratio, pump):
+    sizes = {"flexural_share": "22 %", "flexural_ratio": ratio, "floor": "20 um/s", "pump": f"{pump} Hz"}
     session = stated(start, [resonant(1e-6, 4e-6, 1e-5)], size, soil, **sizes)
     steps = [event for event in session.run.events() if event.kind == "step_finished"]
     assert [step["g0"] for step in steps] == pytest.approx([soil.g0] * 3, rel=0.05) and under_their_ceilings(session)
+
+
+def test_a_pump_at_the_specimens_resonance_is_flagged_and_is_no_fault(start):
+    sizes = {"flexural_share": "22 %", "flexural_ratio": 0.65, "floor": "20 um/s", "pump": "18 Hz"}
+    session = stated(start, [resonant(1e-6, 4e-6, 1e-5)], "30", hyperbolic(29, 1.6e-3, 0.0065), **sizes)
+    assert ["poor_signal" in row.flag_codes for row in session.run.results] == [True] * 3
 
 
 def test_an_offset_and_a_click_do_not_trigger_the_rigol_early(start):

@@ -42,6 +42,11 @@ class Trial:
         return self.given > max(LEAST_RESPONSE * self.ordered, SIGNIFICANT * self.scatter)
 
     @property
+    def noisy(self) -> bool:
+        """It gave about what was ordered, but too little to be sure of in the noise. Repeating it would not help."""
+        return not (self.responded or self.lost_in_backlash) and self.given > COVERAGE * self.scatter
+
+    @property
     def lost_in_backlash(self) -> bool:
         """Most of the command was lost, so this trial is not on the actuator's line."""
         return self.given < self.ordered / 2

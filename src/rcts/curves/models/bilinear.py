@@ -30,7 +30,9 @@ def fit_bilinear(strain: Array, stress: Array) -> tuple[dict[str, Constant], Arr
     def misfit(x: Array) -> Array:
         first, second, knee, centre = x
         rise = second * travelled + (first - second) * np.minimum(travelled, 2 * knee)
-        return np.asarray(measured - centre - sense * (rise - second - (first - second) * knee))
+        secant = second + (first - second) * knee
+        # The tips count for more, so that a rounded loop keeps its secant.
+        return np.append(measured - centre - sense * (rise - secant), math.sqrt(len(kept)) / 2 * (secant - 1))
 
     def named(x: Array) -> Array:
         first, second, knee, _ = x
@@ -45,4 +47,4 @@ def fit_bilinear(strain: Array, stress: Array) -> tuple[dict[str, Constant], Arr
     constants = dict(zip(names, best.constants(named), strict=True))
     if not (constants["damping"].low > 1e-4 and constants["yield_strain"].low > 0):
         raise NotFitted("the loop is too thin to show a yield strain")
-    return constants, best.residuals
+    return constants, best.residuals[:-1]

@@ -70,12 +70,19 @@ def far_softer(first: Point, second: Point) -> bool:
 
 
 def check_resonant(
-    point: ResonantPoint, curve: Backbone, expected_strain: float, *, again: bool = False, twisted: bool = False
+    point: ResonantPoint,
+    curve: Backbone,
+    expected_strain: float,
+    *,
+    again: bool = False,
+    twisted: bool = False,
+    ambient: float = 0.0,
 ) -> None:
     """For a burst aimed at resonance. Each symptom must exceed the noise, including the curve's own.
 
     A break in the signal is harmless, so in a burst that is being played `again` it is only flagged. So are
     harmonics in a specimen that has been `twisted` far further, since vibration releases locked-in stress.
+    `ambient` is the rms rotation with no drive. A machine's steady hum can turn the phase of a motion that small.
     """
     expected_g = curve.modulus(expected_strain)
     known_error = curve.modulus_error(min(expected_strain, curve.reach))
@@ -89,7 +96,8 @@ def check_resonant(
         raise SuspectedFault(Code.NO_MOTION)
     if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
-    if point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0:
+    negative = point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0
+    if negative and point.rotation > SIGNIFICANT * ambient:
         raise SuspectedFault(Code.MOTION_REVERSED)
     if not twisted and point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)

@@ -187,6 +187,8 @@ def _home_in(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) 
     ):
         share = test.estimate.resonant.points[0].g / first.g
         raise Fault(Flag(Code.MODULUS_FELL, share=share))
+    if confirmed:  # what still rings would be taken for noise in the next burst
+        test.bench.wait(_TIME_CONSTANTS / (math.pi * found.frequency * max(confirmed[0].damping, _LIGHT_DAMPING)))
     return bool(confirmed)
 
 

@@ -272,6 +272,12 @@ def _plan(test: SoilTest, strain: float, hold: int, reserve: int = 0) -> BurstPl
     return bursts.shortened(replace(plan, torque=min(max(plan.torque, least), most)), left)
 
 
+def _ambient_rotation(test: SoilTest, frequency: float) -> float:
+    """The rms with which the room alone turns the head, near a frequency."""
+    volts = soil_test.room(test).spectra["velocity"].rms(frequency / PROGRESS, frequency * PROGRESS)
+    return volts / test.rig.signals.velocity.volts_per_radian(frequency)
+
+
 def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = False) -> ResonantPoint:
     curve, tries = test.estimate.resonant, itertools.count()
     twisted = test.history.largest_strain > RESONANT_STRIDE * max(curve.reach, LINEAR_STRAIN)
@@ -285,9 +291,9 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
         if misled and not test.estimate.rejected_search and modulus_has_dropped(curve.points[0], Point.measured(point)):
             misled = False
         against = Backbone((Point.measured(point),)) if misled else curve
-        diagnosis.check_resonant(
-            point, against, point.strain if misled else aim, again=next(tries) > 0, twisted=twisted
-        )
+        expected, again = point.strain if misled else aim, next(tries) > 0
+        ambient = _ambient_rotation(test, point.frequency)
+        diagnosis.check_resonant(point, against, expected, again=again, twisted=twisted, ambient=ambient)
         if not clear:
             return None
         learnt = Point.measured(point)

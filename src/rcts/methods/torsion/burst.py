@@ -85,6 +85,9 @@ def _fire(
                 if loops and twist > _DWARFED * loops[-1].rotation:
                     # The creep that follows so large a twist would be taken for a loop.
                     facts = {key: facts[key] for key in ("offset", "offset_twist", "centre") if key in facts}
+        # This is judged before the curve takes the loop in. An offset that was just found has shown the torque cell
+        # at work, and leaves the specimen creeping.
+        unseen = probing and "offset_twist" not in facts and _torque_unseen(test, loops, playback.excitation)
         if cut and cut.goal:
             playback.whole = True
         if (playback.failure or playback.source_failed or not playback.whole) and playback.cycles_applied:
@@ -106,9 +109,7 @@ def _fire(
     notes = [cut.flag] if cut and cut.flag else []
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else torsion_fault(loops, record, fine=fine)
-    # An offset that was just found has shown the torque cell at work, and leaves the specimen creeping.
-    unproven = probing and "offset_twist" not in facts
-    if failure is None and unproven and _torque_unseen(test, loops, playback.excitation):
+    if failure is None and unseen:
         failure = Fault(Flag(Code.NO_TORQUE))
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
@@ -150,7 +151,8 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
     clipped = test.rig.one_drive and amplifier_clips(loop)
     trial = Trial(record.range, record.frequency, record.voltage * gains[record.range], given, scatter, clipped)
     facts = {"control": record.control, "trial": asdict(trial), "centre": loop.centre}
-    if own <= 0 or not trial.responded:
+    # A clipped wave holds its peak while the soil creeps, so its G is not that of a sine.
+    if own <= 0 or not trial.responded or clipped:
         return facts
     # Backlash holds the peak torque while the soil creeps, and lost motion hides some of the rotation.
     slack = test.estimate.backlash / torque * loop.damping + test.rig.uncertainty.lost_motion / loop.rotation / COVERAGE

@@ -39,12 +39,13 @@ def order_for(
     control = "strain" if mode == "servo" else "stress"
     actuator, (least, most) = test.estimate.actuators[control], drives.span(test.bench, mode)
     most = most if mode == "servo" else drives.greatest_order(test.bench)
-    shares, silent, ran, alive = list(_SHARES), 0, 0, False
+    shares, silent, ran, alive, probed = list(_SHARES), 0, 0, False, set()
     while True:
         name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
         setting = setting_of(name, frequency)
         known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < _KNOWN
-        if known or (not shares and actuator.has_tried(setting)) or actuator.has_stepped(setting):
+        tried = setting in probed or actuator.has_tried(setting)
+        if known or (not shares and tried) or actuator.has_stepped(setting):
             return actuator.order_for(setting, amplitude)
         wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
         # A gain from noisy loops may be far too low, so no probe goes much beyond those already tried.
@@ -67,8 +68,9 @@ def order_for(
             raise Fault(Flag(Code.PROBES_OVERSHOT, count=ran))
         # An offset is accepted only if torque and twist agree, which shows that the drive and both sensors work.
         alive |= bool(loops) and test.bench.torsion_offset != offset
-        if loops and len(actuator.trials) > trials and actuator.trials[-1].responded:
+        if loops and len(actuator.trials) > trials and (actuator.trials[-1].responded or actuator.trials[-1].noisy):
             shares = shares[1:]
+            probed.add(setting)
         elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
             _skip_if_too_fine(test, mode, goal)
             raise Fault(Flag(Code.ACTUATOR_SILENT, count=silent, drive=drives.name_of(test.rig, "torsion")))
