@@ -50,6 +50,7 @@ def test_a_test_on_a_card_in_an_ordinary_laboratory_and_its_review(user, tmp_pat
     assert review.rows.point.record == chosen.record
     user.click(review.rows.exclude_button)
     user.wait(lambda: review.rows.reason.marked)
+    user.type(review.person, "The checker")
     user.type(review.rows.reason, "membrane wrinkled")
     user.click(review.rows.exclude_button)
     user.wait(lambda: review.rows.exclude_button.text() == "Include again")

@@ -41,7 +41,7 @@ def run(tmp_path_factory):
     )
     assert len(list(made.path.glob("report.*"))) == 2
     made = rcts.exclude(made.path, made.results[1], REASON)
-    assert REASON in pages(made.path / "report.pdf")[0], "a report has outlived its results"
+    assert REASON in whole(made.path / "report.pdf"), "a report has outlived its results"
     return made
 
 
@@ -58,11 +58,15 @@ def pages(path):
     return [page.extract_text() for page in PdfReader(path).pages]
 
 
+def whole(path):
+    return " ".join(" ".join(pages(path)).split())
+
+
 def test_the_report_keeps_names_exclusions_and_the_warning(run):
     page, pdf = (written := rcts.write_report(run)).paths
     texts, source = pages(pdf), page.read_text("utf-8")
     assert len(texts) > 2 and all("SIMULATED" in text and NAME in text for text in texts)
-    assert REASON in texts[0] and "not embedded" in written.notes[-1]
+    assert REASON in whole(pdf) and "not embedded" in written.notes[-1]
     assert "<b>" not in source and not re.search('src=(?!"data:)|href=|<script', source)
     for text in ("".join(texts), html.unescape(source)):
         assert NAME in text and "SIMULATED" in text and "98.07 kPa" in text
@@ -70,26 +74,26 @@ def test_the_report_keeps_names_exclusions_and_the_warning(run):
     assert (source.count("Lissajous figure"), source.count("G by cycle")) == (3, 3)
 
 
-def test_the_first_page_answers_in_kgf(points, tmp_path):
-    first = pages(rcts.write_report(points, tmp_path / "r.pdf", units="kgf").paths[0])[0]
-    assert "1000" in first.split() and "MPa" not in first and "SIMULATED" not in first
-    assert "0.50 (10.0) - -" in " ".join(first.split())
+def test_the_results_are_given_in_kgf(points, tmp_path):
+    text = whole(rcts.write_report(points, tmp_path / "r.pdf", units="kgf").paths[0])
+    assert "1000" in text.split() and "MPa" not in text and "SIMULATED" not in text
+    assert "0.50 (10.0) - -" in text
 
 
 def test_no_design_value_is_given_just_beyond_the_last_point(tmp_path):
     rows = (f"{x},{100 / (1 + x / 1e-3)},{0.2 * x / (x + 1e-3)}\n" for x in np.geomspace(1e-6, 7e-4, 7))
     (tmp_path / "f.csv").write_text("strain,g [MPa],damping\n" + "".join(rows))
     run = rcts.import_data("points", tmp_path / "f.csv", out=tmp_path / "run")
-    assert "0.77 (4.6) - - -" in " ".join(pages(rcts.write_report(run, tmp_path / "r.pdf").paths[0])[0].split())
+    assert "0.77 (4.6) - - -" in whole(rcts.write_report(run, tmp_path / "r.pdf").paths[0])
 
 
 def test_several_runs_of_every_origin(tmp_path):
     loops = rcts.import_data("loops", SAMPLES / "loops.csv", out=tmp_path / "a", specimen=SAMPLES / "specimen.toml")
     decay = rcts.import_data("decay", SAMPLES / "decay.csv", out=tmp_path / "b")
     texts = pages(rcts.write_report([FIXTURE, loops, decay], tmp_path / "all").paths[1])
-    assert "3 tests" in texts[0] and "Some tests are SIMULATED" in texts[0]
-    assert "The test is incomplete" in texts[1]
-    assert "Step 1.1.1" in texts[-1] and "SIMULATED" not in texts[-1]
+    assert "Some tests are SIMULATED" in texts[0] and "These tests are incomplete: BH1-U3" in texts[0]
+    assert "Contents" in texts[1] and "Summary by borehole" in texts[2]
+    assert {"SIMULATED" in text for text in texts if "Step 1.1.1" in text and "(imported)" in text} == {False}
     rcts.export([FIXTURE, loops, decay], "ags4", tmp_path / "all.ags")
     assert AGS4.count_errors(AGS4.check_file(tmp_path / "all.ags"))[0] == 0
 

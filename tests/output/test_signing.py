@@ -41,14 +41,15 @@ def pages(path):
     return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
 
 
-def test_the_first_page_has_the_job_g_over_g0_vs_and_room_to_sign(run, tmp_path):
+def test_the_first_page_has_the_job_vs_and_room_to_sign(run, tmp_path):
     page, pdf = rcts.write_report(run, tmp_path / "r").paths
     source = page.read_text("utf-8")
     assert "<2>" not in source and all("BH7, 12.50 m" in text for text in pages(pdf))
     for first in (pages(pdf)[0], html.unescape(source.partition("<h2")[0])):
         assert all(word in first for word in (*WORDS, "12.50 m", "Checked by", "Signature"))
-        assert "199.9" in first and "Misfit" in first and "the material's own" in first
-    assert "Modulus reduction" in source.partition("<h2")[0] and len(PdfReader(pdf).pages[0].images) == 1
+        assert "199.9" in first
+    assert "Modulus reduction" in source and len(PdfReader(pdf).pages[1].images) == 3
+    assert "Misfit" in pages(pdf)[2] and "the material's own" in pages(pdf)[2]
     assert "Vucetic and Dobry, PI 0" in source
 
 
@@ -89,11 +90,11 @@ def test_a_specimens_ags_keys_are_the_same_in_every_export(run, tmp_path):
 
 
 @pytest.mark.pictures
-def test_naming_the_checker_afterwards_is_no_departure(tmp_path):
+def test_a_correction_is_listed_with_its_old_and_new_values(tmp_path):
     run = rcts.reduce(imported(tmp_path, specimen()).path, specimen=specimen(checker="Checker 2"))
-    first = pages(run.path / "report.pdf")[0]
-    assert "Checker 2" in first and "was corrected" not in first
-    assert "was corrected" in pages(rcts.reduce(run.path, specimen=specimen(density=1800)).path / "report.pdf")[0]
+    assert "Checker 2" in pages(run.path / "report.pdf")[0]
+    rcts.reduce(run.path, specimen=run.specimen.replace(mass="350 g"))
+    assert "specimen.mass 373.06 g 350 g" in " ".join(pages(run.path / "report.pdf"))
 
 
 def test_a_logo_is_kept_with_the_run(tmp_path):
@@ -123,12 +124,12 @@ def test_a_logo_that_will_not_do_is_told_and_left_out(tmp_path, make, said):
     make(tmp_path / "logo.png")
     written = rcts.write_report(imported(tmp_path, specimen(logo=str(tmp_path / "logo.png"))))
     assert "has no logo" in written.notes[0] and said in written.notes[0]
-    assert len(PdfReader(written.paths[1]).pages[0].images) == 1  # the curves
+    assert not PdfReader(written.paths[1]).pages[0].images
 
 
 def test_a_curve_that_misses_says_so_on_the_first_page(run, tmp_path):
     first = pages(rcts.write_report(run, tmp_path / "r.pdf", model="hardin-drnevich", material=True).paths[0])[0]
-    assert "The curve misses" in first and "the material's own" in first and "understates" not in first
+    assert "The curve misses" in first and "understates" not in first
 
 
 def test_strain_in_per_cent():
@@ -161,7 +162,7 @@ def test_a_short_report_in_per_cent_on_a_card_rig(on_card, tmp_path):
     first, *_ = texts = pages(tmp_path / "r.pdf")
     text = " ".join(texts)
     assert "Lissajous" not in text and "short form" in text and "oscilloscope" not in text
-    assert "0.0001 %" in first and not re.search(r"\de-\d", first)
+    assert "0.0001 %" in text and not re.search(r"\de-\d", text.partition("Appendix A")[0])
     assert ("no torque cell" in text) == (on_card.rig.signals.torque is None) != ("under the specimen" in text)
     opened = [cycle for cycle in on_card.cycles if cycle.flags]
     assert {(cycle.cycle, cycle.flags) for cycle in opened} == {(1, ("open loop",))} and "Cycles:" not in first
@@ -175,7 +176,7 @@ def test_a_dropout_flattens_no_plot(tmp_path, rows):
     table[rows, 1] = -9999
     np.savetxt(tmp_path / "f.csv", table, delimiter=",", header="time [s],stress [kPa],strain [%]", comments="")
     run = rcts.import_data("loops", tmp_path / "f.csv", out=tmp_path / "run")
-    (chapter,) = content.chapters([run], rcts.fit(run), UNITS["si"])
+    (chapter,) = content.chapters([run], rcts.fit(run), content.Options(UNITS["si"]), cover=False)
     plots = [plot for block in chapter.blocks if isinstance(block, Figures) for plot in block.plots]
     axes = draw([[plot] for plot in plots], 100).axes
     records = [one for one in axes if one.get_ylabel() == "Shear stress (kPa)"]

@@ -80,7 +80,7 @@ def row():
 
 def sections(run, units="si"):
     found = {}
-    (chapter,) = content.chapters([run], rcts.fit(run), UNITS[units])
+    (chapter,) = content.chapters([run], rcts.fit(run), content.Options(UNITS[units]), cover=False)
     for block in chapter.blocks:
         if isinstance(block, Heading):
             under = found[block.text] = []

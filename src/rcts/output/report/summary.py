@@ -32,6 +32,10 @@ def main_results(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterato
     if rankings:
         rows = [(units.state(ranking.state), *headline(ranking, units)) for ranking in rankings]
         yield Sheet("Main results", ("Consolidation", *headline_heads(units)), rows, headline_notes(rankings, units))
+    for best in filter(None, (ranking.best for ranking in rankings)):
+        misfit = [] if best.follows else [misfit_of(best).sentence]
+        if doubts := [*misfit, *lost_floor(best)]:
+            yield Paragraph(f"{units.state(best.state)}: {units.restate_strains(' '.join(doubts))}", ALERT)
     if strength := [row for row in run.results if row.kind == "cyclic-strength"]:
         heads = ("Step", f"σ′c ({units.stress})", "Cyclic stress ratio", "Cycles to failure", "Last strain")
         rows = [
@@ -52,10 +56,6 @@ def design_curves(rankings: Sequence[Ranking], units: Units) -> Iterator[Block]:
     named = [(units.state(ranking.state), ranking) for ranking in rankings]
     if fitted := [(name, ranking.best) for name, ranking in named if ranking.best]:
         yield _design_values(fitted, units)
-    for name, best in fitted:
-        misfit = [] if best.follows else [misfit_of(best).sentence]
-        if doubts := [*misfit, *lost_floor(best)]:
-            yield Paragraph(f"{name}: {units.restate_strains(' '.join(doubts))}", ALERT)
     for name, ranking in named:
         if ranking.best and ranking.best.rate_effect:
             yield Paragraph(f"{name}: {' '.join(rate_notes(ranking.best.rate_effect))}")
