@@ -30,6 +30,7 @@ for borehole, depth, soil in SPECIMENS:
         | {"sample_type": "Thin-walled tube", "preparation": "Trimmed with a wire saw"}
     )
     run = rcts.run("yokota", specimen=specimen, out=folder / specimen.id)
+    print(f"{run.label}: G0 is {run.results[0].g_mpa:.1f} MPa")
 
 rcts.issue(folder, by="Laboratory manager")
 rcts.reduce(
