@@ -58,6 +58,7 @@ class NiDaqmx(Card):
                 self._recording = None
                 self._zero()
                 self._watchdog = Watchdog(link, facts)
+                self.max_rate = min(facts.fastest_alone, facts.output_rates[1])
                 self.has_watchdog = self._watchdog.present
                 if self._guarding:  # the link broke in a burst of our own, whose watchdog has just gone
                     self._disable(self._safe)

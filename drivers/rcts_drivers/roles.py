@@ -207,6 +207,7 @@ class Card(DigitalLines):
     resolution: float  # V between two of the output's levels
     max_points: int  # in a waveform
     has_watchdog: bool
+    max_rate = math.inf  # samples a second, of one input together with one output, if the driver can tell
 
     @abstractmethod
     def hold(self, channel: int, volts: float) -> None:

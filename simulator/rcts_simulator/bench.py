@@ -129,6 +129,8 @@ class Bench:
                 self.invariants.by_hand = True
             elif control == "cable":
                 self.cell.cabled = position
+            elif control in self.cell.modes:
+                self.cell.modes[control] = position
             elif control.startswith("known_"):
                 self.cell.imposed[control.removeprefix("known_")] = position
             elif control == "mount":
@@ -189,12 +191,15 @@ class Bench:
         if "specimen" in what:
             soil, specimen = self._soil, Specimen(**what["specimen"])
         elif bar := what["bar"]:
-            soil, radius = Soil("linear", bar["shear_modulus"], bar["damping"]), bar["diameter"] / 2
+            soil = Soil("linear", bar["shear_modulus"], bar["damping"], poisson_ratio=bar.get("poisson_ratio", 0.33))
+            radius = bar["diameter"] / 2
             specimen = Specimen(radius, 0, bar["height"], bar["density"] * np.pi * radius**2 * bar["height"], True)
-        self.cell.mount(
-            soil, specimen, replace(self._apparatus, inertia=self._apparatus.inertia + what.get("inertia", 0))
-        )
+        head = self._apparatus.head and self._apparatus.head.carrying(*what.get("mass", (0, 0)))
+        inertia = self._apparatus.inertia + what.get("inertia", 0)
+        self.cell.mount(soil, specimen, replace(self._apparatus, inertia=inertia, head=head))
         self.invariants.new_specimen()
+        if self.cell.benders:
+            self.cell.benders.touching = what.get("touching", False)
 
     def _inputs(self) -> object:
         cell = self.cell

@@ -52,7 +52,7 @@ class Invariants:
                 swing = min(
                     swing, _NOT_A_SINE * burst.fastest / (2 * math.pi * min(burst.pace, column.natural_frequency))
                 )
-            strain = swing * column.surface_strain_per_radian
+            strain = max(swing * column.surface_strain_per_radian, burst.bending)
             if strain > self._ceiling:
                 self._violate("strain", f"a {bursts[-1].drive} burst reached {strain:.3g}, over {self._ceiling:.3g}")
 

@@ -28,6 +28,7 @@ from .engine.issuing import issue as issue
 from .engine.plan import Plan as Plan
 from .engine.revision import choose_decay as choose_decay
 from .engine.revision import exclude as exclude
+from .engine.revision import pick_arrival as pick_arrival
 from .engine.revision import reduce as reduce
 from .engine.series import resume_series as resume_series
 from .engine.series import run_series as run_series

@@ -17,6 +17,8 @@ _BUILT_IN = {
     "torsion": "rcts.methods.torsion.method:TorsionalShear",
     "cyclic-strength": "rcts.methods.torsion.method:CyclicStrength",
     "irregular": "rcts.methods.torsion.method:IrregularTorsion",
+    "bender": "rcts.methods.bender.method:BenderElements",
+    "flexure": "rcts.methods.flexure.method:FlexuralResonance",
     "prompt": "rcts.methods.prompt:Prompt",
 }
 

@@ -2,6 +2,7 @@
 
 import pytest
 from pypdf import PdfReader
+from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QDesktopServices
 
 import rcts
@@ -103,3 +104,30 @@ def test_from_a_new_project_to_a_reissue(user, tmp_path, monkeypatch):
     user.click(page.verify_button)
     user.wait(lambda: user.said == "No change was found in 4 runs and 2 issues.")
     assert [len(rcts.open_run(one.path).results) for one in page.listings] == [2, 2, 3, 3]
+
+
+def test_the_stiffness_protocol_runs_and_its_pick_can_be_dragged(user):
+    window = user.open()
+    review = window.review
+    window.station.choose("stokoe-plus")
+    user.pick(window.setup.protocol.shipped, "Small-strain stiffness")
+    user.click(window.setup.start_button)
+    user.take_step("Results")
+    user.wait(lambda: review.run and review.table.rows)
+    row = next(n for n, one in enumerate(review.run.results) if one.stage == 2)
+    user.select(review.table, row)
+    user.click(review.rows.record_button)
+    user.wait(lambda: review.imported.pick and review.imported.isVisible())
+    plot, before = review.imported.plots[0], review.run.results[row].travel_time_s
+    spot = plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(review.imported.pick.value(), 3)))
+    user.qtbot.mouseMove(plot.viewport(), spot)
+    user.qtbot.mousePress(plot.viewport(), Qt.MouseButton.LeftButton, pos=spot)
+    for step in (10, 20, 30):
+        user.qtbot.wait(40)
+        user.qtbot.mouseMove(plot.viewport(), spot + QPoint(step, 0))
+    user.qtbot.mouseRelease(plot.viewport(), Qt.MouseButton.LeftButton, pos=spot + QPoint(30, 0))
+    user.type(review.person, "The checker")
+    user.type(review.arrival.reason, "A later swing")
+    user.click(review.arrival.use_button)
+    user.wait(lambda: review.run.amendments)
+    assert review.run.results[row].travel_time_s > 1.02 * before

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from .beam import Head
+from .benders import Wiring
 from .laboratory import Laboratory
 
 
@@ -99,6 +101,13 @@ class Device:
 
 
 @dataclass(frozen=True)
+class Benders:
+    channel: int
+    protrusion: float  # of each tip into the specimen
+    wirings: Mapping[str, Wiring]  # by the kind of wave
+
+
+@dataclass(frozen=True)
 class Apparatus:
     inertia: float
     spring: float
@@ -118,6 +127,8 @@ class Apparatus:
     circuit: Circuit = Circuit()
     droop_rotation: float = 6e-4  # the amplitude at which the magnets' droop has its stated size
     switches: Mapping[str, Switch] = field(default_factory=dict)
+    benders: Benders | None = None
+    head: Head | None = None  # if the coils can be switched for flexure
 
     @property
     def one_drive(self) -> bool:

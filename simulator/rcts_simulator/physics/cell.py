@@ -9,6 +9,9 @@ import numpy as np
 
 from . import integrator as core
 from .apparatus import Apparatus, Circuit, Drive, Specimen
+from .attachments import BenderPair, beam_of
+from .beam import Beam
+from .benders import Shots
 from .chamber import Chamber
 from .column import Column, Damage
 from .drives import EddyCurrents, Excitation, Linkage, Output, Waveform, amplified, thump, weakening
@@ -27,6 +30,7 @@ _STILL = 1e-9  # strain
 _MOVING = ("current", "velocity", "torque", "rotation")
 _CARD_FILTER = 0.1  # s, the longest that a card's filter holds a signal back
 _HUNTING_PERIOD, _HUNTING_STEP = 3.0, 0.1  # s
+_FLEXED = Circuit(time=1.0)  # brakes nothing, and makes the room work out the floor's effect afresh
 _SERVO = 1e7  # N·m/rad, the stiffness of an actuator that controls rotation
 
 
@@ -38,6 +42,9 @@ class Cell:
         self.column = Column(soil, specimen, apparatus, self.chamber)
         self.ranges = {name: next(iter(drive.ranges)) for name, drive in apparatus.drives.items()}
         self.cabled = "resonant"  # the drive that has the generator, if both share a channel
+        self.modes = {"coil_mode": "torsion", "benders": "shear"}  # of those switches
+        self.benders = BenderPair(apparatus.benders, apparatus.laboratory.seed) if apparatus.benders else None
+        self._beam: Beam | None = None  # while the coils are switched for flexure
         self.imposed: dict[str, float] = {}  # by hand, in calibration
         self.excitations: list[Excitation] = []
         self.distortions: dict[str, Callable[[Array], Array]] = {}
@@ -77,7 +84,12 @@ class Cell:
         self, channel: int, frequency: float, amplitude: float, cycles: float, shape: list[float] | None = None
     ) -> None:
         """Start a wave on whichever drive is wired to a generator channel."""
-        if drive := self._drive_on(channel):
+        if shape and self._is_benders(channel):
+            shots = Shots(
+                self.time, self.time + cycles / frequency, frequency * len(shape), amplitude * np.array(shape)
+            )
+            self._shoot(shots)
+        elif drive := self._drive_on(channel):
             self.cut()
             end, angle = self.time + cycles / frequency, self.column.angle
             self.excitations.append(Excitation(drive, self.time, end, frequency, amplitude, angle, angle, shape))
@@ -107,7 +119,9 @@ class Cell:
 
     def play(self, channel: int, volts: Array, rate: float, recorded: Sequence[int]) -> None:
         """A card's output plays samples. Which inputs are `recorded` only tells how fine a time step is needed."""
-        if drive := self._drive_on(channel):
+        if self._is_benders(channel):
+            self._shoot(Shots.once(self.time, rate, volts))
+        elif drive := self._drive_on(channel):
             self.hold(channel, float(volts[0]))
             self._stand(drive, float(volts[0]))
             if self.apparatus.one_drive and self.apparatus.wires["velocity"].channel not in recorded:
@@ -137,9 +151,12 @@ class Cell:
         fresh = Chamber(regulators, regulators["back_pressure"].pressure, drained=self.chamber.drained)
         vars(self.chamber).update(vars(fresh))
         self.column = Column(soil, specimen, apparatus, self.chamber)
+        self._beam = None
         self._moving, self._times, self._signals = False, np.array([self.time]), np.zeros((len(_MOVING), 1))
 
     def cut(self, channel: int | None = None) -> None:
+        if self.benders and channel in (None, self.benders.fitted.channel):
+            self.benders.stop(self.time)
         if self.driving and channel in (None, self._amplifier(self.excitations[-1].drive).channel):
             self.excitations[-1].end = self.time
 
@@ -177,6 +194,8 @@ class Cell:
         if (name := self._wired.get((recorder, channel))) is None:
             return 0.0
         wire, room = self.apparatus.wires[name], self._room
+        if self.benders and name in ("transmitter", "receiver"):
+            return np.asarray(self.benders.volts(name, times) + room.hum(name, times))
         probe, name = (name, "rotation") if name in PROXIMITORS else (None, name)
         if name not in _MOVING:
             return wire.zero + wire.scale * (self._slow(name) + self.imposed.get(name, 0.0))
@@ -201,6 +220,7 @@ class Cell:
             "column": [array.tolist() for array in self.column.state],
             "ranges": self.ranges,
             "cabled": self.cabled,
+            "modes": self.modes,
             "lines": self.switchboard.high,
             "excitation": vars(self._playing) if self._moving else None,
         }
@@ -216,6 +236,7 @@ class Cell:
         for array, values in zip(self.column.state, saved["column"], strict=False):
             array[: len(values)] = values
         self.ranges, self.cabled = saved["ranges"], saved["cabled"]
+        self.modes |= saved.get("modes", {})
         self._signals[_MOVING.index("rotation")] = self.column.angle
         self.switchboard.high = saved.get("lines", {})
         if saved["excitation"]:
@@ -227,7 +248,16 @@ class Cell:
 
     def _drive_on(self, channel: int) -> str | None:
         wired = [name for name, drive in self.apparatus.drives.items() if drive.channel == channel]
+        if self.benders and self.benders.fitted.channel == channel:
+            return self.cabled if self.cabled in wired else None
         return self.cabled if len(wired) > 1 else wired[0] if wired else None
+
+    def _is_benders(self, channel: int) -> bool:
+        return bool(self.benders and self.benders.fitted.channel == channel and self._drive_on(channel) is None)
+
+    def _shoot(self, shots: Shots) -> None:
+        assert self.benders is not None
+        self.benders.play(shots, self.modes["benders"], self.soil, self.column.rod)
 
     def _amplifier(self, drive: str) -> Drive:
         return self.apparatus.drives["resonant" if self._by_coils(drive) else drive]
@@ -238,6 +268,8 @@ class Cell:
     def _follow_switches(self) -> None:
         for drive in self.ranges:
             self.ranges[drive] = self.switchboard.position(f"{drive}_range") or self.ranges[drive]
+        for switch, mode in self.modes.items():
+            self.modes[switch] = self.switchboard.position(switch) or mode
         if valve := self.switchboard.position("drainage"):
             self.chamber.drained = valve == "open"
 
@@ -290,6 +322,10 @@ class Cell:
         name = "resonant" if self._by_coils(burst.drive) else burst.drive
         self._setting = self.apparatus.drives[name].ranges[self.ranges[name]]
         self.column.heal()
+        if not (self.apparatus.head and self.modes["coil_mode"] == "flexure" and self._by_coils(burst.drive)):
+            self._beam = None
+        elif not (self._beam and self._moving):
+            self._beam = beam_of(self.soil, self.column.rod, self.apparatus.head)
         self._pace, self._home, self._coasting = burst.pace, self.column.angle, False
         servo = _SERVO if self._setting.rotation_per_volt else 0.0
         self.column.prepare(burst.drive, self._pace, servo)
@@ -302,6 +338,8 @@ class Cell:
     def _shaking(self, name: str, times: Array) -> Array | float:
         """The floor's part in a signal. Coils that open in mid-record are taken to brake it until that ends."""
         live, scale = self.switchboard.coils_live, 1.0
+        if beam := self._beam:
+            return self._room.shaking(name, times, lambda _: beam.transmission, _FLEXED) if name == "velocity" else 0.0
         circuit = self.apparatus.circuit if live or self._braked else Circuit()
         if name == "torque" and self.apparatus.torque_at_base:
             name, scale = "rotation", self.column.small_strain_stiffness
@@ -329,7 +367,9 @@ class Cell:
         times = self._times[-1] + step * np.arange(1, count + 1)
         omega, current, torque = 2 * np.pi * self._pace, np.zeros(count), np.zeros(count)
         # The coils act on the head, beyond the torque cell.
-        if self._by_coils(burst.drive):
+        if self._beam:
+            current, motion = self._bend(self._beam, times)
+        elif self._by_coils(burst.drive):
             current, motion = self._drive_coils(times)
         else:
             torque, motion = self._drive_actuator(times)
@@ -367,20 +407,38 @@ class Cell:
             return 0.0
         return self._output.resting_volts(times, self.apparatus.laboratory)
 
-    def _drive_coils(self, times: Array) -> tuple[Array, Array]:
-        """The current monitor's volts, and the motion."""
+    def _coil_order(self, times: Array) -> tuple[Array, float]:
+        """The torque that the amplifier's current would give, and the monitor's volts for unit torque."""
         burst, sizes, live = self._playing, self.apparatus.laboratory, self.switchboard.coils_live
         volts = amplified(self._wave(times), burst.amplitude, sizes) + self._resting_volts(times)
-        damage, step, before = self.column.damage, self.column.step, self.coil_torque
-        strength = (1 + sizes.torque_constant) * weakening(damage.greatest_strain, sizes)
+        strength = (1 + sizes.torque_constant) * weakening(self.column.damage.greatest_strain, sizes)
         per_volt = self._setting.torque_per_volt * strength
         # The amplifier's own offset comes after the attenuator, so it is the same on every range.
         coarsest = max(setting.torque_per_volt for setting in self.apparatus.drives["resonant"].ranges.values())
         ordered = per_volt * volts + coarsest * sizes.drive_offset
         if sizes.thump:
             ordered = ordered + thump(times - self._amplifier_on, sizes)
+        limited = np.clip(ordered, -sizes.amplifier_limit, sizes.amplifier_limit) * live
+        return limited, self._setting.monitor_per_volt / per_volt
+
+    def _bend(self, beam: Beam, times: Array) -> tuple[Array, Array]:
+        """As `_drive_coils`. The sensor's sideways motion is given as the rotation that it would take it for."""
+        assert self.apparatus.head is not None
+        (ordered, monitor), step = self._coil_order(times), self.column.step
+        force = self.apparatus.head.force_per_torque * self._eddies.torque(ordered, step)
+        speed, acceleration, strain = beam.run(force, step)
+        self._playing.bending = max(self._playing.bending, strain)
+        motion, radius = np.zeros((core.OUT_ROWS, len(times))), self.apparatus.sensor.radius
+        motion[core.OUT_ANGLE], motion[core.OUT_BASE] = self.column.angle, self.column.base_angle
+        motion[core.OUT_SPEED], motion[core.OUT_ACCELERATION] = speed / radius, acceleration / radius
+        return monitor * ordered, motion
+
+    def _drive_coils(self, times: Array) -> tuple[Array, Array]:
+        """The current monitor's volts, and the motion."""
+        burst, live, (ordered, monitor) = self._playing, self.switchboard.coils_live, self._coil_order(times)
+        damage, step, before = self.column.damage, self.column.step, self.coil_torque
         motion = self.column.run(
-            self._eddies.torque(np.clip(ordered, -sizes.amplifier_limit, sizes.amplifier_limit) * live, step),
+            self._eddies.torque(ordered, step),
             ratchets=bool(burst.drive == "torsion" and times[0] < burst.end),
             circuit=self.apparatus.circuit if live else Circuit(),
         )
@@ -388,7 +446,7 @@ class Cell:
         if burst.drive == "torsion":
             damage.greatest_strain = max(damage.greatest_strain, burst.swing * self.column.surface_strain_per_radian)
         current = self._eddies.current(motion[core.OUT_COILS], before, step)
-        return self._setting.monitor_per_volt / per_volt * current, motion
+        return monitor * current, motion
 
     def _wave(self, times: Array) -> Array:
         """The volts of the burst that is playing, about their resting level."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from . import integrator as core
 from .apparatus import Apparatus, Circuit, Specimen
+from .beam import Rod
 from .chamber import Chamber
 from .integrator import Array
 from .room import Transmission
@@ -74,6 +75,17 @@ class Column:
         drained = (0 if self._specimen.dry else 1000) * self._specimen.area * self._specimen.height
         mass = self._specimen.mass - drained * self._chamber.volumetric_strain
         return mass * (outer**2 + inner**2) / 2 * self._chamber.scales(self._soil)[0] ** 2
+
+    @property
+    def rod(self) -> Rod:
+        """The specimen as it is now, at small strain, with its backbone's modulus."""
+        soil, made, chamber = self._soil, self._specimen, self._chamber
+        radial, axial = chamber.scales(soil)
+        outer, inner = made.outer_radius * radial, made.inner_radius * radial
+        stress = soil.stress(_YIELD_STRAINS[:1], chamber.effective_stress, chamber.age, chamber.deviator)
+        modulus = self.damage.strength * self.damage.wear * float(stress[0] / _YIELD_STRAINS[0])
+        mass = 2 * self._own_inertia / (outer**2 + inner**2)
+        return Rod(outer, inner, made.height * axial, mass, modulus, soil.poisson_ratio, soil.min_damping)
 
     def prepare(self, drive: str, frequency: float, servo: float = 0.0) -> None:
         """Take up the soil's present state, and suit the time step to a burst. `servo` is an actuator's stiffness."""

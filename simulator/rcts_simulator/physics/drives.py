@@ -33,6 +33,7 @@ class Excitation:
     swing: float = 0.0  # the widest amplitude of rotation in any one cycle, whatever the centre has drifted by
     halves: list[list[float]] = field(default_factory=list)  # the latest half cycles: number, least and greatest
     fastest: float = 0.0  # the head's greatest speed
+    bending: float = 0.0  # the largest strain in flexure
     wear: float = 1.0  # the share of its stiffness that the soil had at the tips of the last cycle
 
     @property

@@ -56,7 +56,7 @@ class Room:
     def hum(self, name: str, times: Array) -> Array | float:
         """Volts that a cable picks up."""
         sizes = self._sizes
-        if not (size := {"velocity": sizes.hum, "current": sizes.current_hum}.get(name, 0.0)):
+        if not (size := {"velocity": sizes.hum, "receiver": sizes.hum, "current": sizes.current_hum}.get(name, 0.0)):
             return 0.0
         turn = 2 * np.pi * (self._apparatus.mains + (0 if sizes.mains_wander else _MAINS_ERROR)) * times
         if sizes.mains_wander:

@@ -42,6 +42,7 @@ class Soil:
     frequency_effect: float = 0.0
     recovery_time: float | None = None
     ratcheting: float = 0.0
+    poisson_ratio: float = 0.3
 
     def stress(
         self, strain: NDArray[np.float64], pressure: float, age: float, deviator: float = 0.0
@@ -68,6 +69,13 @@ class Soil:
         """What the backbone is multiplied by at a frequency. Its angle is the loss that creep brings."""
         (lasting, each), s = self.relaxations(), 2j * np.pi * frequency
         return complex(lasting + each * np.sum(s / (s + RELAXATION_RATES)))
+
+    def dispersion(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The same for a wave. Damping that is constant makes a causal solid stiffen as a power of frequency."""
+        (lasting, each), s = self.relaxations(), 2j * np.pi * frequencies
+        creep = lasting + each * sum(s / (s + rate) for rate in RELAXATION_RATES) if each else 1.0
+        angle = np.arctan(2 * self.min_damping)
+        return np.asarray(creep * (1j * frequencies / _G0_FREQUENCY) ** (2 * angle / np.pi) / np.cos(angle))
 
     def skempton_b(self, back_pressure: float) -> float:
         """Air in the pores is squeezed by Boyle's law, and dissolves by Henry's."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +32,7 @@ class Record:
     """Signals are as recorded, with no calibration applied: volts from the oscilloscope or the card, and the
     ratio of output to excitation from the bridge amplifier. A sample lost in transfer is NaN."""
 
-    drive: DriveName
+    drive: DriveName | Literal["benders"]
     frequency: float
     voltage: float  # the generator's single amplitude
     cycles: int  # as ordered; a burst that was cut has fewer
@@ -42,7 +43,7 @@ class Record:
     clipped: tuple[str, ...] = ()
     cut: float | None = None  # when the drive was cut, if it was
     simulated: bool = False
-    control: str = "stress"  # which was the sine in torsion: "stress" or "strain"; or "irregular"
+    control: str = "stress"  # which was the sine in torsion: "stress" or "strain"; "irregular"; "flexure"; or a wave
     measured_cycles: int | None = None  # the last so many of a resonant burst are measured; by default a quarter
     delays: Mapping[str, float] = field(default_factory=dict)  # s by which the recorder shows each signal late
     opened: float | None = None  # from when the coils' circuit may have been open

@@ -62,6 +62,9 @@ class Cause(StrEnum):
     BASE_TORQUE_DAMPING = "damping's share of the base torque"
     SPECIMEN_INERTIA = "specimen's inertia"
     SPECIMEN_DIMENSIONS = "specimen's dimensions"
+    ARRIVAL_SCATTER = "scatter of the arrival"
+    ARRIVAL_BIAS = "bias of the arrival"
+    TRAVEL_PATH = "distance and delay"
     TOTAL = "total"
 
 

@@ -44,6 +44,7 @@ class DriveState:
     """What the bursts so far have shown of the drives themselves."""
 
     coil_gains: dict[str, float] = field(default_factory=dict)  # torque for a volt, by range
+    receiver_range: float = 0.0  # V, that suited the bender receiver last time
     at_rest: dict[str, float] = field(default_factory=dict)  # the most volts on each channel before the latest burst
     monitor_at_rest: dict[str, float] = field(default_factory=dict)  # the current monitor's, by range
     jolts: bool = False  # connecting the coils sets the column ringing

@@ -128,7 +128,7 @@ def set_range(bench: Bench, mode: Mode, range_name: str) -> None:
     """See to the cable and the range switch, where the rig has them."""
     rig, drive = bench.rig, drive_of(mode)
     name = name_of(rig, drive)
-    if rig.shares_a_cable:
+    if rig.needs_cable(drive):
         bench.ask("cable", drive, f"Connect the {source_of(bench).name} to the {name}, and to nothing else.")
     if rig.has_ranges(drive):
         switching.put(bench, rig.range_switch(drive), range_name, f'Set the {name} to its "{range_name}" range.')

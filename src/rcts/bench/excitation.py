@@ -36,6 +36,7 @@ class Excitation:
     volts: float = 0.0  # filled in by the bench
     harmless: bool = False  # it is planned to stay under the linear strain
     rise: Rise = ()  # of a resonant sine, whose `amplitude` is then its largest
+    flexure: bool = False  # the coils push sideways, with the current that would give `amplitude` in torsion
 
     @property
     def drive(self) -> DriveName:
@@ -43,8 +44,8 @@ class Excitation:
 
     @property
     def control(self) -> str:
-        if self.irregular:
-            return "irregular"
+        if self.irregular or self.flexure:
+            return "irregular" if self.irregular else "flexure"
         return "strain" if self.mode == "servo" else "stress"
 
     @property

@@ -37,7 +37,7 @@ class Expectations:
                 self._tell("by hand", 1.0)
         if event.kind in ("run_started", "step_started") and (step := self._history.step):
             ceiling = _OVERSHOOT * (step.started["target"] or self._limit)
-            least = _SEARCH if step.started["kind"] == "resonant" else _NO_MARK
+            least = _SEARCH if step.started["kind"] in ("resonant", "flexure") else _NO_MARK
             self._tell("strain", self._to_surface * max(ceiling, least, _BAR if self._metal else 0))
         elif event.kind in ("step_finished", "step_skipped"):
             self._tell("strain", self._to_surface * _BAR)

@@ -122,28 +122,32 @@ class OscilloscopeRecorder(Recorder):
                 return
 
 
+def capture(
+    bench: Bench, channels: Mapping[str, int], peaks: Mapping[str, float], seconds: float, points: int
+) -> dict[str, Trace]:
+    """One record, of whatever the channels show now."""
+    try:
+        length = _arm(bench, {channels[name]: peak for name, peak in peaks.items()}, seconds, points)
+        bench.instruments.oscilloscope.call(lambda oscilloscope: oscilloscope.start())
+        bench.wait(length)
+        return _collect(bench, channels)
+    except InstrumentError as error:
+        raise Interrupted(str(error)) from None
+
+
 def _at_rest(bench: Bench, channels: Mapping[str, int], duration: float, points: int) -> dict[str, Trace]:
     """On the finest ranges that hold the signals. They are come at from above."""
     peaks = dict.fromkeys(channels, _COARSEST)
 
-    def take(seconds: float, count: int) -> dict[str, Trace]:
-        try:
-            length = _arm(bench, {channels[name]: peak for name, peak in peaks.items()}, seconds, count)
-            bench.instruments.oscilloscope.call(lambda oscilloscope: oscilloscope.start())
-            bench.wait(length)
-            return _collect(bench, channels)
-        except InstrumentError as error:
-            raise Interrupted(str(error)) from None
-
     while True:
-        glance = take(_POLL_INTERVAL, _GLANCE_POINTS)
+        glance = capture(bench, channels, peaks, _POLL_INTERVAL, _GLANCE_POINTS)
         needed = {name: max(2 * float(np.abs(trace.volts).max()), _FINEST) for name, trace in glance.items()}
         narrower = {name: peak for name, peak in needed.items() if peak < peaks[name] / _WORTH_NARROWING}
         peaks |= narrower
         if not narrower or max(peaks.values()) == _FINEST:
             break
     while True:
-        traces = take(duration, points)
+        traces = capture(bench, channels, peaks, duration, points)
         if not (clipped := [name for name in _clipped(traces) if peaks[name] < _COARSEST]):
             return traces
         peaks |= {name: 4 * peaks[name] for name in clipped}

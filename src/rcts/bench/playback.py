@@ -162,6 +162,9 @@ def _set_up(bench: Bench, wanted: Excitation) -> Excitation:
     swing = 1.0 if shape is None else (max(shape) - min(shape)) / 2
     range_name = wanted.range or _range_for(bench, wanted, swing)
     drives.set_range(bench, wanted.mode, range_name)
+    if bench.rig.flexure:
+        mode = "flexure" if wanted.flexure else "torsion"
+        switching.put(bench, "coil_mode", mode, f"Switch the coils for {mode}.")
     (least, most), gain = drives.volts_span(bench), drives.gains(bench, wanted.mode)[range_name]
     volts, least = wanted.amplitude / gain, least / swing
     if not (1 - _SLACK) * least <= volts <= (1 + _SLACK) * most:

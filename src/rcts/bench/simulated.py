@@ -15,6 +15,8 @@ from typing import Any
 from rcts_simulator.bench import Bench
 from rcts_simulator.faults import TARGETS, Fault
 from rcts_simulator.physics import apparatus as true
+from rcts_simulator.physics.beam import Head
+from rcts_simulator.physics.benders import Wiring
 from rcts_simulator.physics.laboratory import Laboratory
 from rcts_simulator.physics.soil import Soil as TrueSoil
 from rcts_simulator.physics.truth import section
@@ -270,6 +272,8 @@ def _apparatus(rig: Rig, sizes: Laboratory) -> true.Apparatus:
     if isinstance(pair := rig.signals.rotation, Proximitors):
         both = replace(wires.pop("rotation"), zero=pair.zero)
         wires |= {probe: replace(both, channel=at) for probe, at in zip(PROXIMITORS, pair.channels, strict=True)}
+    if elements := rig.benders:
+        wires |= {name: true.Wire(rig.fast_recorder, channel) for name, channel in elements.inputs.items()}
     ranges = {r.name: true.Range(r.gain * coils.torque_constant, r.gain * r.monitor) for r in coils.ranges}
     drives, circuit = {"resonant": true.Drive(coils.channel, ranges)}, true.Circuit()
     if actuator := rig.torsion_drive:
@@ -305,8 +309,24 @@ def _apparatus(rig: Rig, sizes: Laboratory) -> true.Apparatus:
         torque_at_base=rig.torque_at_base,
         circuit=circuit,
         droop_rotation=coils.droop_rotation,
+        benders=_benders(rig),
+        head=_head(rig),
         switches={
             name: true.Switch(switch.device, {position: frozenset(lines) for position, lines in switch.lines.items()})
             for name, switch in rig.switches.fitted.items()
         },
     )
+
+
+def _benders(rig: Rig) -> true.Benders | None:
+    if not (fitted := rig.benders):
+        return None
+    wirings = {wave: Wiring(pair.delay, pair.sign) for wave, pair in fitted.waves.items()}
+    return true.Benders(fitted.channel, fitted.protrusion, wirings)
+
+
+def _head(rig: Rig) -> Head | None:
+    if not (head := rig.flexure):
+        return None
+    heights, force = (head.force_height, head.sensor_height), head.force_constant / rig.resonant_drive.torque_constant
+    return Head(head.mass, head.offset, head.rocking_inertia, *heights, force, head.damping, head.base_compliance)

@@ -30,7 +30,8 @@ from .standards import STANDARDS
 from .steps import EVERY_RING, Steps
 
 SLOW_SENSORS = ("displacement", "pressure", "load", "volume")
-ROUTINES = (*CONSTANTS[:2], *SLOW_SENSORS, *CONSTANTS[2:], "skew", "reference")  # in the order in which they are run
+ATTACHMENTS = ("benders", "flexure")
+ROUTINES = (*CONSTANTS[:2], *SLOW_SENSORS, *CONSTANTS[2:], "skew", *ATTACHMENTS, "reference")  # in order
 RECORD = "calibration.json"
 CONTINUE = "Then press Enter."  # ends each prompt in the terminal
 
@@ -164,7 +165,8 @@ def record_folder(rig: Path) -> Path:
 def default_routines(kit: Kit, rig: Rig) -> list[str]:
     """All that the rig has a use for, but a slow sensor only if the kit has known values for it."""
     slow = [name for name in SLOW_SENSORS if getattr(kit, STANDARDS[name].key) and name not in needless_routines(rig)]
-    return [*required_routines(rig), *slow, "skew", "reference"]
+    fitted = ["benders"] * bool(rig.benders) + ["flexure"] * bool(rig.flexure and kit.added_masses)
+    return [*required_routines(rig), *slow, "skew", *fitted, "reference"]
 
 
 def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
@@ -175,7 +177,10 @@ def chosen_routines(names: Sequence[str], kit: Kit, rig: Rig) -> list[str]:
             raise InputError(f'There is no calibration routine "{name}"; {suggest(name, ROUTINES)}')
         if name in needless:
             raise InputError(f'{rig.origin}: does not need the routine "{name}", since {needless[name]}')
-        needs = [] if name == "spring" else [("bars", 1)]
+        needs = [] if name in ("spring", "benders") else [("bars", 1)]
+        lengths = {bar.height for bar in (*kit.bars, *kit.flexure_bars)}
+        if name == "flexure" and (len(lengths) < 3 or not kit.added_masses):
+            raise InputError(f'{kit.origin}: flexure_bar: "flexure" needs bars of three lengths, and an [[added_mass]]')
         if standard := STANDARDS.get(name):
             needs = [(standard.key, 2)]
             if len(set(getattr(kit, standard.key)) - {0}) >= 2 > len(set(standard.usable(kit, rig)) - {0}):

@@ -11,7 +11,7 @@ from ..bench.bench import Bench
 from ..errors import RunFailed
 from ..inputs.kit import Kit
 from ..inputs.sensors import Proximitors
-from . import fits
+from . import attachments, fits
 from .rings import Rings, key_of
 from .standards import STANDARDS
 from .steps import LARGE_SHARES, SHARES, SLOW, Steps
@@ -62,6 +62,35 @@ class Routines:
             summary += f'. The step "{worst}" fits worst; check it, and the added inertias in the kit file'
         values = {"apparatus.inertia": f"{fit[0]:.6g} kg*m2"}
         return Calibration("inertia", summary, values, {"inertia": share}, residuals.tolist(), "kg·m²", ok)
+
+    def benders(self) -> Calibration:
+        assert self._bench.rig.benders is not None
+        found = {wave: self._steps.touching(wave) for wave in self._bench.rig.benders.waves}
+        values, parts = {}, []
+        for wave, (arrival, turned) in found.items():
+            polarity = "reversed" if turned else "normal"
+            values[f"benders.{wave}"] = {"delay": f"{1e6 * arrival.time:.1f} us", "polarity": polarity}
+            parts.append(f"{wave} delay {1e6 * arrival.time:.1f} µs, {polarity} polarity")
+        error = max(arrival.scatter + arrival.bias for arrival, _ in found.values())
+        stated = {"uncertainty.bender_delay": f"{1e6 * error:.1f} us"}
+        ok = all(math.isnan(arrival.rival) for arrival, _ in found.values())
+        return Calibration("benders", f"{'; '.join(parts)}; ± {1e6 * error:.1f} µs", values | stated, ok=ok)
+
+    def flexure(self) -> Calibration:
+        assert self._bench.rig.flexure is not None
+        head, share, residuals = attachments.fit_head(self._bench.rig.flexure, self._steps.bending())
+        values = {
+            "flexure.mass": f"{head.mass:.5g} kg",
+            "flexure.offset": f"{1e3 * head.offset:.4g} mm",
+            "flexure.rocking_inertia": f"{head.rocking_inertia:.5g} kg*m2",
+            "flexure.base_stiffness": f"{head.base_stiffness:.4g} N*m/rad",
+            "flexure.force_constant": f"{head.force_constant:.4g} N/A",
+            "flexure.damping": f"{head.damping:.3g} N*s/m",
+        }
+        summary = (
+            f"in flexure the head is {head.mass:.4g} kg at {1e3 * head.offset:.3g} mm, which gives E ± {share:.1%}"
+        )
+        return Calibration("flexure", summary, values, {"flexure_inertia": share}, residuals.tolist(), ok=share < 0.05)
 
     def spring(self) -> Calibration:
         rings = [self._steps.ring(None, added) for added in (0.0, *self._kit.added_inertias[:1])]

@@ -4,12 +4,14 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
+from ..analysis.arrival import Arrival
+from ..analysis.flexure import Ringing
 from ..analysis.record import Array
 from ..bench.bench import Bench
 from ..bench.offset import measure_offset
 from ..errors import RunFailed
 from ..inputs.kit import Bar, Kit
-from . import ringing, trials
+from . import attachments, ringing, trials
 from .ringing import Ring
 from .standards import STANDARDS
 
@@ -61,6 +63,13 @@ class Steps:
     def offset(self) -> float:
         """Of the torsion drive, in volts."""
         return float(self._get("offset"))
+
+    def touching(self, wave: str) -> tuple[Arrival, bool]:
+        arrival, turned = self._get("benders", wave)
+        return arrival, turned
+
+    def bending(self) -> dict[attachments.Mounting, Ringing]:
+        return {one: self._get("flexure", one) for one in attachments.mountings(self._kit)}
 
     def title(self, key: Key) -> str:
         return self._steps[key].title
@@ -135,6 +144,11 @@ class Steps:
         if "spring" in routines:
             for added in (*kit.added_inertias[:1], 0.0):
                 self._add_ring(None, added)
+        if "benders" in routines and (benders := self._bench.rig.benders):
+            for wave in benders.waves:
+                self._add_touching(wave)
+        for mounting in attachments.mountings(kit) if "flexure" in routines else ():
+            self._add_bending(mounting)
         bars = sorted(kit.bars, key=lambda bar: bar.stiffness)
         # The reference bar goes last, so that it is still mounted for the closing check.
         for bar in sorted(bars, key=lambda bar: bar is kit.bars[0]):
@@ -174,6 +188,23 @@ class Steps:
 
         axes = f"Known value ({standard.unit})", "Output (mV/V)" if bridged else "Output (V)"
         self._steps[routine,] = Step(standard.title, axes, routine, measure)
+
+    def _add_touching(self, wave: str) -> None:
+        def measure() -> tuple[Arrival, bool]:
+            found = attachments.touch(self._bench, wave)
+            self._plot(0.0, 1e6 * found[0].time)
+            return found
+
+        self._steps["benders", wave] = Step(f"Benders, {wave} wave", ("Distance (mm)", "Delay (µs)"), wave, measure)
+
+    def _add_bending(self, mounting: attachments.Mounting) -> None:
+        def measure() -> Ringing:
+            found = attachments.bend(self._bench, mounting)
+            self._plot(1e3 * mounting[0].height, found.frequency)
+            return found
+
+        axes, name = ("Bar's length (mm)", "Frequency in flexure (Hz)"), attachments.title(mounting)
+        self._steps["flexure", mounting] = Step(f"Flexure of {name}", axes, name, measure)
 
     def _add_ring(self, bar: Bar | None, added: float) -> None:
         def measure() -> Ring | None:

@@ -58,6 +58,22 @@ def decay(
 
 
 @app.command()
+def pick(
+    folder: Folder,
+    step: Step,
+    time: Annotated[
+        str | None, typer.Option(metavar="Q", help='From the start of the drive, like "450 us"; or rcts picks it.')
+    ] = None,
+    by: By = None,
+    reason: Reason = None,
+) -> None:
+    """Set the arrival of a bender step by hand."""
+    from . import tables
+
+    tables.show_run(rcts.pick_arrival(folder, _row(rcts.open_run(folder), step), time, by=by, reason=reason))
+
+
+@app.command()
 def by_hand(folder: Folder, step: Step) -> None:
     """Show a step's calculation, to be checked with a calculator."""
     run = rcts.open_run(folder)

@@ -33,7 +33,7 @@ def named_columns(entries: list[str] | None) -> dict[str, str]:
 
 @app.command("import")
 def import_(
-    kind: Annotated[str, typer.Argument(metavar="loops|decay|sweep|points", help="What the file holds.")],
+    kind: Annotated[str, typer.Argument(metavar="loops|decay|sweep|points|bender", help="What the file holds.")],
     file: Annotated[Path, typer.Argument(metavar="F", help="A CSV, text, xlsx, LVM or TDMS file.")],
     out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder.")],
     specimen: SpecimenFile = None,
@@ -47,6 +47,10 @@ def import_(
     poisson: Annotated[str | None, typer.Option(metavar="X", help="For triaxial loops; by default 0.5.")] = None,
     sheet: Sheet = None,
     g0: Annotated[str | None, typer.Option(metavar="Q", help='For points that give G/G0: like "80 MPa".')] = None,
+    distance: Annotated[str | None, typer.Option(metavar="Q", help='Between the bender tips, like "94 mm".')] = None,
+    delay: Annotated[str | None, typer.Option(metavar="Q", help='Of the bender electronics, like "5 us".')] = None,
+    wave: Annotated[str | None, typer.Option(metavar="shear|compression", help="By default shear.")] = None,
+    polarity: Annotated[str | None, typer.Option(metavar="normal|reversed", help="Of the bender receiver.")] = None,
 ) -> None:
     """Read another rig's data into a run folder.
 
@@ -57,6 +61,7 @@ def import_(
     decay   time or cycle, and rotation, velocity, acceleration, displacement, strain or amplitude
     sweep   frequency and one of those motions; phase and torque if there are any
     points  strain, g or g_ratio, and damping; or frequency and velocity, read at resonance
+    bender  time, transmitter and receiver; the time may start again for each trace
     """
     from ..engine.importer import import_data
     from . import tables
@@ -74,6 +79,10 @@ def import_(
         poisson=poisson,
         sheet=sheet,
         g0=g0,
+        distance=distance,
+        delay=delay,
+        wave=wave,
+        polarity=polarity,
     )
     for event in run.events():
         if event.kind == "note":

@@ -13,9 +13,10 @@ from rich.table import Table
 from ..analysis.codes import joint_explanation
 from ..imports.run import loadings
 from ..registry import style_of
-from ..runs.narration import figure, pressure_left
+from ..runs.narration import figure, pressure_left, stiffness_of
 from ..runs.results import step_name
 from ..runs.run import FIGURE, REPORTS, Run
+from ..runs.soundness import STIFFNESS_ONLY
 from ..runs.status import span
 from ..runs.tables import RESULTS
 
@@ -64,6 +65,9 @@ def show_run(run: Run) -> None:
     if run.results:
         show_table(run.label, heads, rows)
         say("Steps are numbered stage.series.step. Cycles include the search and any trial bursts.", "dim")
+    last = {(row.pressure_kpa > 0 and row.pressure_kpa, row.kind, row.wave): row for row in listed}
+    for row in (row for row in last.values() if row.kind in STIFFNESS_ONLY):
+        say(f"Step {step_name(row)}, {style_of(row.kind).name}:  {stiffness_of(vars(row))}")
     if len(listed) < len(run.results):
         say(f"And {len(run.results) - len(listed)} more rows.")
     for number, note in enumerate(notes, 1):

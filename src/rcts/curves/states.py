@@ -20,7 +20,7 @@ from ..runs import manifest
 from ..runs.library import natural, run_folders
 from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key
-from ..runs.soundness import flags_against_g, g0_step, has_sound_damping
+from ..runs.soundness import STIFFNESS_ONLY, flags_against_g, g0_step, has_sound_damping
 from . import section
 from .auxiliary_steps import READING, auxiliary_steps
 from .models.points import Points, read_off
@@ -207,7 +207,7 @@ def run_names(runs: Iterable[Run]) -> dict[Run, str]:
 
 def stress_states(run: Run, flagged: bool = False) -> list[StressState]:
     settings = stage_settings(run)
-    rows = run.results
+    rows = [row for row in run.results if row.kind not in STIFFNESS_ONLY]
     if not settings:  # an imported table may hold its pressures in any order
         rows = sorted(rows, key=_stresses)
     states = []

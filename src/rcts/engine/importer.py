@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.record import Record
+from ..curves.options import choice
 from ..errors import InputError
 from ..imports.chooser import Chooser
 from ..imports.reading import read_table
@@ -28,10 +29,13 @@ from ..runs.journal import Event
 from ..runs.run import Run
 
 _ROWS = {"loops": (8, 20_000_000), "decay": (2, 20_000_000), "sweep": (FEWEST_POINTS, 1_000_000), "points": (1, 10_000)}
+_ROWS["bender"] = 50, 2_000_000
 # Each setting, and the kinds of import that can use it.
 _SETTINGS = {
-    "rate": (Quantity("Hz", "100 Hz", 1e-4, 1e8), ("loops", "decay")),
-    "inertia": (Quantity("kg*m2", "3e-3 kg*m2", 1e-6, 1), tuple(NAMES)),
+    "rate": (Quantity("Hz", "100 Hz", 1e-4, 1e8), ("loops", "decay", "bender")),
+    "inertia": (Quantity("kg*m2", "3e-3 kg*m2", 1e-6, 1), ("loops", "decay", "sweep", "points")),
+    "distance": (Quantity("m", "94 mm", 0.005, 2), ("bender",)),
+    "delay": (Quantity("s", "5 us", -2e-5, 5e-4), ("bender",)),
     "sensor_radius": (Quantity("m", "50 mm", 0.005, 0.5), ("decay", "sweep", "points")),
     "poisson": (Quantity("", "0.5", 0, 0.5), ("loops",)),
     "g0": (Quantity("Pa", "80 MPa", 1e5, 2e11), ("points",)),
@@ -52,11 +56,16 @@ def import_data(
     poisson: float | str | None = None,
     sheet: str | None = None,
     g0: str | None = None,
+    distance: str | None = None,
+    delay: str | None = None,
+    wave: str | None = None,
+    polarity: str | None = None,
 ) -> Run:
-    """Read another rig's "loops", "decay", "sweep" or "points" into a new run folder.
+    """Read another rig's "loops", "decay", "sweep", "points" or "bender" traces into a new run folder.
 
     `columns` maps a signal's name to "HEADER", "HEADER:UNIT" or "none". Quantities carry their units, as in a file.
-    `g0` is the small-strain modulus of points that give G/G0.
+    `g0` is the small-strain modulus of points that give G/G0. Bender traces need the tips' `distance` and the
+    electronics' `delay`; `wave` is "shear" or "compression", and `polarity` "normal" or "reversed".
     """
     path, folder = Path(file), Path(out)
     refuse_existing(folder)
@@ -65,9 +74,10 @@ def import_data(
     if rig is not None and inertia is not None:
         raise InputError("--rig and --inertia both give the drive's inertia; keep one")
     settings = _settings(kind, rate=rate, inertia=inertia, sensor_radius=sensor_radius, poisson=poisson, g0=g0)
+    bender = _bender(kind, wave, polarity, **_settings(kind, distance=distance, delay=delay))
     inputs = ImportInputs(None, None).corrected(specimen, rig)
     record, chooser = _read(kind, path, sheet, columns or {}, settings)
-    facts: dict[str, Any] = {"kind": kind, "file": str(path), "sheet": sheet, **settings}
+    facts: dict[str, Any] = {"kind": kind, "file": str(path), "sheet": sheet, **settings, **bender}
     facts |= {"columns": chooser.headers, "unitless": chooser.unitless}
     facts["inputs"] = [role for role, section in vars(inputs).items() if section]
     if poisson is None:
@@ -116,6 +126,22 @@ def _settings(kind: str, **given: object) -> dict[str, float | None]:
     return settings
 
 
+def _bender(
+    kind: str, wave: str | None, polarity: str | None, distance: float | None, delay: float | None
+) -> dict[str, Any]:
+    if kind != "bender":
+        if wave or polarity:
+            raise InputError(f"--{'wave' if wave else 'polarity'}: has no use in an import of {kind}; leave it out")
+        return {}
+    if distance is None or delay is None:
+        raise InputError(
+            'Bender traces need --distance from tip to tip, like "94 mm", and --delay, like "5 us" or "0 us".'
+        )
+    turned = choice("polarity", polarity or "normal", ("normal", "reversed")) == "reversed"
+    named = choice("wave", wave or "shear", ("shear", "compression"))
+    return {"bender": {"distance": distance, "delay": delay, "wave": named, "reversed": turned}}
+
+
 def _read(
     kind: str, path: Path, sheet: str | None, columns: Mapping[str, str], settings: Mapping[str, float | None]
 ) -> tuple[Record, Chooser]:
@@ -133,7 +159,7 @@ def _read(
     if "g_ratio" not in chooser.signals and settings["g0"] is not None:
         raise InputError(f"{path}: has no column of G/G0; leave out --g0, or name one with --column g_ratio=HEADER")
     signals: dict[str, Any] = chooser.signals  # in double precision, as they were read
-    drive: Any = "torsion" if kind == "loops" else "resonant"
+    drive: Any = {"loops": "torsion", "bender": "benders"}.get(kind, "resonant")
     return Record(drive, 0.0, 0.0, 0, "", interval, 0.0, signals, control=kind), chooser
 
 

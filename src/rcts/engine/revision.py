@@ -8,10 +8,12 @@ from typing import Any
 
 from ..analysis.damping import cycles_after
 from ..analysis.motion import motion
+from ..curves.options import quantity
 from ..errors import InputError
 from ..inputs.files import File
 from ..inputs.rig import Rig
 from ..inputs.specimen import Specimen
+from ..inputs.units import Quantity
 from ..opening import run_in
 from ..output.report import writer
 from ..runs.amendments import Change, signature
@@ -23,6 +25,8 @@ from ..runs.results import StepResult, step_name
 from ..runs.run import Run, row_key, step_key
 from ..runs.status import status_of
 from .summary import SUMMARY, refresh_summary
+
+_ARRIVAL = Quantity("s", "450 us", 1e-5, 0.02)
 
 
 def reduce(
@@ -91,6 +95,20 @@ def choose_decay(
         "{} to {}".format(*each) if each else "automatic" for each in (stored.facts.get("decay_cycles"), cycles)
     )
     return amend_step(folder, step, {"decay_cycles": cycles}, ("decay cycles", old, new), by, reason)
+
+
+def pick_arrival(
+    folder: File, step: StepResult, time: str | None, *, by: str | None = None, reason: str | None = None
+) -> Run:
+    """Set a bender step's arrival by hand, like "450 us" from the start of the drive; or with None, as rcts picks."""
+    run = run_in(RunFolder(Path(folder)))
+    if step.kind != "bender" or step.record is None or row_key(step) not in map(row_key, run.results):
+        raise InputError(f"{folder}: step {step_name(step)} has no bender traces; name a bender step")
+    seconds = None if time is None else quantity("time", _ARRIVAL, time)
+    amended = (event for event in run.events() if event.kind == "step_amended" and step_key(event) == row_key(step))
+    earlier = [event["facts"].get("arrival") for event in amended]
+    old, new = (f"{1e6 * each:.1f} µs" if each else "automatic" for each in (earlier[-1] if earlier else None, seconds))
+    return amend_step(folder, step, {"arrival": seconds}, ("arrival", old, new), by, reason)
 
 
 def amend_step(

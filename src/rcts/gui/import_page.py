@@ -28,20 +28,25 @@ from .shared.text import sentence
 from .shared.widgets import Card, Choice, Label, Line, button, choose_path, column, holding, row, scrolling, split
 
 _ROWS = 100
-_GUESSED = ("points", "loops", "sweep", "decay")  # the most particular first
+_GUESSED = ("bender", "points", "loops", "sweep", "decay")  # the most particular first
 _KINDS = {
     "points": "Points: G and h against strain",
     "loops": "Loops: cyclic loading against time",
     "decay": "A free decay",
     "sweep": "A frequency sweep",
+    "bender": "Bender element traces",
 }
 # Each setting's name, how it is read, and the kinds that it serves.
 _SETTINGS = {
-    "rate": ("Rows a second", Quantity("Hz", "100 Hz"), ("loops", "decay")),
+    "rate": ("Rows a second", Quantity("Hz", "100 Hz"), ("loops", "decay", "bender")),
     "inertia": ("Drive inertia", Quantity("kg*m2", "3e-3 kg*m2"), ("decay", "sweep", "points")),
     "sensor_radius": ("Sensor radius", Quantity("m", "50 mm"), ("decay", "sweep", "points")),
     "poisson": ("Poisson's ratio", Quantity("", "0.5"), ("loops",)),
     "g0": ("G0, for G/G0", Quantity("Pa", "80 MPa"), ("points",)),
+    "distance": ("Tip to tip", Quantity("mm", "94 mm"), ("bender",)),
+    "delay": ("Delay", Quantity("us", "5 us"), ("bender",)),
+    "wave": ("Wave", Quantity("", "shear, or compression"), ("bender",)),
+    "polarity": ("Polarity", Quantity("", "normal, or reversed"), ("bender",)),
 }
 _SIGNAL_NAMES = {"g": "G", "g_ratio": "G/G0"}
 LEFT_OUT = "none"

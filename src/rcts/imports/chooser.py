@@ -52,6 +52,8 @@ SIGNALS = {
     "g": ColumnKind("Pa", "MPa", ("shear modulus", "modulus")),
     "g_ratio": ColumnKind("", "-", _RATIOS, 2),
     "damping": ColumnKind("", "%", ("damping ratio", "h", "d"), 0.7),
+    "transmitter": ColumnKind("V", "V", ("transmitted", "source", "input", "sent", "drive", "excitation", "tx")),
+    "receiver": ColumnKind("V", "V", ("received", "output", "rx")),
     "pressure": ColumnKind("Pa", "kPa", ("effective stress", "confining pressure"), 1e8),
 }
 
@@ -207,6 +209,7 @@ class Chooser:
             name = "amplitude"
         signal = SIGNALS[name]
         unit = "-" if name in ("amplitude", "cycle") else unit
+        unit = "V" if name in ("transmitter", "receiver") else unit  # only their shapes matter
         example = "rad/s" if plain(stem(header)) in ANGULAR else signal.example
         values = table.quantity(index, signal.si, example, unit, gaps=gaps, flag=name)
         if decibels:

@@ -18,7 +18,7 @@ from ..runs.manifest import IMPORTED
 from ..runs.results import NAN, CycleResult, Reading, Reduced, StepResult
 from ..runs.run import Run, row_key
 from ..runs.soundness import with_ratios
-from .reduction.common import Line, Measured, Panel, Setup, flag_if_per_cent
+from .reduction.common import BenderSettings, Line, Measured, Panel, Setup, flag_if_per_cent
 
 TRIAXIAL = "triaxial"
 
@@ -48,17 +48,20 @@ def import_setup(facts: Mapping[str, Any], inputs: ImportInputs) -> Setup:
         poisson=facts["poisson"],
         headers=facts["columns"],
         g0=facts.get("g0"),
+        bender=BenderSettings(**facts["bender"], arrival=facts.get("arrival")) if "bender" in facts else None,
     )
 
 
 def reduce_import(record: Record, facts: Mapping[str, Any], inputs: ImportInputs) -> list[Measured]:
     # Every command can open an import, but few do.
+    from .reduction.bender import reduce_traces
     from .reduction.decay import reduce_decay
     from .reduction.loops import reduce_loops
     from .reduction.points import reduce_points
     from .reduction.sweep import reduce_sweeps
 
     reductions = {"loops": reduce_loops, "decay": reduce_decay, "sweep": reduce_sweeps, "points": reduce_points}
+    reductions["bender"] = reduce_traces
     signals = {name: np.asarray(values, dtype=float) for name, values in record.signals.items()}
     if record.interval:
         signals.setdefault("time", record.time)
@@ -89,6 +92,8 @@ def imported_rows(found: list[Measured], inputs: ImportInputs) -> list[tuple[Ste
                 for number, (values, doubts) in enumerate(m.cycles, 1)
             ]
             values: dict[str, Any] = {key: float(value) for key, value in m.values.items()}
+            if m.kind == "bender":
+                values["wave"] = "compression" if "vp_m_s" in values else "shear" if "vs_m_s" in values else ""
             # All of an imported interval is scatter.
             values["g_noise_mpa"] = values.get("g_interval_mpa", NAN)
             values["damping_noise"] = values.get("damping_interval", NAN)
@@ -121,7 +126,8 @@ class ImportedRun(Run):
 
     def _measured(self) -> list[Measured]:
         if self._found is None:
-            self._found = reduce_import(self.record(1), self._facts, self._inputs)
+            chosen = [event["facts"] for event in self._folder.events() if event.kind == "step_amended"]
+            self._found = reduce_import(self.record(1), self._facts | (chosen[-1] if chosen else {}), self._inputs)
         return self._found
 
     def _with_ratios(self, rows: list[StepResult]) -> Iterator[StepResult]:

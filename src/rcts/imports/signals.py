@@ -18,6 +18,7 @@ NAMES = {
     "decay": ["time", "cycle", "frequency", *MOTIONS],
     "sweep": ["frequency", *MOTIONS, "phase", "torque"],
     "points": ["g", "g_ratio", "damping", "frequency", *_PHYSICAL, "torque", "pressure"],
+    "bender": ["time", "transmitter", "receiver"],
 }
 
 
@@ -33,6 +34,8 @@ def choose(
         interval = _loops(chooser, rate)
     elif kind == "decay":
         interval = _decay(chooser, rate)
+    elif kind == "bender":
+        interval = _bender(chooser, rate)
     elif kind == "sweep":
         _sweep(chooser)
     else:
@@ -63,6 +66,17 @@ def _decay(chooser: Chooser, rate: float | None) -> float:
         chooser.take_any("cycle")
         chooser.take_any("frequency", positive=True, gaps=True)
     return interval
+
+
+def _bender(chooser: Chooser, rate: float | None) -> float:
+    """Its time may start again for each trace."""
+    needed = chooser.first([("transmitter", "receiver")])
+    if rate:
+        return chooser.take_timed(needed, rate)
+    chooser.find_clock(*needed, needed=True)
+    chooser.keep_filled(*chooser.first([("time", *needed)]))
+    chooser.take_any("time", *needed)
+    return 0.0
 
 
 def _sweep(chooser: Chooser) -> None:

@@ -18,6 +18,7 @@ class Bar(Section):
     shear_modulus: Annotated[float, Quantity("Pa", "26 GPa", 1e8, 2e11)]
     density: Annotated[float, Quantity("kg/m3", "2700 kg/m3", 500, 9000)]
     damping: Annotated[float, Quantity("", "1e-4", 0, 0.01)] = 1e-4
+    poisson_ratio: Annotated[float, Quantity("", "0.33", 0, 0.49)] = 0.33
     # Of its upper end plate, which turns with the head but is no part of the apparatus.
     end_inertia: Annotated[float, Quantity("kg*m2", "1e-5 kg*m2", 0, 1)] = 0.0
 
@@ -31,11 +32,20 @@ class Bar(Section):
         return self.density * math.pi * self.diameter**4 / 32 * self.height / 3 + self.end_inertia
 
 
+class AddedMass(Section):
+    """A compact weight on the head's axis."""
+
+    mass: Annotated[float, Quantity("kg", "0.5 kg", 0.001, 100)]
+    height: Annotated[float, Quantity("m", "60 mm", -0.3, 0.3)]  # of its centre, above the bar's top
+
+
 class Kit(Section):
     noun: ClassVar = "kit"
 
     bars: tuple[Bar, ...] = Field((), alias="bar", max_length=10)
+    flexure_bars: tuple[Bar, ...] = Field((), alias="flexure_bar", max_length=10)  # more of them, of other lengths
     added_inertias: tuple[Annotated[float, Quantity("kg*m2", "1e-3 kg*m2", 1e-7, 1)], ...] = Field((), max_length=10)
+    added_masses: tuple[AddedMass, ...] = Field((), alias="added_mass", max_length=10)  # for flexure
     torques: tuple[Annotated[float, Quantity("N*m", "5 N*m", -1e4, 1e4)], ...] = Field((), max_length=30)
     angles: tuple[Annotated[float, Quantity("rad", "1 deg", -7, 7)], ...] = Field((), max_length=30)
     displacements: tuple[Annotated[float, Quantity("m", "2 mm", -1, 1)], ...] = Field((), max_length=30)

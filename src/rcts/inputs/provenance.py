@@ -22,6 +22,8 @@ def needless_routines(rig: Rig) -> dict[str, str]:
         "displacement": signals.axial_displacement is None and "it has no signals.axial_displacement",
         "pressure": signals.pore_pressure is None and "it has no signals.pore_pressure",
         "load": signals.axial_load is None and "it has no signals.axial_load",
+        "benders": rig.benders is None and "it has no [benders]",
+        "flexure": rig.flexure is None and "it has no [flexure]",
         "volume": signals.volume_change is None and "it has no signals.volume_change",
     }
     return {name: reason for name, reason in reasons.items() if reason}
@@ -31,6 +33,12 @@ def required_routines(rig: Rig) -> list[str]:
     """A head that has no spring cannot ring, and so has none to measure."""
     needless = [*needless_routines(rig), *([] if rig.apparatus.spring else ["spring"])]
     return [name for name in CONSTANTS if name not in needless]
+
+
+def require_routine(rig: Rig, name: str) -> None:
+    """For a test that has constants of its own."""
+    if not (rig.simulated or name in rig.calibration or rig.calibration.get("certificate")):
+        raise InputError(f"{rig.origin}: {name}: is not calibrated; run `rcts calibrate {name} --rig {rig.origin}`")
 
 
 def calibrated_on(rig: Rig) -> date | None:

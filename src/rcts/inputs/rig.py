@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from rcts_drivers import catalogue
 
 from .amplifiers import ActuatorRange, Frequency, ResonantDrive, TorsionDrive
+from .attachments import Benders, Flexure
 from .laboratory import Imperfections
 from .limits import Limits
 from .section import AnyCase, Count, KeyProblem, Section, Text, suggest
@@ -122,6 +123,9 @@ class Uncertainty(Section):
     skew: Annotated[float, Quantity("s", "0.5 ms", 0, 0.1)] = 5e-4  # between torque and rotation
     lost_motion: Annotated[float, Quantity("rad", "3e-6 rad", 0, 0.01)] = 3e-6  # at the rotation sensor, each way
     hysteresis: Share = 0.0  # of the torque's and the rotation's sensors together, beyond that: a share of the reading
+    bender_delay: Annotated[float, Quantity("s", "2 us", 0, 1e-4)] = 2e-6
+    bender_distance: Annotated[float, Quantity("m", "0.5 mm", 0, 0.02)] = 5e-4  # from tip to tip
+    flexure_inertia: Share = 0.015  # the effect on E of the head's constants together
 
 
 @lru_cache
@@ -152,6 +156,8 @@ class Rig(Section):
     resonant_drive: ResonantDrive
     torsion_drive: TorsionDrive | None = None  # with none, the coils do torsion too
     signals: Signals
+    benders: Benders | None = None
+    flexure: Flexure | None = None
     switches: Switches = Switches()
     limits: Limits = Limits()
     uncertainty: Uncertainty = Uncertainty()
@@ -240,6 +246,16 @@ class Rig(Section):
         """Whether someone must move one output from the one drive to the other."""
         return not self.one_drive and self.resonant_drive.channel == self.actuator.channel
 
+    def needs_cable(self, user: str) -> bool:
+        """Whether a drive, or the "benders", shares its output with something else."""
+        sections = {"resonant": self.resonant_drive, "torsion": self.torsion_drive, "benders": self.benders}
+        channels = {name: section.channel for name, section in sections.items() if section}
+        return list(channels.values()).count(channels.get(user, self.resonant_drive.channel)) > 1
+
+    @property
+    def fast_recorder(self) -> str:
+        return "card" if self.on_card else "oscilloscope"
+
     def has_ranges(self, name: DriveName) -> bool:
         return len(self.drive(name).ranges) > 1 or (name == "torsion" and bool(self.actuator.servo_ranges))
 
@@ -275,6 +291,23 @@ class Rig(Section):
         for key, drive in (("resonant_drive", self.resonant_drive), ("torsion_drive", self.torsion_drive)):
             if drive and not self.on_card and drive.channel not in (1, 2):
                 raise KeyProblem(f"{key}.channel", "should be 1 or 2 on a generator")
+
+    def _check_attachments(self) -> None:
+        if self.flexure and self.signals.velocity.sensor == "geophone":
+            raise KeyProblem("flexure", "needs an accelerometer on the head, and not a geophone; remove it")
+        if not (benders := self.benders):
+            return
+        if self.on_card != (benders.transmitter is None):
+            raise KeyProblem("benders.transmitter", "is needed on an oscilloscope, and has no use on a card")
+        if not self.on_card and (benders.channel not in (1, 2) or not 1 <= benders.receiver <= 4):
+            raise KeyProblem("benders.channel", "should be 1 or 2 on a generator, and the receiver 1 to 4")
+        if self.on_card and self.needs_cable("benders"):
+            raise KeyProblem("benders.channel", "is also a drive's; give the benders an output of their own")
+        used = [at for _, one in self.signals if one and one.recorder == self.fast_recorder for at in one.channels]
+        for key, channel in benders.inputs.items():
+            if channel in used:
+                raise KeyProblem(f"benders.{key}", "is also the channel of another signal; give each its own")
+            used.append(channel)
 
     def _check_torque(self) -> None:
         if self.one_drive and not self.on_card:
@@ -332,6 +365,7 @@ class Rig(Section):
     def _wired(self) -> Self:
         self._check_instruments()
         self._check_torque()
+        self._check_attachments()
         self._check_switches()
         for role, device in self.devices.items():
             if device.driver not in catalogue.names(role):

@@ -44,6 +44,7 @@ class Soil(Section):
     frequency_effect: Annotated[float, Quantity("", "3 %", 0, 0.15)] | None = None
     recovery_time: Annotated[float, Quantity("s", "1 h", 1, 1e8)] | None = None
     ratcheting: Annotated[float, Quantity("", "2 %", 0, 0.5)] | None = None
+    poisson_ratio: Annotated[float, Quantity("", "0.3", 0, 0.495)] | None = None
     specimen: Specimen | None = None
 
     @model_validator(mode="after")

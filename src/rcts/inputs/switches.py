@@ -9,7 +9,13 @@ from .section import AnyCase, Count, KeyProblem, Section, Text
 from .units import Quantity
 
 # The positions of those that are not range switches.
-POSITIONS = {"amplifier": ("on", "off"), "coils": ("connected", "open"), "drainage": ("open", "closed")}
+POSITIONS = {
+    "amplifier": ("on", "off"),
+    "coils": ("connected", "open"),
+    "drainage": ("open", "closed"),
+    "coil_mode": ("torsion", "flexure"),
+    "benders": ("shear", "compression"),
+}
 
 
 class Switch(Section):
@@ -39,6 +45,8 @@ class Switches(Section):
     amplifier: Switch | None = None  # enables the coil amplifier, for the length of a burst
     coils: Switch | None = None  # opens their circuit for a burst's decay
     drainage: Switch | None = None
+    coil_mode: Switch | None = None  # makes the coils turn the head, or push it sideways
+    benders: Switch | None = None  # swaps the elements' roles, for compression waves
 
     @property
     def fitted(self) -> dict[str, Switch]:

@@ -9,6 +9,7 @@ from ..analysis.flags import TORSION_G
 from ..analysis.geometry import Geometry
 from ..analysis.working import Working
 from ..errors import InputError
+from ..imports.reduction.common import Panel
 from ..inputs.limits import Limits
 from ..inputs.protocol import Stage
 from ..inputs.rig import Rig
@@ -114,6 +115,10 @@ class Method(ABC, Generic[Keys]):
     def reduce(self, step: StoredStep) -> Measurement:
         """A step's results, from what was stored alone. Only a method that has steps needs it."""
         raise NotImplementedError
+
+    def panels(self, step: StoredStep) -> list[Panel]:
+        """Plots of a step's records, for the window and the report. Resonance and torsion have views of their own."""
+        return []
 
     def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
         """The usual equations with the row's numbers put in, and then each correction."""

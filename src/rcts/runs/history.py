@@ -189,7 +189,7 @@ class History:
                     self.steps_finished += 1
                     if not has_code(data["notes"], Code.FAULT_DURING_STEP):
                         self.last_steps[data["kind"]] = event
-            case "listening":
+            case "listening" | "shots_started":
                 self.records = data["record"]
             case "burst_started":
                 self.records = data.get("last_record", data["record"])

@@ -1,8 +1,11 @@
 """Events in plain words, for the terminal and the window alike."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from .journal import Event
+from .soundness import STIFFNESS_ONLY
 
 
 def figure(value: float | None, form: str) -> str:
@@ -18,6 +21,8 @@ def describe(event: Event) -> str | None:
             return f"  The coils are checked by {event['cycles']:.0f} cycles at a small strain, counted with this step."
         case "stage_started":
             return f"Stage {event['stage']}: {event['title']}"
+        case "step_finished" if event["kind"] in STIFFNESS_ONLY:
+            return f"  {_step(event)}  {stiffness_of(event['result'])}  {'; '.join(event['result']['flags'])}".rstrip()
         case "step_finished":
             r = event["result"]
             damping = None if r["damping"] is None else 100 * r["damping"]
@@ -45,6 +50,14 @@ def describe(event: Event) -> str | None:
         case "run_ended":
             return f"The run has {event['state']}. {event['reason']}".rstrip()
     return None
+
+
+def stiffness_of(row: Mapping[str, Any]) -> str:
+    """What a bender or flexure row has found."""
+    forms = {"vs_m_s": "Vs {:.1f} m/s", "g_mpa": "G {:.2f} MPa", "vp_m_s": "Vp {:.1f} m/s", "e_mpa": "E {:.2f} MPa"}
+    forms |= {"poisson_ratio": "Poisson's ratio {:.2f}", "poisson_interval": "± {:.2f}"}
+    known = {key: row[key] for key in forms if row[key] is not None and math.isfinite(row[key])}
+    return "  ".join(forms[key].format(value) for key, value in known.items()) or "no value"
 
 
 def pressure_left(kpa: float) -> str:

@@ -97,6 +97,15 @@ class StepResult:
     damping_decay_interval: float = NAN
     damaging_cycles: float = NAN  # above a strain of 1e-5, with those of the free decay
     flag_codes: tuple[str, ...] = field(init=False)
+    wave: str = ""  # of a bender row: shear or compression
+    travel_time_s: float = NAN
+    travel_distance_mm: float = NAN
+    vp_m_s: float = NAN
+    vp_interval_m_s: float = NAN
+    e_mpa: float = NAN  # Young's modulus, in flexure
+    e_interval_mpa: float = NAN
+    poisson_ratio: float = NAN  # with an earlier row's G or Vs
+    poisson_interval: float = NAN
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "flag_codes", tuple(flag.code.value for flag in self.flags))

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from ..analysis.codes import Code, Flag
 from ..analysis.flags import LINEAR_STRAIN, RESONANT_G
+from .poisson import with_poisson
 from .results import StepResult
 
+STIFFNESS_ONLY = ("bender", "flexure")  # kinds of row that belong to no curve, and never give its G0
 SMALL_STRAIN = 1.2 * LINEAR_STRAIN  # a step that is aimed at that strain may land this far over
 _SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
 
@@ -50,11 +52,14 @@ def with_ratios(
 
     for _, group in itertools.groupby(rows, since):
         alike, g0 = list(group), stated_mpa
-        first = g0_step(alike, consolidations)
+        first, sound = g0_step(alike, consolidations), list(filter(is_sound, alike))
         for row in alike:
             # During a consolidation G0 itself is changing.
             known = row.source == "imported" or (row is first and row.stage not in consolidations)
             if first and known and math.isnan(g0):
                 g0 = first.g_mpa
+            if row.kind in STIFFNESS_ONLY:
+                yield with_poisson(row, sound)
+                continue
             vs = math.sqrt(1e6 * row.g_mpa / row.density_kg_m3) if row.g_mpa > 0 else math.nan
             yield replace(row, g_ratio=row.g_mpa / g0 if g0 > 0 else math.nan, vs_m_s=vs)

@@ -36,6 +36,8 @@ _TITLES = {name: standard.title for name, standard in STANDARDS.items()} | {
     "coil": "The coil's torque constant",
     "torsion": "Friction and compliance in torsion",
     "skew": "Delay between torque and rotation",
+    "benders": "Delay and polarity of the bender elements",
+    "flexure": "The head in flexure",
     "reference": "Routine check against the reference bar",
 }
 

@@ -1,10 +1,11 @@
-"""Checking one point: its calculation by hand, and the cycles of its free decay."""
+"""Checking one point: its calculation by hand, the cycles of its free decay, and the arrival of its wave."""
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from ...analysis.working import Working
-from ...engine.revision import choose_decay
+from ...engine.revision import choose_decay, pick_arrival
+from ...inputs.units import Quantity
 from ...output.by_hand import check_by_hand
 from ...runs.results import StepResult, step_name
 from ...runs.run import Run
@@ -81,4 +82,39 @@ class DecayCycles(QWidget):
                 lambda: reduced(choose_decay(run.path, point, cycles, by=by, reason=reason)),
                 self.revised.emit,
                 self.notice.say,
+            )
+
+
+class ArrivalPick(QWidget):
+    revised = Signal(object)
+
+    def __init__(self, person: NameEntry) -> None:
+        super().__init__()
+        self._chosen: tuple[Run, StepResult] | None = None
+        self._person, self._background = person, Background(self)
+        self.time, self.reason, self.notice = Entry(Quantity("us", "450 us")), reason_entry("The reason"), Notice()
+        self.time.setPlaceholderText("automatic; or drag the dashed line")
+        self.use_button = button("Use this arrival", self._use, "With the field empty, rcts picks the arrival")
+        fields = Label("Arrival", wrap=False), (self.time, 2), (self.reason, 3), self.use_button
+        self.setLayout(column(row(*fields), self.notice))
+
+    def show_point(self, run: Run | None, point: StepResult | None) -> None:
+        self._chosen = (run, point) if run and point and point.kind == "bender" else None
+        self.setVisible(self._chosen is not None)
+        self.notice.say("")
+        self.time.clear()
+        self.reason.clear()
+
+    def propose(self, microseconds: float) -> None:
+        self.time.setText(f"{microseconds:.1f} us")
+
+    def _use(self) -> None:
+        if not self._person.signs(self.reason):
+            self.notice.say(UNSIGNED)
+        elif self._chosen:
+            (run, point), time, by, reason = self._chosen, self.time.value(), self._person.text(), self.reason.text()
+            self._background.start(
+                lambda: reduced(pick_arrival(run.path, point, time, by=by, reason=reason)),
+                self.revised.emit,
+                lambda why: self.notice.say(why.replace("--time", "Arrival")),
             )

@@ -21,7 +21,7 @@ from ..shared.text import STRAIN
 from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
 from .amend_panel import AmendPanel
-from .checking import ByHandView, DecayCycles
+from .checking import ArrivalPick, ByHandView, DecayCycles
 from .fit_panel import FitPanel
 from .output_panel import OutputPanel
 from .points import PointsTable, RecordView, reduced
@@ -64,6 +64,7 @@ class ReviewPage(QWidget):
         self.notice, self.list, self.curves = Line(), RunList(), CurvesView()
         self.person = person = NameEntry(settings)
         self.amend, self.by_hand, self.decay = AmendPanel(person), ByHandView(), DecayCycles(person)
+        self.arrival = ArrivalPick(person)
         self.rows, self.record, self._record_name = PointsTable(person), RecordView(), Line(bold=True)
         self.table, self.imported = self.rows.table, self.record.imported
         self.fits, self.output, self.estimate, self.site = FitPanel(), OutputPanel(), EstimatePanel(), SitePanel()
@@ -72,7 +73,7 @@ class ReviewPage(QWidget):
             button("", lambda: self.table.selectRow(self.table.currentIndex().row() - 1), "The point before", "left"),
             button("", lambda: self.table.selectRow(self.table.currentIndex().row() + 1), "The next point", "right"),
         ]
-        self._raw = Card("", row((self._record_name, 1), *steps), (self.record, 1), self.decay)
+        self._raw = Card("", row((self._record_name, 1), *steps), (self.record, 1), self.decay, self.arrival)
         self.details = tabs(
             {
                 "Curves": self.points,
@@ -109,7 +110,8 @@ class ReviewPage(QWidget):
         self.table.chosen.connect(self._show_point)
         STRAIN.changed.connect(WhenShown(self, self._name_point).request)
         self.curves.picked.connect(self._pick)
-        for panel in (self.rows, self.amend, self.decay):
+        self.imported.dragged.connect(self.arrival.propose)
+        for panel in (self.rows, self.amend, self.decay, self.arrival):
             panel.revised.connect(self._revised)
         self.rows.record_wanted.connect(lambda: self.details.setCurrentWidget(self._raw))
         self._plot()
@@ -200,7 +202,7 @@ class ReviewPage(QWidget):
     def _show_point(self) -> None:
         run, point = self.rows.run, self.rows.point
         self.curves.choose(point)
-        for view in (self.record, self.by_hand, self.decay):
+        for view in (self.record, self.by_hand, self.decay, self.arrival):
             view.show_point(run, point)
         self.amend.show_run(run)
         self._name_point()

@@ -7,9 +7,10 @@ from ...engine.revision import exclude
 from ...imports.run import loadings
 from ...output.report.traces import ResonantTraces, Traces, traces_of
 from ...output.wording import within
-from ...runs.narration import figure
+from ...runs.narration import figure, stiffness_of
 from ...runs.results import StepResult, step_name
 from ...runs.run import Run
+from ...runs.soundness import STIFFNESS_ONLY
 from ..shared.background import Background, WhenShown
 from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from ..shared.record_views import ImportedView, ResonantView, TorsionView
@@ -81,6 +82,7 @@ class PointsTable(QWidget):
         words = ["Pick a point. Those in red are flagged."]
         if point:
             words = [f"{sentence(flag)}. {flag.explanation}" for flag in (*point.flags, *point.remarks)]
+            words[:0] = [f"{stiffness_of(vars(point))}."] if point.kind in STIFFNESS_ONLY else []
             words += [f"Excluded because: {point.excluded}"] if point.excluded else []
         self.flags.say(plain(" ".join(words)), error=bool(point and point.flags))
 

@@ -19,6 +19,8 @@ _SWITCHES = {
     "amplifier": "Amplifier enable",
     "coils": "Coil circuit relay",
     "drainage": "Drainage valve",
+    "coil_mode": "Torsion or flexure relay",
+    "benders": "Bender or extender relay",
 }
 
 
@@ -35,6 +37,10 @@ def wires(rig: Rig) -> dict[str, list[Wire]]:
             terminal = ("ai" if signal.recorder == "card" else "ch ") + ", ".join(map(str, signal.channels))
             what = "Proximitors" if isinstance(signal, Proximitors) else title(name)
             found[signal.recorder].append((terminal, title(signal.sensor) if name == "velocity" else what, False))
+    if rig.benders:
+        found[source].append((f"{output}{rig.benders.channel}", "Bender transmitter", True))
+        for name, channel in rig.benders.inputs.items():
+            found[rig.fast_recorder].append((f"{'ai' if rig.on_card else 'ch '}{channel}", f"Bender {name}", False))
     for name, switch in rig.switches.fitted.items():
         found[switch.device].append((f"line {', '.join(map(str, sorted(switch.used)))}", _SWITCHES[name], True))
     for role in _SUPPLIES.keys() & found.keys():

@@ -183,7 +183,11 @@ class Follower(threading.Thread):
     def _draw(self, drive: str, number: int) -> None:
         records, history, rig, known = self._folder.records, self._history, self._inputs.rig, self._estimate
         record = records.load_if_sound(number) or records.spooled(number)
-        if record is None or self._shown.get(drive) == (mark := (number, len(record.time))):
+        if (
+            record is None
+            or record.control == "flexure"
+            or self._shown.get(drive) == (mark := (number, len(record.time)))
+        ):
             return
         self._shown[drive] = mark
         column = column_at(convert(history.reading, history.zero or {}, rig), self._inputs)[0]

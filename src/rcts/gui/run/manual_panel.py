@@ -124,7 +124,9 @@ class ManualPanel(QWidget):
         self.torsion = Form(TorsionStage, leave_out=("strain", "stress", "frequencies", "min_g_ratio"))
         self.strain_error = Notice()
         self.torsion_button = button("Run this step", self._twist, main=True)
-        self.pressure = Form(ConsolidateStage, leave_out=("multiple", "settlement_rate", "g0_readings"))
+        self.pressure = Form(
+            ConsolidateStage, leave_out=("multiple", "settlement_rate", "g0_readings", "bender_readings")
+        )
         self.pressure_button = button("Consolidate", self._consolidate, main=True)
         self.finish_button = button("Finish the test", self._finish)
         # A turning dial sends one command when it pauses, not one for each notch.

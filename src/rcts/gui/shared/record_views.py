@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QGridLayout, QWidget
 
@@ -165,11 +167,14 @@ class TorsionView(View):
 
 
 class ImportedView(View):
-    """Another rig's numbers, with what the result rests on in bold."""
+    """Another rig's numbers or another method's, with what the result rests on in bold."""
+
+    dragged = Signal(float)  # a pick, in µs
 
     def __init__(self) -> None:
         super().__init__()
         self.plots: list[Plot] = []
+        self.pick: pg.InfiniteLine | None = None
         self.arrange()
 
     def show_panels(self, panels: Sequence[Panel]) -> None:
@@ -180,8 +185,13 @@ class ImportedView(View):
         beside = max(len(panels) - 1, 1)
         for index, (plot, panel) in enumerate(zip(self.plots, panels, strict=True)):
             plot.line(ORANGE, width=3).setData(*panel.used)
-            plot.line(BLUE).setData(*panel.raw)
+            plot.line(BLUE).setData(*panel.raw, connect="finite")
             plot.fit()
+            if panel.pick is not None and np.isfinite(panel.raw[0]).any():
+                start = panel.pick if np.isfinite(panel.pick) else float(np.nanmean(panel.raw[0]))
+                self.pick = pg.InfiniteLine(start, movable=True, pen=pg.mkPen(GREEN, width=2, dash=(4, 3)))
+                self.pick.sigPositionChangeFinished.connect(lambda line: self.dragged.emit(line.value()))
+                plot.addItem(self.pick, ignoreBounds=True)
             self.grid.addWidget(plot, *((index - 1, 1, 1, 1) if index else (0, 0, beside, 1)))
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,7 @@ class Panel:
     raw: Line
     used: Line
     from_zero: bool = False
+    pick: float | None = None  # an arrival on the x axis, in µs, that a person may move
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,15 @@ class Measured:
 
 
 @dataclass(frozen=True)
+class BenderSettings:
+    distance: float
+    delay: float
+    wave: Literal["shear", "compression"]
+    reversed: bool
+    arrival: float | None = None  # as a person has picked it
+
+
+@dataclass(frozen=True)
 class Setup:
     geometry: Geometry | None = None
     apparatus: Apparatus | None = None
@@ -59,6 +69,7 @@ class Setup:
     poisson: float = 0.5
     headers: Mapping[str, str] = field(default_factory=dict)  # each signal's, in the file
     g0: float | None = None  # of points that give G/G0
+    bender: BenderSettings | None = None
 
     @property
     def column(self) -> Column | None:

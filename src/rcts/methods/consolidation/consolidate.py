@@ -9,6 +9,7 @@ from ...analysis.codes import Code, Flag
 from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.geometry import Geometry
 from ...bench import conditions, loading, pressures
+from ...bench.benders import refuse_slow
 from ...errors import InputError
 from ...inputs.protocol import Duration, Stage, table_or_value
 from ...inputs.rig import DriveName, Rig
@@ -18,6 +19,8 @@ from ...registry import Style
 from ...runs.results import StepResult
 from ...runs.status import span
 from .. import steps
+from ..bender.method import BYTES, check_benders
+from ..bender.reading import read
 from ..interface import Context, ExpectedLoads, Method, StagePlan
 from ..resonant.method import BYTES_A_BURST, SEARCH_BURSTS
 from ..resonant.search import refuse_too_strong
@@ -67,6 +70,7 @@ class ConsolidateStage(Stage):
     ramp: Duration = 0.0
     settlement_rate: Annotated[float, Quantity("m/s", "0.01 mm/h", 1e-13, 1e-3)] | None = None
     g0_readings: bool = Field(False, title="G0 readings")
+    bender_readings: bool = False
 
     @property
     def drive(self) -> DriveName | None:
@@ -110,6 +114,8 @@ class Consolidation(Method[ConsolidateStage]):
         check_cell_pressure(3 * pressure / (stage.stress_ratio + 2) + back, context, key)
         if stage.settlement_rate and context.inputs.rig.signals.axial_displacement is None:
             raise InputError(f"{context.where}.settlement_rate: needs signals.axial_displacement in the rig; add it")
+        if stage.bender_readings:
+            check_benders(context, "bender_readings")
         changes = {"pressure": pressure} | ({"multiple": 1.0} if stage.multiple != 1 else {})
         if isinstance(stage.duration, DurationByClass):
             changes["duration"] = stage.duration.of(context.soil_group())
@@ -121,6 +127,7 @@ class Consolidation(Method[ConsolidateStage]):
         time = f"{'up to ' if stage.settlement_rate else ''}{span(stage.duration)}"
         readings = math.log2(1 + stage.duration / 60) if stage.g0_readings else 0
         size = _BYTES_A_READING * (35 + stage.duration / 1800) + readings * SEARCH_BURSTS * BYTES_A_BURST
+        size += stage.bender_readings * math.log2(1 + stage.duration / 60) * BYTES
         title = f"Consolidate at {float(stage.pressure) / 1e3:.4g} kPa{ratio} for {time}"
         return StagePlan(title, 0, stage.ramp + stage.duration + 15, size)
 
@@ -138,6 +145,8 @@ class Consolidation(Method[ConsolidateStage]):
         loads.back_pressure, loads.effective_stress = wanted["back"], float(stage.pressure)
         if stage.g0_readings:
             refuse_too_strong(test)
+        if stage.bender_readings:
+            refuse_slow(test.rig, test.bench)
 
     def run(self, test: SoilTest, stage: ConsolidateStage, repeat: bool) -> list[StepResult]:
         return consolidate(test, stage)
@@ -178,9 +187,10 @@ def consolidate(test: SoilTest, stage: ConsolidateStage) -> list[StepResult]:
             trend.append((elapsed, test.bench.reading.axial_displacement_mm / 1e3))
             settled = stage.settlement_rate is not None and _rate(trend) <= stage.settlement_rate
             due = elapsed + min(max(_READING_GAP * elapsed, _SHORTEST_GAP), _LONGEST_GAP)
-        g0_due = _next_g0(test) if stage.g0_readings else math.inf
-        if elapsed >= g0_due or history.step is not None:
-            results += _read_g0(test)
+        kinds = ["bender"] * stage.bender_readings + ["resonant"] * stage.g0_readings
+        g0_due = min((_next_reading(test, kind, len(kinds)) for kind in kinds), default=math.inf)
+        if history.step is not None or elapsed >= g0_due:
+            results += _read_g0(test, kinds[history.steps_in_stage % len(kinds)])
         # One that has been extended runs its whole time.
         if _duration(test, planned, elapsed) == duration and (elapsed >= duration or (settled and duration <= planned)):
             break
@@ -232,19 +242,23 @@ def _rate(trend: list[tuple[float, float]]) -> float:
     return abs(settlement - earlier[-1][1]) / (now - earlier[-1][0]) if earlier else math.inf
 
 
-def _next_g0(test: SoilTest) -> float:
-    last = test.history.last_steps.get("resonant")
+def _next_reading(test: SoilTest, kind: str, kinds: int) -> float:
+    """The age at which it is due. Where there are two `kinds` of reading, they take turns."""
+    last, done = test.history.last_steps.get(kind), test.history.steps_in_stage // kinds
     if last is None or last["stage"] != test.history.stage_number:
-        return _FIRST_G0 * 2.0**test.history.steps_in_stage
-    return _FIRST_G0 * 2.0 ** max(math.floor(math.log2(last["age"] / _FIRST_G0)) + 1, test.history.steps_in_stage)
+        return _FIRST_G0 * 2.0**done
+    return _FIRST_G0 * 2.0 ** max(math.floor(math.log2(last["age"] / _FIRST_G0)) + 1, done)
 
 
-def _read_g0(test: SoilTest) -> list[StepResult]:
+def _read_g0(test: SoilTest, kind: str) -> list[StepResult]:
+    target = G0_STRAIN if kind == "resonant" else None
     if test.history.step is None:
         # The soil is stiffening, so the estimate from the last reading no longer holds.
-        steps.begin_step(test, "resonant", G0_STRAIN, afresh=True)
+        steps.begin_step(test, kind, target, afresh=True)
     try:
-        outcome = steps.attempt(test, G0_STRAIN, lambda: resonant_step(test, G0_STRAIN, "track"))
+        outcome = steps.attempt(
+            test, target, lambda: resonant_step(test, target, "track") if target else read(test.bench, "shear")
+        )
     except steps.Skipped as reason:
         steps.drop_step(test, str(reason))
         return []

@@ -8,13 +8,17 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from ...analysis.codes import Code
 from ...curves.auxiliary_steps import READING
 from ...curves.states import stage_settings, stress_states
+from ...curves.stiffness import stiffnesses
 from ...errors import InputError
 from ...imports.run import loadings
 from ...registry import style_of
+from ...runs.narration import stiffness_of
 from ...runs.results import StepResult, step_name
 from ...runs.run import Run
+from ...runs.soundness import STIFFNESS_ONLY
 from ..files import SIMULATED, software, warning
 from ..fonts import as_ascii
 from ..report import facts
@@ -40,7 +44,8 @@ _GROUPS = {
     "RESG_DDEN:2DP:Mg/m3 RESG_IVR:3DP RESG_ISAT:0DP:% RESG_PDEN:XN:Mg/m3 RESG_DAMP:X RESG_DEV:X RESG_REM:X RESG_METH:X "
     "RESG_LAB:X TEST_STAT:X RESG_OPER:X RESG_CHKR:X",
     "RESC": f"{_SPECIMEN} RESC_TESN:X RESC_CHGT:2DP:mm RESC_CDIA:2DP:mm RESC_CMC:X:% RESC_CDDN:2DP:Mg/m3 "
-    "RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_AXSN:3DP:% RESC_VLSN:3DP:% RESC_REM:X",
+    "RESC_INCE:3DP RESC_MNES:1DP:kPa RESC_AXSN:3DP:% RESC_VLSN:3DP:% RESC_BESE:X RESC_BEAX:X RESC_DBTE:2DP:mm "
+    "RESC_MAT:8DP:s RESC_MATM:X RESC_SWV:0DP:m/s RESC_SMGM:1DP:MPa RESC_REM:X",
     "RESS": f"{_SPECIMEN} RESS_TESN:X RESS_BPWP:1DP:kPa RESS_B:2DP",
     # The dictionary's three decimals of a per cent would make nothing of a strain of 1e-6.
     "RESD": f"{_SPECIMEN} RESD_TESN:X RESD_MNUM:X RESD_CNDS:PA RESD_SDIA:2DP:mm RESD_HIGH:2DP:mm RESD_CELL:1DP:kPa "
@@ -64,6 +69,7 @@ _TYPES |= {"PA": "Text listed in ABBR", "PT": "Text listed in TYPE", "PU": "Text
 _TYPES |= {f"{places}DP": f"Value with {places} decimal places" for places in (0, 1, 2, 3, 8)}
 _UNITS = {"m": "metre", "mm": "millimetre", "%": "percentage", "kPa": "kiloPascal", "MPa": "megaPascal", "Hz": "hertz"}
 _UNITS |= {"Mg/m3": "megagrams per cubic metre", "yyyy-mm-dd": "year month day"}
+_UNITS |= {"s": "second", "m/s": "metres per second"}
 
 
 def render(
@@ -110,7 +116,7 @@ def render(
     others: Counter[str] = Counter()
     for run in runs:
         kinds, settings, valves = loadings(run), stage_settings(run), facts.drainage(run)
-        others.update(style_of(kinds[r.kind]).name for r in run.results if r.kind != "resonant")
+        others.update(style_of(kinds[r.kind]).name for r in run.results if r.kind not in ("resonant", *STIFFNESS_ONLY))
         sample = _sample(run, location, depth)
         place = {"LOCA_ID": sample["LOCA_ID"]}
         for group, row in (("LOCA", place), ("SAMP", sample)):
@@ -136,6 +142,7 @@ def render(
                 condition = valves.get(step.stage, "").upper()
                 measured = _measurement(run, step, kinds[step.kind], purpose)
                 groups["RESD"].append(key | {"RESD_TESN": str(stage), "RESD_CNDS": condition} | measured)
+        groups["RESC"] += [key | _stiffness(run, row) for row in run.results if row.kind in STIFFNESS_ONLY]
     rows = [row for run in runs for row in run.results]
     placed = location or all(run.specimen and run.specimen.borehole for run in runs)
     if missing := [flag for flag, given in (("--project", project), ("--location", placed)) if not given]:
@@ -195,6 +202,8 @@ def _general(run: Run) -> Row:
             row["RESG_PDEN"] = f"{'#' * made.specific_gravity_assumed}{made.specific_gravity:g}"
         if water is not None:
             row |= {"RESG_MCI": f"{100 * water:.1f}", "RESG_DDEN": made.density / 1e3 / (1 + water)}
+    for found in stiffnesses(run):
+        remarks += [f"At {found.pressure_kpa:.4g} kPa: {text}".replace("±", "+/-") for text in found.verdicts()]
     return row | {"RESG_REM": "; ".join(remarks)}
 
 
@@ -214,6 +223,25 @@ def _consolidation(run: Run, first: StepResult) -> Row:
         "RESC_MNES": measured["RESD_MEES"],
         "RESC_REM": ("SIMULATED; " if run.simulated else "") + f"As at measurement {step_name(first)}",
     }
+
+
+def _stiffness(run: Run, row: StepResult) -> Row:
+    """A bender reading, in a row of its own. AGS has no headings for Vp or for flexure, so they are in the remark."""
+    remarks = [*(["SIMULATED"] * run.simulated), style_of(row.kind).name.capitalize(), stiffness_of(vars(row))]
+    remarks += [f"at {row.frequency_hz:.4g} Hz"] * (row.frequency_hz > 0) + list(doubts(row))
+    cells = {"RESC_TESN": step_name(row), "RESC_MNES": row.pressure_kpa, "RESC_INCE": row.void_ratio}
+    if row.kind == "bender":
+        by_hand = Code.PICKED_BY_HAND in row.flag_codes
+        cells |= {
+            "RESC_BESE": f"At {row.age_s / 60:.1f} min under this pressure" if row.age_s >= 0 else "",
+            "RESC_BEAX": "Pv" if row.wave == "compression" else "Svh",
+            "RESC_DBTE": row.travel_distance_mm,
+            "RESC_MAT": row.travel_time_s,
+            "RESC_MATM": "Picked by hand" if by_hand else "First swings matched at several frequencies, less the delay",
+            "RESC_SWV": row.vs_m_s,
+            "RESC_SMGM": row.g_mpa,
+        }
+    return cells | {"RESC_REM": "; ".join(remarks).replace("±", "+/-")}
 
 
 def _purpose(row: StepResult, purpose: str, settings: Mapping[str, object]) -> list[str]:

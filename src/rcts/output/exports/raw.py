@@ -60,6 +60,6 @@ def _columns(run: Run, record: Record) -> dict[str, Array]:
         columns[f"raw_{name} [{'V/V' if sensor and sensor.recorder == 'bridge' else 'V'}]"] = record.signal(name)
         if sensor:
             columns[f"{name} [{_UNITS[name]}]"] = sensor.measure(record.signal(name))
-        elif name in ("current", "torque") and record.cycles:  # a quiet record is on no range
+        elif name in ("current", "torque") and record.cycles and record.control != "flexure":  # quiet has no range
             columns["torque [N*m]"] = record.signal(name) * run.rig.resonant_drive.torque_per_monitor_volt(record.range)
     return columns

@@ -54,7 +54,7 @@ def remarks(run: Run) -> Iterator[Block]:
 
 def intervals(run: Run, units: Units) -> Iterator[Block]:
     """For each test, the steps at its least and its greatest strain, between which the terms change most."""
-    measured = [row for row in run.results if run.budget(row)]
+    measured = [row for row in run.results if run.budget(row) and row.strain > 0]
     if not measured:
         return
     yield Paragraph(_NOTE, GREY)

@@ -12,7 +12,7 @@ from ..by_hand import check_by_hand, sheets_of
 from ..files import warning
 from ..plotting import GREY
 from ..wording import Units, kinds
-from . import budget, cyclic, data_sheet, facts, letterhead, plots, project, small_strain, summary, tables
+from . import budget, cyclic, data_sheet, facts, letterhead, plots, project, small_strain, stiffness, summary, tables
 from .document import Block, Chapter, Contents, Heading, Paragraph, in_notation, in_symbols
 from .letterhead import Edition
 
@@ -67,6 +67,7 @@ def _specimen(run: Run, rankings: Sequence[Ranking], options: Options, *, sign: 
         yield from summary.design_curves(rankings, units)
         yield Heading("Flags and exclusions")
         yield tables.flags(run, units)
+    yield from stiffness.section(run, units)
     yield from data_sheet.consolidation(run, units)
     if run.protocol and run.results:
         settings = stage_settings(run)

@@ -15,6 +15,7 @@ from ...analysis.waveforms import NOTHING, POINTS_IN_A_LINE, Line, Waveforms, th
 from ...imports.reduction.common import Panel
 from ...imports.run import ImportedRun
 from ...inputs.rig import Rig
+from ...registry import method_of
 from ...runs.results import StepResult
 from ...runs.run import Run
 
@@ -49,6 +50,8 @@ def traces_of(run: Run, point: StepResult) -> Traces:
         return [replace(p, raw=thinned(*p.raw, most), used=thinned(*p.used)) for p in panels]
     stored = run.stored_step(point)
     assert stored and stored.record and run.rig
+    if panels := method_of(point.kind).panels(stored):
+        return [replace(panel, raw=thinned(*panel.raw, 10 * POINTS_IN_A_LINE)) for panel in panels]
     record, column = stored.record, stored.column
     if record.drive == "resonant":
         return resonant_traces(record, run.rig, column, stored.facts.get("decay_cycles"))

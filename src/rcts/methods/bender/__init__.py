@@ -1,0 +1,1 @@
+"""Bender and extender elements."""
