@@ -161,6 +161,21 @@ def test_a_bad_project_file_is_named_and_nothing_is_issued(project):
     assert not (project / "issued/report-2.pdf").exists()
 
 
+def test_a_bad_project_file_is_found_before_a_test_begins(tmp_path):
+    (tmp_path / "project.toml").write_text('client_address = """1 Quay\nPort"""\nunits = "feet"\n')
+    with pytest.raises(rcts.InputError, match=r"project\.toml: units"):
+        rcts.run("quick", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    assert rcts.Project.parse({"client_address": "1 Quay\nPort"}).client_address == "1 Quay, Port"
+
+
+def test_a_draft_says_that_a_record_has_changed(project):
+    stored = project / "Deep/inputs/specimen.toml"
+    stored.write_text(stored.read_text().replace("373 g", "370 g"))
+    page = rcts.write_report(project / "Deep", project / "draft.html", short=True).paths[0]
+    assert "CHANGED since they were sealed" in page.read_text("utf-8")
+
+
 def test_validate_passes_and_can_fail(tmp_path, monkeypatch):
     found = rcts.validate(tmp_path / "good.pdf")
     assert found.ok and len(found.cases) == 14 and "All cases passed" in text_of(found.paths[0])

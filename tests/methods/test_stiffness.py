@@ -44,6 +44,10 @@ def test_every_stiffness_of_one_specimen(start, tmp_path):
     for form, name in (("xlsx", "a.xlsx"), ("csv", "records")):
         assert rcts.export(session.run, form, tmp_path / name).paths[0].exists()
 
+    (young,) = rcts.check_by_hand(session.run, flexure)
+    assert abs(young.remainder) < 0.05 * young.value
+    with pytest.raises(rcts.InputError, match="should be on the traces"):
+        rcts.pick_arrival(session.folder, shear, "5 ms")
     picked = rcts.pick_arrival(session.folder, shear, "505 us", by="The checker", reason="The second swing")
     assert picked.results[0].vs_m_s == pytest.approx(0.094 / 500e-6, rel=1e-3)
     assert picked.amendments[0].changes == (("step 1.1.1, arrival", "automatic", "505.0 µs"),)

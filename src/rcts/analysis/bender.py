@@ -80,7 +80,8 @@ def reduce_bender(traces: Sequence[CleanTrace], wave: Wave, path: Path, chosen: 
     values = {"frequency_hz": frequency, "travel_time_s": travel, "travel_distance_mm": 1e3 * path.distance}
     if wave == "shear":
         g = path.density * speed**2 / 1e6
-        values |= {"vs_m_s": speed, "g_mpa": g, "g_interval_mpa": g * math.hypot(2 * share, path.density_error)}
+        values |= {"vs_m_s": speed, "vs_interval_m_s": share * speed, "g_mpa": g}
+        values["g_interval_mpa"] = g * math.hypot(2 * share, path.density_error)
     else:
         values |= {"vp_m_s": speed, "vp_interval_m_s": share * speed}
     automatic = {

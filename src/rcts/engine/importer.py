@@ -133,9 +133,11 @@ def _bender(
         if wave or polarity:
             raise InputError(f"--{'wave' if wave else 'polarity'}: has no use in an import of {kind}; leave it out")
         return {}
-    if distance is None or delay is None:
+    if distance is None:
+        raise InputError('--distance: is missing; give the distance from tip to tip, like "94 mm"')
+    if delay is None:
         raise InputError(
-            'Bender traces need --distance from tip to tip, like "94 mm", and --delay, like "5 us" or "0 us".'
+            '--delay: is missing; give the time that is seen with the tips touching, like "5 us" or "0 us"'
         )
     turned = choice("polarity", polarity or "normal", ("normal", "reversed")) == "reversed"
     named = choice("wave", wave or "shear", ("shear", "compression"))

@@ -26,7 +26,10 @@ from ..runs.disk import ISSUED
 from ..runs.folder import RunFolder
 from ..runs.journal import Event
 from ..runs.library import run_folders
+from ..runs.narration import stiffness_of
+from ..runs.results import step_name
 from ..runs.run import Run
+from ..runs.soundness import STIFFNESS_ONLY
 from ..runs.verification import Verification, check_run, issue_records, issues_of
 
 
@@ -122,7 +125,9 @@ def _contents(root: Path, runs: Sequence[Run]) -> dict[str, Any]:
 
     def results(run: Run) -> dict[str, str]:
         states = (state for state in stress_states(run) if state.g0_mpa > 0)
-        moduli = {f"small-strain modulus at {s.pressure_kpa:.4g} kPa": f"{s.g0_mpa:.4g} MPa" for s in states}
+        moduli = {f"small-strain modulus at {s.pressure_kpa:.4g} kPa": f"{s.g0_mpa:.2f} MPa" for s in states}
+        others = (row for row in run.results if row.kind in STIFFNESS_ONLY)
+        moduli |= {f"result of step {step_name(row)}": stiffness_of(vars(row)) for row in others}
         return {"number of steps": str(len(run.results))} | moduli
 
     each = {

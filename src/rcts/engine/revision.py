@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..analysis.damping import cycles_after
 from ..analysis.motion import motion
 from ..curves.options import quantity
@@ -16,6 +18,7 @@ from ..inputs.specimen import Specimen
 from ..inputs.units import Quantity
 from ..opening import run_in
 from ..output.report import writer
+from ..output.report.traces import traces_of
 from ..runs.amendments import Change, signature
 from ..runs.folder import RunFolder
 from ..runs.history import History
@@ -105,6 +108,10 @@ def pick_arrival(
     if step.kind != "bender" or step.record is None or row_key(step) not in map(row_key, run.results):
         raise InputError(f"{folder}: step {step_name(step)} has no bender traces; name a bender step")
     seconds = None if time is None else quantity("time", _ARRIVAL, time)
+    drawn = traces_of(run, step)
+    latest = float(np.nanmax(drawn[0].raw[0], initial=0)) if isinstance(drawn, list) else 0.0
+    if seconds and not latest / 10 < 1e6 * seconds < latest:
+        raise InputError(f"--time: should be on the traces, from {latest / 10:.0f} to {latest:.0f} µs; correct it")
     amended = (event for event in run.events() if event.kind == "step_amended" and step_key(event) == row_key(step))
     earlier = [event["facts"].get("arrival") for event in amended]
     old, new = (f"{1e6 * each:.1f} µs" if each else "automatic" for each in (earlier[-1] if earlier else None, seconds))

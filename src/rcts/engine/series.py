@@ -16,6 +16,7 @@ from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs import files
 from ..inputs.files import File
 from ..inputs.limits import Limits
+from ..inputs.project import project_of
 from ..inputs.protocol import Protocol, Stage
 from ..inputs.provenance import refuse_unproven
 from ..inputs.rig import Rig
@@ -92,6 +93,7 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
         name = f"{number:02d}-{folder_name(inputs.specimen.id)}"
         gathered[name], own_blocks[name] = {"specimen": inputs.specimen, "soil": soil, "protocol": protocol}, blocks
     path = new_path(out, series.name)
+    project_of(path)  # a mistake in it would otherwise show only in the reports
     with new_folder(path) as draft:
         (draft / "inputs").mkdir()
         sections: dict[str, Any] = {"series": series, "rig": rig}

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from . import files
-from .section import AnyCase, Section, Text
+from .section import AnyCase, Lines, Section, Text
 from .specimen import DEPTH, Picture
 from .units import Quantity
 
@@ -33,9 +33,9 @@ class Project(Section):
     project: Text | None = Field(None, title="Project number")
     title: Text | None = None
     client: Text | None = None
-    client_address: Text | None = None
+    client_address: Lines | None = None
     laboratory: Text | None = None
-    laboratory_address: Text | None = None
+    laboratory_address: Lines | None = None
     logo: Picture | None = None
     operator: Text | None = None
     checker: Text | None = None
@@ -43,7 +43,7 @@ class Project(Section):
     units: Annotated[Literal["si", "kgf"], AnyCase] = "si"
     strain: Annotated[Literal["ratio", "percent"], AnyCase] = "ratio"
     notation: Annotated[Literal["G0 and h", "Gmax and D"], BeforeValidator(_notation)] = "G0 and h"
-    comments: Text | None = None
+    comments: Lines | None = None
     field: tuple[FieldVelocity, ...] = Field((), max_length=2000, title="Vs measured in the field")
 
 

@@ -18,6 +18,11 @@ def _word(value: object) -> object:
     return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
 
 
+def _joined(value: object) -> object:
+    lines = [line.strip() for line in value.splitlines() if line.strip()] if isinstance(value, str) else []
+    return " ".join([*(line if line[-1] in ".,;:!?" else f"{line}," for line in lines[:-1]), *lines[-1:]]) or value
+
+
 def _text(value: object) -> object:
     if isinstance(value, int) and not isinstance(value, bool):
         return str(value)
@@ -34,6 +39,7 @@ def _count(value: object) -> object:
 
 AnyCase = BeforeValidator(_word)
 Text = Annotated[str, BeforeValidator(_text)]
+Lines = Annotated[Text, BeforeValidator(_joined)]  # such as an address
 Count = Annotated[int, BeforeValidator(_count)]
 Strain = Annotated[float, Quantity("", "1e-4", 1e-7, 0.2)]
 Pressure = Annotated[float, Quantity("Pa", "100 kPa", 0, 1e7)]

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from .section import AnyCase, KeyProblem, Section, Text
+from .section import AnyCase, KeyProblem, Lines, Section, Text
 from .stored import is_fresh
 from .units import Quantity
 
@@ -88,7 +88,7 @@ class Specimen(Section):
     received: Text | None = None
     soil_unit: Text | None = None
     photographs: tuple[Picture, ...] = Field((), max_length=4)
-    comments: Text | None = None
+    comments: Lines | None = None
     notes: Text | None = None
     project: Text | None = None
     client: Text | None = None

@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..inputs import files
+from ..inputs.project import project_of
 from ..inputs.protocol import Protocol
 from ..inputs.rig import Rig
 from ..inputs.soil import Soil
@@ -90,6 +91,8 @@ def lay_out_logbook(draft: Path) -> None:
 
 def lay_out(draft: Path, place: Path, sections: Mapping[str, Any], **facts: Any) -> None:
     """`place` is where the draft will be."""
+    if not (place.parent / manifest.SERIES).exists():  # a series was checked when it began
+        project_of(place)
     (draft / "inputs").mkdir()
     lay_out_logbook(draft)
     for role, section in sections.items():

@@ -54,10 +54,11 @@ def describe(event: Event) -> str | None:
 
 def stiffness_of(row: Mapping[str, Any]) -> str:
     """What a bender or flexure row has found."""
-    forms = {"vs_m_s": "Vs {:.1f} m/s", "g_mpa": "G {:.2f} MPa", "vp_m_s": "Vp {:.1f} m/s", "e_mpa": "E {:.2f} MPa"}
+    forms = {"vs_m_s": "Vs {:.1f}", "vs_interval_m_s": "± {:.1f} m/s", "g_mpa": "G {:.2f} MPa"}
+    forms |= {"vp_m_s": "Vp {:.0f}", "vp_interval_m_s": "± {:.0f} m/s", "e_mpa": "E {:.2f} MPa"}
     forms |= {"poisson_ratio": "Poisson's ratio {:.2f}", "poisson_interval": "± {:.2f}"}
     known = {key: row[key] for key in forms if row[key] is not None and math.isfinite(row[key])}
-    return "  ".join(forms[key].format(value) for key, value in known.items()) or "no value"
+    return " ".join(forms[key].format(value) for key, value in known.items()) or "no value"
 
 
 def pressure_left(kpa: float) -> str:

@@ -100,6 +100,7 @@ class StepResult:
     wave: str = ""  # of a bender row: shear or compression
     travel_time_s: float = NAN
     travel_distance_mm: float = NAN
+    vs_interval_m_s: float = NAN
     vp_m_s: float = NAN
     vp_interval_m_s: float = NAN
     e_mpa: float = NAN  # Young's modulus, in flexure

@@ -9,10 +9,10 @@ from ...engine.revision import reduce
 from ...inputs import files
 from ...inputs.specimen import Specimen
 from ...runs.run import Run
-from ..setup.documents import SpecimenDocument
 from ..shared.background import Background, WhenShown
 from ..shared.document import TOML
 from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
+from ..shared.specimen_document import SpecimenDocument
 from ..shared.table import Table
 from ..shared.widgets import Card, Line, Notice, button, choose_path, column, row, split
 from .points import reduced

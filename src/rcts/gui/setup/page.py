@@ -11,10 +11,11 @@ from ...inputs.soil import Soil
 from ...inputs.specimen import Specimen
 from ...runs.folder import Inputs
 from ..shared.background import WhenShown
+from ..shared.specimen_document import SpecimenDocument
 from ..shared.station import Station
 from ..shared.text import STRAIN
 from ..shared.widgets import Card, Line, button, column, row, scrolling, split, tabs
-from .documents import ProtocolDocument, SpecimenDocument
+from .protocol_document import ProtocolDocument
 from .training import TrainingPanel
 
 

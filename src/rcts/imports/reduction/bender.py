@@ -36,12 +36,7 @@ def reduce_traces(signals: Signals, setup: Setup) -> list[Measured]:
         raise InputError(f"--distance: is not from tip to tip in a specimen {1e3 * shape.height:g} mm long; correct it")
     found = reduce_bender(traces, settings.wave, path, settings.arrival)
     values = dict.fromkeys(("g_mpa", "strain", "damping"), math.nan) | found.values
-    notes = [f"Traces used: {len(traces)}."]
-    if math.isfinite(found.time):
-        share = math.hypot(found.errors[0], found.errors[2]) + found.errors[1]
-        speed = path.distance / (found.time - path.delay)
-        notes.append(f"The {settings.wave} wave's velocity is {speed:.1f} ± {share * speed:.1f} m/s.")
-    notes += [] if shape else ["For G, give --specimen."]
+    notes = [] if shape else ["For G, give --specimen."]
     return [Measured("bender", values, found.flags, lambda: panels_of(traces, found), notes=notes)]
 
 

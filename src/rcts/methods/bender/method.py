@@ -94,12 +94,15 @@ class BenderElements(Method[BenderStage]):
         return panels_of(*_reduced(step))
 
     def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
-        found, path, working = _reduced(step)[1], _path(step), Working("Shear modulus", "MPa", 1e-6)
+        title = "Shear modulus" if row.wave == "shear" else "Constrained modulus"
+        found, path, working = _reduced(step)[1], _path(step), Working(title, "MPa", 1e-6)
         for name, time in found.arrival.picks.items():
             working.given(f"For comparison: {name}", "the median over the frequencies", f"{1e6 * time:.1f} µs")
         equation = f"t = {1e6 * found.time:.1f} µs − {1e6 * path.delay:.1f} µs of delay"
         working.given("Travel time", equation, f"{1e6 * row.travel_time_s:.1f} µs")
-        equation = f"G = ρ·(l/t)² = {path.density:.5g} × ({path.distance:.5g} m / {row.travel_time_s:.5g} s)²"
+        speed = f"{path.distance / row.travel_time_s:.1f} m/s"
+        working.given("Velocity", f"V = l/t = {path.distance:.5g} m / {row.travel_time_s:.5g} s", speed)
+        equation = f"ρ·(l/t)² = {path.density:.5g} × ({path.distance:.5g} m / {row.travel_time_s:.5g} s)²"
         working.result("Usual value", equation, path.density * (path.distance / row.travel_time_s) ** 2)
         return [working]
 

@@ -13,6 +13,7 @@ from ...analysis.flags import LINEAR_STRAIN, OVERSHOOT, Findings, damping_tolera
 from ...analysis.flexure import fit_ringing
 from ...analysis.noise import COVERAGE
 from ...analysis.waveforms import NOTHING
+from ...analysis.working import Working
 from ...errors import InputError
 from ...imports.reduction.common import Panel
 from ...inputs.protocol import Stage
@@ -122,6 +123,22 @@ class FlexuralResonance(Method[FlexureStage]):
             Flag(Code.FLEXURE_UNCERTAIN, share=math.hypot(*terms)): math.hypot(*terms) > 0.05,
         }
         return Measurement(values, Findings(raised(checks)))
+
+    def by_hand(self, step: StoredStep, row: StepResult) -> list[Working]:
+        head, shape, working = step.inputs.rig.flexure, step.column.geometry, Working("Young's modulus", "MPa", 1e-6)
+        assert head is not None
+        slope, moment, omega = 1.5 / shape.height, shape.polar_moment / 2, 2 * math.pi * row.frequency_hz
+        mass = 33 / 140 * shape.mass + head.mass * (1 + slope * head.offset) ** 2 + head.rocking_inertia * slope**2
+        known = f"m = {shape.mass:.4g} kg, M = {head.mass:.4g} kg, e = {head.offset:.4g} m, "
+        known += f"Jc = {head.rocking_inertia:.4g}"
+        working.given("Moving mass", f"33m/140 + M·(1 + 1.5e/L)² + Jc·(1.5/L)², with {known} kg·m²", f"{mass:.5g} kg")
+        equation = f"E = ω²·L³·mass/(3·I) = {omega:.6g}² × {shape.height:.5g}³ × {mass:.5g} / (3 × {moment:.5g} m⁴)"
+        working.result("Usual value, by Rayleigh's method", equation, omega**2 * shape.height**3 * mass / (3 * moment))
+        rigid = Cantilever(shape, head.model_copy(update={"base_stiffness": None}), bonded=False)
+        working.times("Shear, by Timoshenko's beam", "", rigid.modulus(row.frequency_hz) / working.value)
+        working.times("The base's rocking", "", replace(rigid, head=head).modulus(row.frequency_hz) / working.value)
+        working.exact("Bonded ends, and this soil's Poisson's ratio", 1e6 * row.e_mpa)
+        return [working]
 
     def panels(self, step: StoredStep) -> list[Panel]:
         assert step.record is not None

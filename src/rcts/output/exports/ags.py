@@ -145,13 +145,16 @@ def render(
         groups["RESC"] += [key | _stiffness(run, row) for row in run.results if row.kind in STIFFNESS_ONLY]
     rows = [row for run in runs for row in run.results]
     placed = location or all(run.specimen and run.specimen.borehole for run in runs)
-    if missing := [flag for flag, given in (("--project", project), ("--location", placed)) if not given]:
+    if missing := [key for key, given in (("project", project), ("borehole", placed)) if not given]:
         notes.append(
-            f"Give {' and '.join(missing)}, or the specimen's project and borehole, for the file to join a project's "
-            "data; placeholders were written."
+            f"The AGS file has a placeholder for the {' and the '.join(missing)}. Add that to the specimen's file; "
+            "`rcts export` also takes --project and --location."
         )
-    if any(sample["SAMP_TOP"] is None for sample in groups["SAMP"]):
-        notes.append("The sample's depth is empty; give --depth, or the specimen's depth.")
+    if shallow := [str(sample["SAMP_REF"]) for sample in groups["SAMP"] if sample["SAMP_TOP"] is None]:
+        notes.append(
+            f"The AGS file has no depth for {', '.join(shallow)}. Add it to the specimen's file; `rcts export` also "
+            "takes --depth."
+        )
     if others:
         counts = "; ".join(f"{count} {name}" for name, count in others.items())
         notes.append(f"RESD is the resonant column's group. Other points are in it too, named in RESD_REM: {counts}.")

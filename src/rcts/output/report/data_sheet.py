@@ -69,6 +69,8 @@ def calibration(run: Run) -> str:
 def sealing(run: Run) -> str:
     if (found := seal.read(run.path)) is None:
         return "Not sealed"
+    if any(seal.differences(run.path, found)):
+        return "CHANGED since they were sealed; `rcts verify` names the files"
     return f"Sealed only on {found.made[:10]}, after the test" if found.late else "Sealed as they were made"
 
 

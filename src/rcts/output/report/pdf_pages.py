@@ -86,6 +86,7 @@ def render(title: str, chapters: Iterable[Chapter], footer: str) -> tuple[bytes,
             for index, block in enumerate(blocks):
                 if isinstance(block, Heading):  # it stays on the page of what it heads
                     heights = [one.height for one in blocks[index + 1 : index + 3] if isinstance(one, Figures)]
+                    heights += [_PHOTOGRAPH for one in blocks[index + 1 : index + 2] if isinstance(one, Photographs)]
                     story.append(
                         platypus.PageBreak() if block.new_page else platypus.CondPageBreak(100 + sum(heights[:1]))
                     )

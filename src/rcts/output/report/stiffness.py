@@ -26,7 +26,12 @@ def section(run: Run, units: Units) -> Iterator[Block]:
         pressure = f" at {units.pressure(found.pressure_kpa)} {units.stress}" if found.pressure_kpa > 0 else ""
         heads = ("Step", "Test", "f (Hz)", f"G ({units.modulus})", "Vs (m/s)", "Vp (m/s)", f"E ({units.modulus})", "ν")
         yield Heading(f"Small-strain stiffness by each test{pressure}")
-        yield Sheet("", heads, [_cells(row, units) for row in found.rows], [_NOTE], 2)
+        paths = [
+            f"Step {step_name(row)}: {row.travel_distance_mm:.1f} mm in {1e6 * row.travel_time_s:.1f} µs."
+            for row in found.rows
+            if row.travel_time_s > 0
+        ]
+        yield Sheet("", heads, [_cells(row, units) for row in found.rows], [" ".join([_NOTE, *paths])], 2)
         if found.resonant:
             yield _plots(run, found, units)
         yield from map(Paragraph, found.verdicts())
@@ -38,7 +43,7 @@ def _cells(row: StepResult, units: Units) -> tuple[str, ...]:
         ", ".join(filter(None, (style_of(row.kind).name.capitalize(), row.wave))),
         figure(row.frequency_hz, ".0f") if row.frequency_hz > 1e3 else digits(row.frequency_hz),
         within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)),
-        figure(row.vs_m_s, ".1f"),
+        within(figure(row.vs_m_s, ".1f"), figure(row.vs_interval_m_s, ".1f")),
         within(figure(row.vp_m_s, ".0f"), figure(row.vp_interval_m_s, ".0f")),
         within(units.g(row.e_mpa), digits(row.e_interval_mpa * units.per_mpa, 2)),
         within(figure(row.poisson_ratio, ".2f"), figure(row.poisson_interval, ".2f")),

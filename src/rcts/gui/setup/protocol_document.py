@@ -1,4 +1,4 @@
-"""The specimen and the protocol, edited in forms and saved to the files that the command line reads."""
+"""The protocol, edited in forms and saved to the file that the command line reads."""
 
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from ...engine.protocol_warnings import class_choice, likely_mistakes
 from ...errors import InputError
 from ...inputs import files
 from ...inputs.protocol import Protocol
-from ...inputs.specimen import Specimen
 from ...registry import kinds, method_of
 from ...runs.folder import Inputs
 from ...runs.status import span
@@ -20,32 +19,6 @@ from ..shared.document import Document
 from ..shared.forms import Form
 from ..shared.text import plain, title, unbroken
 from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip
-
-
-class SpecimenDocument(Document):
-    model = Specimen
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.form, self.derived = Form(Specimen), Line(bold=True)
-        self.form.changed.connect(self.changed)
-        body = scrolling(holding(column(self.form, None)))
-        self.setLayout(column(row((self.notice, 1), self.open_button, self.save_button), (body, 1), self.derived))
-
-    def table(self) -> dict[str, Any]:
-        return self.form.table()
-
-    def set_table(self, table: dict[str, Any]) -> None:
-        self.form.set_table(table)
-
-    def checked(self) -> Specimen | None:
-        specimen = self.form.checked()
-        if specimen is None:
-            self.derived.setText("Density –")
-        else:
-            voids = "" if specimen.void_ratio is None else f", void ratio {specimen.void_ratio:.3f}"
-            self.derived.setText(f"Density {specimen.density:.0f} kg/m³{voids}")
-        return specimen
 
 
 class ProtocolDocument(Document):
