@@ -23,6 +23,8 @@ class ByHandView(QWidget):
         self._chosen: tuple[Run, StepResult] | None = None
         self._background, self._wanted = Background(self), WhenShown(self, self._calculate)
         self.name, self.table = Line(bold=True), Table("Item", "Result", "Calculation")
+        self.table.setWordWrap(True)
+        self.table.horizontalHeader().sectionResized.connect(self.table.resizeRowsToContents)
         self.setLayout(column(self.name, (self.table, 1)))
 
     def show_point(self, run: Run | None, point: StepResult | None) -> None:
@@ -37,6 +39,7 @@ class ByHandView(QWidget):
             for working in workings:
                 rows += [(working.title.upper(), "", ""), *((what, result, how) for what, how, result in working.lines)]
             self.table.fill(rows)
+            self.table.resizeRowsToContents()
             if not rows:
                 self.name.setText("This point was imported or has no result, so there is no calculation to show.")
 

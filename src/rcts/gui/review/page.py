@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemD
 from ...curves.states import run_names
 from ...opening import open_run
 from ...output.figures import curves, save_figure
-from ...runs.results import StepResult
+from ...runs.results import StepResult, step_name
 from ...runs.run import Run
 from ..shared.background import Background, WhenShown
 from ..shared.curves_view import CurvesView, by_stage
@@ -209,4 +209,5 @@ class ReviewPage(QWidget):
 
     def _name_point(self) -> None:
         run, point = self.rows.run, self.rows.point
-        self._record_name.setText(f"{run.label}: strain {STRAIN.text(point.strain)}" if run and point else "")
+        strain = f", strain {STRAIN.text(point.strain)}" if point and point.strain > 0 else ""
+        self._record_name.setText(f"{run.label}: step {step_name(point)}{strain}" if run and point else "")

@@ -46,7 +46,7 @@ def _strain(point: ResonantPoint, column: Column) -> Working:
     shape, working = column.geometry, Working("Shear strain", "")
     equation = f"γ = r·θ/L = {shape.radius:.5g} m × {point.rotation:.5g} rad / {shape.height:.5g} m"
     working.result("At the equivalent radius", equation, shape.strain(point.rotation))
-    working.times("The specimen's share of the twist, weighted by energy", "factor", point.strain / working.value)
+    working.times("The specimen's share of the twist, weighted by energy", "", point.strain / working.value)
     return working
 
 
