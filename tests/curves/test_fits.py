@@ -21,6 +21,7 @@ from rcts.curves.models.bilinear import fit_bilinear
 from rcts.curves.models.regression import NotFitted
 from rcts.gui.review.fit_panel import LOOPS, PUBLISHED, TRENDS
 from rcts.gui.review.page import ReviewPage
+from rcts.gui.shared.settings import Settings
 from rcts.gui.shared.text import STRAIN
 from rcts.runs.migration import flag_from_text
 from truth import hyperbolic_ring, measured_truth
@@ -374,7 +375,7 @@ def test_the_commands_print_tables_or_say_why_not(tested):
 
 
 def test_the_review_page_fits_the_ticked_runs_and_follows_an_exclusion(qtbot, tested, tmp_path):
-    page = ReviewPage()
+    page = ReviewPage(Settings())
     qtbot.addWidget(page)
     page.show()
     panel = page.fits
@@ -390,6 +391,7 @@ def test_the_review_page_fits_the_ticked_runs_and_follows_an_exclusion(qtbot, te
     panel.table.selectRow(len(panel.table.rows) - 1)
     assert panel.modulus._title.startswith(rcts.fit(tested)[0].fits[-1].model)
     page.table.selectRow(len(page.table.rows) - 1)
+    page.person.setText("The checker")
     page.rows.reason.setText("slipped")
     page.rows.exclude_button.click()
     shows("excluded: slipped")

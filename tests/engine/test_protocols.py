@@ -31,7 +31,7 @@ def slope(rows):
 
 
 def test_every_shipped_protocol_has_a_test():
-    tested = {"yokota"} | {name[5:].replace("_", "-") for name in globals() if name.startswith("test_")}
+    tested = {"yokota", "stiffness"} | {name[5:].replace("_", "-") for name in globals() if name.startswith("test_")}
     assert set(files.protocol_names()) <= tested
 
 

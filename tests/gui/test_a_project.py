@@ -2,8 +2,9 @@
 
 import pytest
 from pypdf import PdfReader
-from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QDesktopServices
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtGui import QDesktopServices, QMouseEvent
+from PySide6.QtWidgets import QApplication
 
 import rcts
 
@@ -94,8 +95,10 @@ def test_from_a_new_project_to_a_reissue(user, tmp_path, monkeypatch):
     user.tab(review.details, "Raw record")
     for entry, text in ((review.decay.first, "2"), (review.decay.last, "6"), (review.decay.reason, "A late knock")):
         user.type(entry, text)
+    before = review.run
     user.click(review.decay.use_button)
-    user.wait(lambda: len(review.run.amendments) == 3)
+    user.wait(lambda: review.run is not before)
+    assert len(review.run.amendments) == 3
     assert correct_mass(user, "372")[1:3] == ("371 g", "372 g")
     issue(user, "A mass was corrected")
     user.click(page.show_button)
@@ -120,14 +123,21 @@ def test_the_stiffness_protocol_runs_and_its_pick_can_be_dragged(user):
     user.wait(lambda: review.imported.pick and review.imported.isVisible())
     plot, before = review.imported.plots[0], review.run.results[row].travel_time_s
     spot = plot.mapFromScene(plot.getViewBox().mapViewToScene(QPointF(review.imported.pick.value(), 3)))
-    user.qtbot.mouseMove(plot.viewport(), spot)
-    user.qtbot.mousePress(plot.viewport(), Qt.MouseButton.LeftButton, pos=spot)
-    for step in (10, 20, 30):
+    left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+    moves = [(QEvent.Type.MouseMove, none, left, pixels) for pixels in (10, 20, 30)]
+    for kind, button, held, pixels in [
+        (QEvent.Type.MouseMove, none, none, 0),
+        (QEvent.Type.MouseButtonPress, left, left, 0),
+        *moves,
+        (QEvent.Type.MouseButtonRelease, left, none, 30),
+    ]:
+        at = QPointF(spot + QPoint(pixels, 0))
+        event = QMouseEvent(kind, at, plot.viewport().mapToGlobal(at), button, held, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(plot.viewport(), event)
         user.qtbot.wait(40)
-        user.qtbot.mouseMove(plot.viewport(), spot + QPoint(step, 0))
-    user.qtbot.mouseRelease(plot.viewport(), Qt.MouseButton.LeftButton, pos=spot + QPoint(30, 0))
+    assert review.arrival.time.text()
     user.type(review.person, "The checker")
     user.type(review.arrival.reason, "A later swing")
     user.click(review.arrival.use_button)
-    user.wait(lambda: review.run.amendments)
+    user.wait(lambda: "picked_by_hand" in review.run.results[row].flag_codes)
     assert review.run.results[row].travel_time_s > 1.02 * before

@@ -104,7 +104,8 @@ def test_every_shipped_rig_is_edited_drawn_read_and_given_faults(user):
         editor.take(rig)
         drawn = [wire for wires in window.rig.wiring.wires.values() for wire in wires]
         assert window.rig.wiring.wires.keys() == rig.devices.keys() and not window.rig.wiring.grab().isNull()
-        assert sum(not driven for _, _, driven in drawn) == sum(signal is not None for _, signal in rig.signals)
+        signals = sum(signal is not None for _, signal in rig.signals) + bool(rig.benders)
+        assert sum(not driven for _, _, driven in drawn) == signals
         assert len(parse_faults(faults_for(rig), rig)) >= 8
         readings = sensor_readings(rig)
         raw, clipped = next(readings)

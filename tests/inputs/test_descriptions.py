@@ -109,7 +109,7 @@ def test_a_slip_of_per_cent_is_warned_of(stages, warning):
 
 @pytest.mark.parametrize("name", rcts.inputs.files.protocol_names())
 def test_no_shipped_protocol_is(name):
-    assert rcts.check(name).warnings == ()
+    assert rcts.check(name, rig="stokoe-plus" if name == "stiffness" else None).warnings == ()
 
 
 def test_the_plan_lists_when_someone_is_needed():

@@ -6,6 +6,8 @@ import pytest
 
 from common import fired_bursts, hyperbolic, true_strains
 from helpers import rig_with
+from rcts.bench.excitation import Capture, Excitation
+from rcts.bench.playback import play
 from rcts_drivers.keysight_generator import KeysightGenerator
 from rooms import alone, right
 
@@ -82,3 +84,9 @@ def test_a_dwell_that_cannot_succeed_is_short_and_says_what_the_room_allows(star
     assert limit == pytest.approx(
         1.96 * math.sqrt(1800e-12 / 35 * 1.6 / 40) / 0.006 / (0.05 * 2 * math.pi * 32) / 6, rel=0.5
     )
+
+
+def test_an_envelope_that_is_rounded_up_is_still_played(start):
+    rounded = Excitation("resonant", 60, 8, 1e-5, rise=((0.70711, 0.70711),) * 4)
+    with start() as session, session._working() as test, play(test.bench, rounded) as playback:
+        assert playback.record(Capture({"current": 1, "velocity": 1}, 4000))["current"].cycles == 8

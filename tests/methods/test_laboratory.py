@@ -104,12 +104,12 @@ def test_g_rises_with_frequency_and_creep_adds_its_damping(start):
 
 @pytest.mark.pictures
 @pytest.mark.parametrize("rise", [0, 0.05])
-def test_the_reports_first_page_gives_the_factor_between_the_two_tests(start, rise):
+def test_the_report_gives_the_factor_between_the_two_tests(start, rise):
     with start(soil=hyperbolic(reference_strain=2e-3, frequency_effect=rise)) as session:
         session.resonant([1e-5, 4e-5, 1.1e-4])
         session.torsion([1e-4, 3e-4, 9e-4], frequency="0.5 Hz", cycles=4)
     # Between 0.5 and 64 Hz, 5 % a decade makes 0.9 against 1.005.
-    page = (session.folder / "report.html").read_text("utf-8").partition("<h2")[0]
+    page = (session.folder / "report.html").read_text("utf-8").partition("Appendix A")[0]
     (factor,) = re.findall(r"Hz is ([\d.]+) times that at", page)
     assert float(factor) == pytest.approx(1.005 / 0.9 if rise else 1, abs=0.01)
 

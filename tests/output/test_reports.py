@@ -216,7 +216,7 @@ def test_the_window_reports_and_exports(qtbot, points, tmp_path):
         dialog.close()
         qtbot.waitUntil(lambda name=name: panel.notice.text() == f"Saved as {name}.", timeout=60_000)
     assert "exact.csv" in pages(tmp_path / "r.pdf")[0] and '"BH7"' in (tmp_path / "a.ags").read_text()
-    assert "give Depth" in panel.notes.toPlainText() and "--" not in panel.notes.toPlainText()
+    assert "has no depth" in panel.notes.toPlainText() and "--" not in panel.notes.toPlainText()
     panel.show_runs([])
     assert not panel.notice.text() and not panel.notes.toPlainText()  # they were of another run
 

@@ -21,7 +21,7 @@ from rcts.curves.auxiliary_steps import curve_frequency
 from rcts.curves.sheets import Sheet
 from rcts.curves.small_strain import Consolidation, pressure_law
 from rcts.curves.states import StressState, stress_states
-from rcts.gui.setup.documents import ProtocolDocument
+from rcts.gui.setup.protocol_document import ProtocolDocument
 from rcts.inputs.files import find_protocol
 from rcts.output.figures import by_series
 from rcts.output.plotting import CROSS

@@ -28,7 +28,7 @@ from .shared.text import sentence
 from .shared.widgets import Card, Choice, Label, Line, button, choose_path, column, holding, row, scrolling, split
 
 _ROWS = 100
-_GUESSED = ("bender", "points", "loops", "sweep", "decay")  # the most particular first
+_GUESSED = ("points", "loops", "sweep", "bender", "decay")  # the most particular first
 _KINDS = {
     "points": "Points: G and h against strain",
     "loops": "Loops: cyclic loading against time",
