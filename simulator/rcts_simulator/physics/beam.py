@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
-from scipy.signal import lfilter
 
 from .integrator import Array
 
@@ -79,6 +78,8 @@ class Beam:
 
     def run(self, force: Array, step: float) -> tuple[Array, Array, float]:
         """The sensor's speed and acceleration, and the largest strain at the base's rim."""
+        from scipy.signal import lfilter  # slow to import
+
         speed, acceleration, strain = np.zeros((3, len(force)))
         for n, (omega, damping) in enumerate(zip(self.omegas, self.dampings, strict=True)):
             pole = omega * complex(-damping, math.sqrt(1 - damping**2))

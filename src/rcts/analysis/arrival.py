@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks, lfilter
 
 from .record import Array
 
@@ -117,6 +116,8 @@ def cleaned(trace: Trace, *, touching: bool = False) -> CleanTrace | None:
 
 def _crosstalk(drive: Array, signal: Array, inside: NDArray[np.bool_], cycles_a_sample: float) -> Array:
     """It is the drive through a capacitor, so it has a tail that blanking alone would leave."""
+    from scipy.signal import lfilter  # slow to import
+
     fits = []
     for decay in np.exp(-cycles_a_sample / _CROSSTALK_TIMES):
         shapes = np.column_stack([drive, lfilter([decay, -decay], [1, -decay], drive)])
@@ -126,6 +127,8 @@ def _crosstalk(drive: Array, signal: Array, inside: NDArray[np.bool_], cycles_a_
 
 def usual_picks(trace: CleanTrace) -> dict[str, float]:
     """The first peak is the first over a quarter of the largest swing, and the start is the last zero before it."""
+    from scipy.signal import find_peaks  # slow to import
+
     time, signal = trace.time, np.where(np.arange(len(trace.time)) < trace.blanked, 0, trace.signal)
     if not len(peaks := find_peaks(signal, height=trace.swing / 4, prominence=trace.swing / 4)[0]):
         return {}
