@@ -140,9 +140,11 @@ def main():
         groups |= {name: [one for one in trials if getattr(one, key) == on] for on, name in enumerate(names)}
     print(f"Seed {given.seed}\n{'':18}{'curves':>7}{'near points':>14}{'near soil':>14}{'missed, unsaid':>16}")
     print("\n".join(line(name, group) for name, group in (groups | {"all": trials}).items() if group))
-    astray = [one for one in trials if not one.near_soil]
-    warned = sum(one.says_it_misses or one.doubts_g0 for one in astray)
-    print(f"Of the {len(astray)} that are not near the soil, {warned} say that they miss a point, or doubt their G0.")
+    misfitting = [one for one in trials if not one.near_soil]
+    warned = sum(one.says_it_misses or one.doubts_g0 for one in misfitting)
+    print(
+        f"Of the {len(misfitting)} that are not near the soil, {warned} say that they miss a point, or doubt their G0."
+    )
     print("Exported:", ", ".join(f"{model} {n}" for model, n in Counter(one.model for one in trials).most_common()))
 
 

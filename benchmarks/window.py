@@ -48,13 +48,13 @@ def longest_stall(action, over=lambda: True, least=0.3):
     return tuple(gaps)
 
 
-def redraw_rate(window, news):
+def redraw_rate(window, updates):
     """Frames a second, each with new data in every live plot of a view, painted to the screen."""
-    window.run.show_news(news(0))
+    window.run.show_updates(updates(0))
     QApplication.processEvents()
     began = now()
     for frame in range(FRAMES):
-        window.run.show_news(news(frame))
+        window.run.show_updates(updates(frame))
         QApplication.processEvents()
         QApplication.processEvents()
     return "{:.0f} ({:.0f})".format(*(FRAMES / (new - old) for new, old in zip(now(), began, strict=True)))
@@ -66,9 +66,9 @@ def follow(window, series):
     window.setup.protocol.take(rcts.Protocol.parse(table))
     window.setup.training.speed.choose("30")
     latest = {}
-    window.console.news.connect(latest.update)
+    window.controller.updates.connect(latest.update)
     stall = longest_stall(window.setup.start_button.click, lambda: window.review.ticked and window.run.truth.table.rows)
-    window.console.news.disconnect(latest.update)
+    window.controller.updates.disconnect(latest.update)
     (resonant, response), torsion = latest["resonant"], latest["torsion"]
 
     def scaled(traces, frame):
@@ -85,7 +85,7 @@ def follow(window, series):
         f"{rates[0]} resonant, {rates[1]} torsion, {rates[2]} curves",
         flush=True,
     )
-    return window.console.folder
+    return window.controller.folder
 
 
 def stock(library, run):

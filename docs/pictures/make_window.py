@@ -18,8 +18,8 @@ def look():
     if len(window.run.curves.plotted()[0]) >= 14:
         timer.stop()
         window.grab().save(str(Path(__file__).with_name("window.png")))
-        window.console.stop()
-        window.console.engine.process.wait()
+        window.controller.stop()
+        window.controller.engine.process.wait()
         window.leave()
 
 

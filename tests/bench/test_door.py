@@ -42,7 +42,7 @@ class Indifferent:
     def __init__(self):
         self.sizes, self.sights = {"torque": 0.5, "rotation": 1e-3}, []
 
-    def look(self, block):
+    def check(self, block):
         self.sights.append(block)
         return False
 

@@ -29,7 +29,7 @@ class User:
         window.resize(1340, 700)
         window.activateWindow()
         self.qtbot.waitUntil(window.isActiveWindow)
-        self.wait(lambda: window.console.looked)
+        self.wait(lambda: window.controller.looked)
         return window
 
     def wait(self, condition):
@@ -39,7 +39,7 @@ class User:
             pytest.fail(f"It never happened. The window says: {self.window.header.state.text()} {self.said}")
 
     def reach(self, state):
-        self.wait(lambda: self.window.console.state == state)
+        self.wait(lambda: self.window.controller.state == state)
 
     @property
     def said(self):
@@ -122,8 +122,8 @@ def user(qtbot, tmp_path, monkeypatch):
     yield (someone := User(qtbot))
     stop_everything()
     for window in someone.windows:
-        if window.console.engine:
-            window.console.engine.process.kill()
+        if window.controller.engine:
+            window.controller.engine.process.kill()
         window.leave()
         window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -113,7 +113,7 @@ def test_from_an_empty_home_to_a_report(served, user, tmp_path, monkeypatch):
     user.click(window.queue.start_button)
     user.wait(lambda: "left for the whole series" in window.queue.left.text())
     assert [row[1] for row in window.queue.running.rows] == ["First", "Second"]
-    user.wait(lambda: not window.console.busy)
+    user.wait(lambda: not window.controller.busy)
     assert user.said.startswith("The simulated series has finished.")
 
     user.take_step("Report")

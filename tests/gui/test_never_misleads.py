@@ -20,7 +20,7 @@ def test_a_real_run_is_found_named_and_never_resumed_under_another_name(real_rig
     first = user.open()
     first.rig.choose(real_rig)
     user.click(first.setup.start_button)
-    assert "still the example" in user.said and not first.console.busy
+    assert "still the example" in user.said and not first.controller.busy
     user.type(first.setup.specimen.form.fields["id"].entry, "Mine")
     user.click(first.setup.start_button)
     assert "Bench 2 (real)" in user.question.title
@@ -29,7 +29,7 @@ def test_a_real_run_is_found_named_and_never_resumed_under_another_name(real_rig
     user.wait(
         lambda: first.gauges.numbers["Cell (kPa)"].text().startswith("11") and first.gauges.end_button.isEnabled()
     )
-    folder = first.console.folder
+    folder = first.controller.folder
     assert not first.close() and "goes on" in user.question.title
     user.answer("Close, and let it run")
     assert not first.isVisible() and rcts.status(folder).alive
@@ -55,7 +55,7 @@ def test_a_real_run_is_found_named_and_never_resumed_under_another_name(real_rig
     assert (header.badge.text(), header.target.text()) == ("Simulated", "Rigol bench")
     assert not header.resume_button.isEnabled() and "Bench 2 (real) is still under 117.7 kPa" in user.said
     user.press(Qt.Key.Key_F7)
-    assert user.question is None and not window.console.busy
+    assert user.question is None and not window.controller.busy
 
     window.rig.choose(real_rig)
     user.reach("stopped")
@@ -102,7 +102,7 @@ def test_manual_mode_shows_units_asks_before_a_jump_and_keeps_its_amplitude(user
         return 1 - abs(np.corrcoef(*window.run.resonant.figure.getData())[0, 1])
 
     def events(kind):
-        return [event for event in rcts.open_run(window.console.folder).events() if event.kind == kind]
+        return [event for event in rcts.open_run(window.controller.folder).events() if event.kind == kind]
 
     user.type(panel.frequency.entry, "55")
     user.click(panel.drive)
@@ -139,7 +139,7 @@ def test_manual_mode_shows_units_asks_before_a_jump_and_keeps_its_amplitude(user
     user.click(panel.finish_button)
     user.answer("Finish")
     user.wait(lambda: len(window.run.truth.table.rows) == 2)
-    rows = rcts.open_run(window.console.folder).results
+    rows = rcts.open_run(window.controller.folder).results
     assert [(row.kind, row.flags) for row in rows] == [("resonant", ()), ("torsion", ())]
     assert rows[0].frequency_hz == pytest.approx(panel.frequency.value, rel=1e-5)
     assert rows[1].strain == pytest.approx(2e-4, rel=0.05)

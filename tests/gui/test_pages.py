@@ -137,7 +137,7 @@ def test_the_rig_editor_marks_a_cell_and_leaves_a_part_out(user, tmp_path):
     assert user.question.title == "Write over mine.toml?"
     user.go("Specimen")
     user.click(window.setup.start_button)
-    assert "read again" in user.said and window.station.rig.mains == 60 and not window.console.busy
+    assert "read again" in user.said and window.station.rig.mains == 60 and not window.controller.busy
 
 
 def test_it_remembers_and_survives_a_damaged_memory(user, tmp_path):

@@ -26,7 +26,7 @@ def test_a_test_on_a_card_in_an_ordinary_laboratory_and_its_review(user, tmp_pat
     user.pick(setup.training.laboratory, "Ordinary")
     user.press(Qt.Key.Key_F5)
     user.wait(lambda: window.run.truth.table.rows and review.ticked)
-    run = rcts.open_run(window.console.folder)
+    run = rcts.open_run(window.controller.folder)
     assert (run.state, run.specimen.id) == ("finished", "<b>=1+1")
     assert '"laboratory": "ordinary"' in (run.path / "run.json").read_text()
     x, y = curves.plotted()
@@ -68,7 +68,7 @@ def test_a_stop_before_the_engine_is_up_then_prompt_pause_and_resume(user):
     user.click(window.setup.start_button)
     user.click(header.stop_button)
     user.reach("stopped")
-    assert not journal_has(window.console.folder, "burst_started")
+    assert not journal_has(window.controller.folder, "burst_started")
     user.click(header.resume_button)
     assert "Resume, repeating it" not in user.question.buttons  # no step was interrupted
     user.answer("Resume")
@@ -81,7 +81,7 @@ def test_a_stop_before_the_engine_is_up_then_prompt_pause_and_resume(user):
     user.click(header.pause_button)
     user.reach("paused")
     user.click(header.resume_button)
-    user.wait(lambda: journal_has(window.console.folder, "unpaused"))
+    user.wait(lambda: journal_has(window.controller.folder, "unpaused"))
 
 
 @pytest.mark.windows

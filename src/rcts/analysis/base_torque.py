@@ -14,18 +14,14 @@ from .column import Column
 from .gain_check import GainCorrection
 from .hum import quiet_samples
 from .motion import Motion
-from .noise import COVERAGE, Spectrum
+from .noise import CONTRADICTION, COVERAGE, Spectrum
 from .record import Record
 from .resonant import ResonantPoint
 from .uncertainty import Budget, Cause, Term, dimensions_term, drive_stiffness_terms, other_modes, total
 
-_SHARED = (
-    Cause.FIRST_HARMONIC,
-    Cause.SPECIMEN_DIMENSIONS,
-    Cause.DRIVE_STIFFNESS,
-)  # the two readings err alike by these
+# These errors are the same in both readings.
+_SHARED = (Cause.FIRST_HARMONIC, Cause.SPECIMEN_DIMENSIONS, Cause.DRIVE_STIFFNESS)
 _PHASES = (Cause.SENSOR_PHASE, Cause.SKEW, Cause.OTHER_MODES)
-_APART = 1.5  # times the half-width of their difference, which is three standard errors
 
 
 @dataclass(frozen=True)
@@ -84,8 +80,8 @@ def from_base(
 def disagree(head: Estimate, base: Estimate) -> bool:
     first, second = _own_part(head), _own_part(base)
     return not (
-        abs(base.g / head.g - 1) <= _APART * math.hypot(first.g, second.g)
-        and abs(base.damping - head.damping) <= _APART * math.hypot(first.damping, second.damping)
+        abs(base.g / head.g - 1) <= CONTRADICTION * math.hypot(first.g, second.g)
+        and abs(base.damping - head.damping) <= CONTRADICTION * math.hypot(first.damping, second.damping)
     )
 
 
@@ -105,7 +101,7 @@ def by_size(base: Estimate, head: Estimate) -> Estimate:
     return Estimate(g, base.damping, [*budget, share])
 
 
-def united(head: Estimate, base: Estimate) -> Estimate:
+def weighted_mean(head: Estimate, base: Estimate) -> Estimate:
     """Terms of one name are taken to err the same way."""
     first, second = _own_part(head), _own_part(base)
     of_g = first.g**2 / (first.g**2 + second.g**2 or 1e-30)

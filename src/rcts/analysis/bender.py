@@ -42,11 +42,11 @@ def stacked(interval: float, transmitter: Array, receiver: Array) -> Trace:
     """A row for each shot. One that is far from the rest, as after a knock, is left out."""
     sent = transmitter - np.median(transmitter, axis=1, keepdims=True)
     first = sent[np.arange(len(sent)), np.argmax(np.abs(sent) > np.abs(sent).max() / 3, axis=1)]
-    sent, heard = (rows * np.sign(first)[:, None] for rows in (sent, receiver))
-    changes = np.diff(heard, axis=1)  # in which hum hardly shows
+    sent, received = (rows * np.sign(first)[:, None] for rows in (sent, receiver))
+    changes = np.diff(received, axis=1)  # in which hum hardly shows
     apart = np.linalg.norm(changes - np.median(changes, axis=0), axis=1)
     kept = apart <= _SPOILT * np.median(apart)
-    return Trace(interval, sent[kept].mean(axis=0), heard[kept].mean(axis=0))
+    return Trace(interval, sent[kept].mean(axis=0), received[kept].mean(axis=0))
 
 
 def reduce_bender(traces: Sequence[CleanTrace], wave: Wave, path: Path, chosen: float | None = None) -> BenderResult:
@@ -56,10 +56,10 @@ def reduce_bender(traces: Sequence[CleanTrace], wave: Wave, path: Path, chosen: 
     usable = [one for one in traces if one.is_clear and one.first_swing * one.frequency > _FAR_FIELD] or list(traces)
     arrival = pick(usable, wave, *slenderness)
     wavelengths = max((one.frequency for one in usable if one.is_clear), default=0.0) * (arrival.time - path.delay)
-    heard, time = math.isfinite(arrival.time), arrival.time
+    received, time = math.isfinite(arrival.time), arrival.time
     unusable = raised(
         {
-            Flag(Code.NO_ARRIVAL): not heard,
+            Flag(Code.NO_ARRIVAL): not received,
             Flag(Code.BENDERS_REVERSED): arrival.reversed,
             Flag(Code.TWO_ARRIVALS, first=1e6 * arrival.time, second=1e6 * arrival.rival): not arrival.reversed
             and math.isfinite(arrival.rival),
@@ -70,7 +70,7 @@ def reduce_bender(traces: Sequence[CleanTrace], wave: Wave, path: Path, chosen: 
     if chosen is not None and chosen <= path.delay:
         return BenderResult(arrival, math.nan, {}, (0, 0, 0), [Flag(Code.ARRIVAL_TOO_EARLY)])
     if chosen is not None:
-        frequency = frequency if heard else float(np.median([one.frequency for one in traces]))
+        frequency = frequency if received else float(np.median([one.frequency for one in traces]))
         time, scatter, bias = chosen, 0.0, 1 / (4 * frequency)
     elif unusable:
         return BenderResult(arrival, math.nan, {"travel_distance_mm": 1e3 * path.distance}, (0, 0, 0), unusable)

@@ -47,8 +47,8 @@ def fit_damped_sine(periods: Array, values: Array, decrement: float) -> DampedSi
     """`periods` is the time of each sample from the start, and `decrement` a first guess. `values` are of about 1."""
 
     def model(unknown: Array) -> tuple[Array, Array]:
-        dying = np.exp((2j * math.pi * unknown[1] - unknown[0]) * periods)
-        basis = np.column_stack([dying.real, dying.imag, np.ones(len(periods)), periods])
+        decaying = np.exp((2j * math.pi * unknown[1] - unknown[0]) * periods)
+        basis = np.column_stack([decaying.real, decaying.imag, np.ones(len(periods)), periods])
         shares = np.linalg.lstsq(basis, values)[0]
         return basis @ shares, np.asarray(shares, dtype=float)
 

@@ -29,10 +29,7 @@ LARGEST_PHASE_ERROR = math.radians(20)  # from π/2; nearer than this, the senso
 _NOTABLE_DISTORTION = 0.01  # of the fundamental
 _HEAVY_DAMPING = 0.1  # beyond this, G begins to depend on the sensors' phase
 _DISAGREEMENT_IN_G = 1.8  # times the tolerance on G; another mode moves the two results in opposite directions
-_NEEDS_A_CHECK, _LARGEST_UNCHECKED = (
-    1.25,
-    3.0,
-)  # times the tolerance on G
+_NEEDS_A_CHECK, _LARGEST_UNCHECKED = 1.25, 3.0  # times the tolerance on G
 _DISAGREEMENT_IN_H = 1.5  # times the tolerance on h
 _USEFUL_CHECK = 0.1  # the largest uncertainty with which a check still rules out a large gain error
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
@@ -164,11 +161,16 @@ def gain_findings(
     # A phase error, or another mode, moves G by that angle times twice the damping.
     phase_effect = part(budget, Cause.SENSOR_PHASE, Cause.OTHER_MODES).g
     best = min(checks, key=lambda check: check.phase_error, default=None)
-    apart, unsure = (loss * abs(best.phase - correction.phase), loss * best.phase_error) if best else (0.0, math.inf)
-    clearly = apart - unsure > RESONANT_G and apart > _DISAGREEMENT_IN_G * RESONANT_G
+    apart, uncertainty = (
+        (loss * abs(best.phase - correction.phase), loss * best.phase_error) if best else (0.0, math.inf)
+    )
+    clearly = apart - uncertainty > RESONANT_G and apart > _DISAGREEMENT_IN_G * RESONANT_G
     if clearly or (disagreed and apart > RESONANT_G):
         found.flags.append(Flag(Code.DECAY_DISAGREES, difference=apart))
-    elif phase_effect > _NEEDS_A_CHECK * RESONANT_G and min(apart + unsure, by_base) > _LARGEST_UNCHECKED * RESONANT_G:
+    elif (
+        phase_effect > _NEEDS_A_CHECK * RESONANT_G
+        and min(apart + uncertainty, by_base) > _LARGEST_UNCHECKED * RESONANT_G
+    ):
         found.flags.append(Flag(Code.DECAY_TOO_NOISY, g_error=phase_effect))
     best = min(checks, key=lambda check: check.gain_error, default=None)
     unexplained = abs(best.gain / correction.gain - 1) - best.gain_error / 2 if best else 0.0

@@ -62,7 +62,7 @@ class _Response:
         left = self.solve(x)[0]
         return np.concatenate([left.real, left.imag])
 
-    def weigh(self, x: Array) -> None:
+    def update_weights(self, x: Array) -> None:
         """The floor's noise passes through the resonance, and the recorder's does not."""
         power = np.abs(self.solve(x)[0][:-1] * self.noise) ** 2 / 2
         parts = np.column_stack([np.ones(len(power)), np.abs(self.shape(np.append(x[0], max(x[1], 0.003)))) ** 2])
@@ -82,10 +82,8 @@ def fit_ringing(record: Record, rig: Rig, gain: float) -> Ringing:
     inside = (frequencies > record.frequency / _BAND) & (frequencies < record.frequency * _BAND)
     for order in ORDERS:
         inside &= np.abs(frequencies - order * rig.mains) > _HUM_BINS * frequencies[1]
-    hertz, volts = (
-        frequencies[inside],
-        {name: _without_hum(record, name, rig.mains) for name in ("current", "velocity")},
-    )
+    hertz = frequencies[inside]
+    volts = {name: _without_hum(record, name, rig.mains) for name in ("current", "velocity")}
     s = 2j * np.pi * hertz
 
     def spectrum(name: str) -> Spectrum:
@@ -94,10 +92,8 @@ def fit_ringing(record: Record, rig: Rig, gain: float) -> Ringing:
     newtons = coils.torque_per_monitor_volt(record.range) / coils.torque_constant * rig.flexure.force_constant
     forced = gain * newtons * spectrum("current")
     acceleration = s * spectrum("velocity") / rig.signals.velocity.response.response(hertz)
-    response, quiet = (
-        _Response(hertz, forced, acceleration, record.frequency),
-        volts["velocity"][record.time < record.start],
-    )
+    response = _Response(hertz, forced, acceleration, record.frequency)
+    quiet = volts["velocity"][record.time < record.start]
     machine = hertz[np.abs(fft.rfft(quiet, count))[inside].argmax()] + frequencies[1] / 10
 
     def cost(start: tuple[float, Array]) -> float:
@@ -109,7 +105,7 @@ def fit_ringing(record: Record, rig: Rig, gain: float) -> Ringing:
     response.sign, x = min(((sign, start) for sign in (1.0, -1.0) for start in starts), key=cost)
     limits = [-0.6, 1e-5, hertz[0] - 1], [0.6, 0.6, hertz[-1] + 1]
     for _ in range(_PASSES):
-        response.weigh(x)
+        response.update_weights(x)
         x = (found := least_squares(response.misfit, x, bounds=limits, x_scale=[0.01, 0.01, 0.1], max_nfev=30)).x
     errors, measured = np.sqrt(np.sum(np.linalg.pinv(found.jac) ** 2, axis=1)), response.solve(x)[1]
     displacement = np.zeros(count, complex)

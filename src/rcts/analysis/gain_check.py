@@ -14,14 +14,13 @@ from scipy import fft
 
 from ..inputs.rig import Rig
 from .motion import SHORT_BURST, Motion
-from .noise import COVERAGE
+from .noise import CONTRADICTION, COVERAGE
 from .record import Array, Record
 from .resonant import ResonantPoint
 
 _BAND = 0.15  # of the drive's frequency: narrow enough to leave out harmonics, and most of another mode
 _SHORTEST_RING_DOWN, _TAPER = 6, 3  # cycles
 _TIME_CONSTANTS = 3  # in which a burst has risen
-_CONTRADICTION_FACTOR = 1.5  # times its 95 % half-width: three standard errors
 _LARGEST_USABLE_ERROR = 0.25  # a less precise check is mostly noise, and so is its error estimate
 NEAREST_MODE = 0.7  # of the torsional mode's frequency: the nearest that another is taken to lie
 
@@ -80,8 +79,10 @@ def check_gain(record: Record, moved: Motion, point: ResonantPoint, softening: f
     def terms(rotation: Array, speed: Array) -> Array:
         """Of the equation of motion, in which stiffness and damping may each change with the envelope."""
         rotation, speed = rotation[kept] / point.rotation, speed[kept] / (point.rotation * omega)
-        swell = np.hypot(rotation, speed) - 1
-        torque, *others = banded([moved.torque[kept] / point.torque, rotation, speed, swell * rotation, swell * speed])
+        envelope_change = np.hypot(rotation, speed) - 1
+        torque, *others = banded(
+            [moved.torque[kept] / point.torque, rotation, speed, envelope_change * rotation, envelope_change * speed]
+        )
         columns = np.array([-torque, -1j * torque, *others]).T
         return np.concatenate([columns.real, columns.imag])
 
@@ -152,8 +153,8 @@ def combined_gain(own: GainCheck | None, earlier: GainCheck | None, point: Reson
     gain, gain_error = _combined(gains[0], gains[1], constants, own_part)
     phase, phase_error = _combined(phases[0], phases[1], rig.phase_uncertainty(point.frequency), 0.0)
     left = gain_error / (math.hypot(constants, own_part) or 1e-30)
-    belies = abs(gain) > math.hypot(constants, recorder)
-    return GainCorrection(1 + gain, phase, left * constants, left * recorder, left * magnets, phase_error, belies)
+    contradicts = abs(gain) > math.hypot(constants, recorder)
+    return GainCorrection(1 + gain, phase, left * constants, left * recorder, left * magnets, phase_error, contradicts)
 
 
 def _method_error(check: GainCheck, rig: Rig, frequency: float) -> float:
@@ -193,7 +194,7 @@ def _combined(own: _Reading | None, earlier: _Reading | None, common: float, par
     seen = np.array([sees for _, sees in checks], dtype=float)
     # Where a check shows the rig file to be further out than it admits, the file is trusted that much less.
     common = math.sqrt(
-        max(common**2, *(values**2 - (_CONTRADICTION_FACTOR * errors) ** 2 - method**2 - (part * seen[:, 1]) ** 2))
+        max(common**2, *(values**2 - (CONTRADICTION * errors) ** 2 - method**2 - (part * seen[:, 1]) ** 2))
     )
     prior = np.diag([common**2, part**2])
     shared = prior.sum(axis=0) @ seen.T

@@ -12,8 +12,8 @@ from .record import Array, Record
 WANDER = 0.05  # Hz by which the mains may be off its nominal frequency
 _WANDER_RATE = 0.005  # Hz/s, rms
 ORDERS = (1, 2, 3, 5)
-_LISTENING = 1.0  # s; the mains frequency drifts over longer times
-_HEARD = 4  # standard errors
+_FIT_SECONDS = 1.0  # s; the mains frequency drifts over longer times
+_DETECTION_THRESHOLD = 4  # standard errors
 _LOST_PHASE = 0.7  # rad; with a larger phase error, subtraction could add to the hum
 _QUIET_SHARE = 0.95  # of the time before the burst, in case the trigger came early
 _FEWEST_SAMPLES = 16
@@ -28,7 +28,7 @@ class Cleaned:
     offset: float
     white: float  # the density of its white noise
     spectrum: Spectrum  # of all that is left in the quiet
-    heard: float  # the amplitude of the hum's fundamental
+    hum_amplitude: float  # the amplitude of the hum's fundamental
     hum: dict[float, float]  # by frequency, the amplitude that may be left by the end of the burst
 
 
@@ -39,7 +39,7 @@ def quiet_samples(record: Record) -> int:
 def clean(record: Record, name: str, mains: float) -> Cleaned:
     volts, quiet = record.signal(name), quiet_samples(record)
     offset = float(volts[:quiet].mean())
-    count = min(quiet, max(round(_LISTENING / record.interval), _FEWEST_SAMPLES))
+    count = min(quiet, max(round(_FIT_SECONDS / record.interval), _FEWEST_SAMPLES))
     lead, latest = count * record.interval, slice(quiet - count, quiet)
     since = record.time - (quiet - count / 2) * record.interval
     orders = [n for n in ORDERS if lead * mains >= 2 and n * mains * record.interval < _HIGHEST]
@@ -47,34 +47,38 @@ def clean(record: Record, name: str, mains: float) -> Cleaned:
     # The taper keeps the floor's rumble out of the fit.
     weighted = basis * np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
     fit = np.linalg.lstsq(weighted @ basis.T, weighted @ volts[latest], rcond=None)[0]
-    around = Spectrum.periodogram(volts[latest] - fit @ basis, record.interval)
+    spectrum_nearby = Spectrum.periodogram(volts[latest] - fit @ basis, record.interval)
     ahead = record.start + record.cycles / (record.frequency or 1) - (quiet - count / 2) * record.interval
-    volts, left, heard, least = volts - offset, {}, 0.0, around.white_level
-    turning, unsure = 0.0, math.pi * WANDER  # rad/s from nominal, and its uncertainty
+    volts, left, hum_amplitude, least = volts - offset, {}, 0.0, spectrum_nearby.white_level
+    frequency_offset, offset_error = 0.0, math.pi * WANDER  # rad/s from nominal, and its uncertainty
     for index, order in enumerate(orders):
         amplitude, ramp = (complex(*fit[first : first + 2]) for first in (4 * index + 1, 4 * index + 3))
         # The fit has emptied the nearest bins, so the noise is taken from their neighbours.
-        density = around.at(order * mains + np.array([-5, -4, -3, 3, 4, 5]) / lead).mean()
+        density = spectrum_nearby.at(order * mains + np.array([-5, -4, -3, 3, 4, 5]) / lead).mean()
         error = math.sqrt(_HANN_BANDWIDTH * max(density, least) / lead)
         size = math.sqrt(max(abs(amplitude) ** 2 - 2 * error**2, 0))
         if index == 0:
-            heard = size
-        if abs(amplitude) <= _HEARD * error:
+            hum_amplitude = size
+        if abs(amplitude) <= _DETECTION_THRESHOLD * error:
             continue  # it is then part of the spectrum
         if order == 1:
             # The drift of its phase gives the true frequency, weighted by the noise.
             scatter = _RAMP_SCATTER * error / (abs(amplitude) * lead)
-            trust = unsure**2 / (unsure**2 + scatter**2)
-            turning, unsure = trust * (ramp / amplitude).imag, scatter * math.sqrt(trust)
-        uncertainty = order * math.hypot(unsure * ahead, math.pi * _WANDER_RATE * ahead**2)
+            weight = offset_error**2 / (offset_error**2 + scatter**2)
+            frequency_offset, offset_error = weight * (ramp / amplitude).imag, scatter * math.sqrt(weight)
+        uncertainty = order * math.hypot(offset_error * ahead, math.pi * _WANDER_RATE * ahead**2)
         if uncertainty > _LOST_PHASE:
             left[order * mains] = size
             continue
-        volts = volts - abs(amplitude) * np.cos(order * (2 * np.pi * mains + turning) * since + cmath.phase(amplitude))
+        volts = volts - abs(amplitude) * np.cos(
+            order * (2 * np.pi * mains + frequency_offset) * since + cmath.phase(amplitude)
+        )
         left[order * mains] = math.hypot(size * uncertainty, math.sqrt(2) * error)
     raw = Spectrum.periodogram(volts[:quiet], record.interval)
     white, spectrum = raw.white_level or 1e-40, raw.averaged()
-    return Cleaned(volts, offset, white, Spectrum(spectrum.frequency, np.maximum(spectrum.density, white)), heard, left)
+    return Cleaned(
+        volts, offset, white, Spectrum(spectrum.frequency, np.maximum(spectrum.density, white)), hum_amplitude, left
+    )
 
 
 def _basis(time: Array, mains: float, orders: list[int]) -> Array:

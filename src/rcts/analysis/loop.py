@@ -117,7 +117,9 @@ def reduce_loop(
         lost=lost,
         torque_at_peak=_time_at_plateau(load),
         drive_distortion=float(max(spur, 0) / max(abs(driven.spectrum[0, 1]), 1e-30)),
-        flatness=max(_time_at_tips(turn, _blur(turn)) - _time_at_tips(load, max(_blur(turn), _blur(load))), 0.0),
+        flatness=max(
+            _time_at_tips(turn, _noise_span(turn)) - _time_at_tips(load, max(_noise_span(turn), _noise_span(load))), 0.0
+        ),
         retreat=_retreat(load, turn) / amplitude,
         outline=(geometry.strain(1) * found.outline[0][0], geometry.stress(1) * found.outline[1][0]),
     )
@@ -148,7 +150,7 @@ def _time_at_plateau(signal: Signal) -> float:
     return float(max(np.mean(way * smooth >= np.quantile(way * smooth, 1 - _RINGING) - reach) for way in (1, -1)))
 
 
-def _blur(signal: Signal) -> float:
+def _noise_span(signal: Signal) -> float:
     """The smallest movement that exceeds the noise, as a share of the amplitude."""
     return max(_STILL, _NOISE_SPAN * signal.smooth_noise / (np.ptp(signal.smooth) or 1e-30))
 
@@ -156,7 +158,7 @@ def _blur(signal: Signal) -> float:
 def _retreat(load: Signal, turn: Signal) -> float:
     """Backlash holds the torque at its peak too, but then the specimen stays where it is. A clipped cell does not."""
     furthest, stiffness = 0.0, np.ptp(load.smooth) / (np.ptp(turn.smooth) or 1e-30)
-    reach = _blur(load) * np.ptp(load.smooth) / 2
+    reach = _noise_span(load) * np.ptp(load.smooth) / 2
     for way in (1, -1):
         middle = load.size // 2 - int(np.argmax(way * load.smooth))
         torque, angle = (np.roll(way * signal.smooth[0], middle) for signal in (load, turn))

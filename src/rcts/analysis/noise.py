@@ -13,6 +13,7 @@ from .record import Array
 
 COVERAGE = 1.96  # standard errors in a 95 % half-width
 SIGNIFICANT = 5.0  # standard errors, which noise does not reach in a whole test
+CONTRADICTION = 1.5  # times a 95 % half-width, which is three standard errors
 PEAK_THRESHOLD = 7.0  # one bin of a periodogram in a thousand is this many times its mean by chance
 RMS_OF_MEDIAN = 1.4826  # the rms of Gaussian noise, over the median of its size
 _FEWEST_BINS = 2  # each way, over which a periodogram is averaged

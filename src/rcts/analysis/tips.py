@@ -20,17 +20,20 @@ Mask = NDArray[np.bool_]
 Rows = TypeVar("Rows", bound=tuple[Array, ...])
 
 _NARROWEST, _WIDEST = 1 / 80, 1 / 6  # of a cycle, each way from the tip
-_AIM = 1e-3  # the noise in the tip's load that the width aims for, as a share
+_TARGET_NOISE = 1e-3  # the noise in the tip's load that the width aims for, as a share
 _PLACES = 21  # that are tried at a time
 _DRIFTING = 0.002  # of a loop's width in a cycle
 _MISFIT = 1.0  # over the root of the width: two standard errors of an rms
 _SHARP = 0.003  # of the load, in a sample
 _FEWEST = 3  # samples each way
-_ROOM_TO_BEND = 5  # samples each way, beyond which the way up gets a second term
-_PLACING = 5  # the fit places a peak to about this times noise/(width in radians × √samples)
-_WAY_UP = 8  # samples, through which a line is carried on to a sharp tip
-_SHORT_WAY, _LITTLE_BLUR = 1 / 16, 1 / 60  # of a cycle: the most for that way up, and for the smearing, to be straight
-_A_DROP, _PLAIN = 4, 6  # times the slope on the way up; and times its scatter
+_SECOND_TERM_WIDTH = 5  # samples each way, beyond which the way up gets a second term
+_PLACEMENT_ERROR = 5  # the fit places a peak to about this times noise/(width in radians × √samples)
+_APPROACH_SAMPLES = 8  # samples, through which a line is carried on to a sharp tip
+_LONGEST_APPROACH, _MOST_SMOOTHING = (
+    1 / 16,
+    1 / 60,
+)  # of a cycle: the most for that way up, and for the smearing, to be straight
+_DROP_RATIO, _DROP_THRESHOLD = 4, 6  # times the slope on the way up; and times its scatter
 _CORNER_WIDTH, _CORNER_SAMPLES = 1 / 12, 4  # each way: as a share of a cycle, and the fewest
 _CORNER_SLOPE = 0.4  # of a triangle's, that both sides of a corner must have
 _PLATEAU = 1 / 20  # of a cycle: the shortest
@@ -65,7 +68,7 @@ def where(chosen: Mask, these: Rows, others: Rows) -> Rows:
 
 def width_for(size: int, noise: float, slope: float) -> int:
     """In samples. `noise` is the motion's, and `slope` the load's fall in a radian, each as a share."""
-    wanted = (_PLACING * noise * slope * size / (2 * math.pi * _AIM)) ** (2 / 3)
+    wanted = (_PLACEMENT_ERROR * noise * slope * size / (2 * math.pi * _TARGET_NOISE)) ** (2 / 3)
     return max(round(min(max(wanted, size * _NARROWEST), size * _WIDEST)), _FEWEST)
 
 
@@ -93,22 +96,24 @@ def find_tips(motion: Array, near: Index, width: int, drift: Array, noise: float
     return tip
 
 
-def load_at(place: Array, load: Array, smear: Array) -> tuple[Array, Array]:
-    """The load at a rounded tip, and its change in a sample. `smear` is over how many samples it has been smeared."""
+def load_at(place: Array, load: Array, smoothing: Array) -> tuple[Array, Array]:
+    """The load at a rounded tip, and its change in a sample. `smoothing` is the filter's width, in samples."""
     size, nearest = load.shape[1], np.rint(place).astype(np.intp)
     x, (before, middle, after) = place - nearest, _around(load, nearest, np.arange(-1, 2)).T
     slope = (after - before) / 2
     value = middle + x * slope + x * x * (before - 2 * middle + after) / 2
-    if _SHORT_WAY * size <= _WAY_UP:
+    if _LONGEST_APPROACH * size <= _APPROACH_SAMPLES:
         return value, slope
     # Near failure the load drops sharply as the motion turns, so the tip is then taken from the way up to it.
-    way_up = np.arange(-_WAY_UP, 0)
-    samples = _around(load, nearest - smear.astype(np.intp), way_up)
-    rise, level = np.polyfit(way_up, samples.T, 1)
-    scatter, carried_on = np.std(samples - np.outer(rise, way_up), axis=1), level + rise * (x + smear)
-    sharp = (smear < _LITTLE_BLUR * size) & (np.abs(slope) > np.maximum(_SHARP * np.abs(value), _A_DROP * np.abs(rise)))
-    sharp &= np.abs(carried_on - value) > (_PLAIN + smear) * scatter
-    return np.where(sharp, carried_on, value), np.where(sharp, rise, slope)
+    approach = np.arange(-_APPROACH_SAMPLES, 0)
+    samples = _around(load, nearest - smoothing.astype(np.intp), approach)
+    rise, level = np.polyfit(approach, samples.T, 1)
+    scatter, extrapolated = np.std(samples - np.outer(rise, approach), axis=1), level + rise * (x + smoothing)
+    sharp = (smoothing < _MOST_SMOOTHING * size) & (
+        np.abs(slope) > np.maximum(_SHARP * np.abs(value), _DROP_RATIO * np.abs(rise))
+    )
+    sharp &= np.abs(extrapolated - value) > (_DROP_THRESHOLD + smoothing) * scatter
+    return np.where(sharp, extrapolated, value), np.where(sharp, rise, slope)
 
 
 def find_corners(load: Array, motion: Array, noises: tuple[float, float], drag: Array) -> tuple[Mask, Corner, Corner]:
@@ -128,7 +133,7 @@ def find_corners(load: Array, motion: Array, noises: tuple[float, float], drag: 
         up, down = np.minimum(apart, 0), np.maximum(apart, 0)
         return np.stack([np.ones_like(apart), -up, down, up**2, down**2], axis=-1)
 
-    places, doubts = [], []
+    places, errors = [], []
     for signal, amplitude, noise in zip((load, motion), amplitudes, noises, strict=True):
         values = _around(signal, near, offsets) / amplitude[:, None]
         place, fit = _best_places(values, basis, 0.75 * width)
@@ -136,8 +141,8 @@ def find_corners(load: Array, motion: Array, noises: tuple[float, float], drag: 
         steep = -fit[:, 1:3].max(axis=1) > _CORNER_SLOPE * 4 * width / size
         straight = misfit < (1 + _MISFIT / math.sqrt(width)) * noise / amplitude + _NEGLIGIBLE
         places.append(near + place)
-        doubts.append(np.where(steep & straight, np.hypot(misfit, noise / amplitude), np.inf))
-    place, uncertainty = np.where(doubts[0] < doubts[1], *places), np.minimum(*doubts)
+        errors.append(np.where(steep & straight, np.hypot(misfit, noise / amplitude), np.inf))
+    place, uncertainty = np.where(errors[0] < errors[1], *places), np.minimum(*errors)
     found = np.isfinite(uncertainty)
     place_error = np.hypot(np.where(found, uncertainty, 0) * size / (2 * math.sqrt(width)), width / 400)
     loads = _at_corner(load, place, place_error, width, noises[0], drag)
@@ -196,7 +201,7 @@ def _rounded(motion: Array, near: Index, width: int, drift: Array, noise: float)
         apart = offsets - places[:, None]
         fallen = (1 - np.cos(turn * apart)) / (1 - math.cos(turn * width))
         rising, falling = fallen * (apart < 0), fallen * (apart > 0)
-        return np.stack([np.ones_like(fallen), rising, falling, rising**2][: 3 + (width > _ROOM_TO_BEND)], axis=-1)
+        return np.stack([np.ones_like(fallen), rising, falling, rising**2][: 3 + (width > _SECOND_TERM_WIDTH)], axis=-1)
 
     place, fit = _best_places(values, basis, 0.75 * width)
     known, which = np.unique(place, return_inverse=True)

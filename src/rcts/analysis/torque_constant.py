@@ -14,11 +14,10 @@ import numpy as np
 from ..inputs.rig import Rig
 from .column import Column
 from .motion import Motion, raw_ratio
-from .noise import COVERAGE
+from .noise import CONTRADICTION, COVERAGE
 from .record import Record
 
 _RATE_EFFECT = 0.05  # the most by which G rises in a decade of frequency
-_CONTRADICTION_FACTOR = 1.5  # times its 95 % half-width: three standard errors
 _USUAL_CHANGE = 0.01  # of the constant, as a specimen settles in torsion
 
 
@@ -53,13 +52,15 @@ def measure_torque_ratio(
     )
 
 
-def torque_gain(weighings: Sequence[TorqueConstantCheck], column: Column, rig: Rig, g_error: float = 0.0) -> TorqueGain:
+def torque_gain(
+    constant_checks: Sequence[TorqueConstantCheck], column: Column, rig: Rig, g_error: float = 0.0
+) -> TorqueGain:
     """The weighted mean of the rig file and the checks before torsion, times the change that later checks show.
 
     `g_error` is the relative error that motion of the base may have given the resonant G.
     """
     stated = math.hypot(rig.uncertainty.torque_constant, rig.uncertainty.rotation, rig.recorder_gain)
-    if not (first := [each for each in weighings if not each.after_strain]):
+    if not (first := [each for each in constant_checks if not each.after_strain]):
         return TorqueGain(1.0, stated)
     excesses, errors = np.array([_excess(each, column, rig, g_error) for each in first]).T
     excess = float(np.average(excesses, weights=errors**-2))
@@ -67,7 +68,7 @@ def torque_gain(weighings: Sequence[TorqueConstantCheck], column: Column, rig: R
     error = math.sqrt(max(errors.min() ** 2, *((excesses - excess) ** 2 - errors**2)))
     error = math.hypot(error, rig.recorder_gain, rig.uncertainty.inertia, rig.uncertainty.base_motion)
     excess, error = _with_prior(excess, error, stated)
-    if later := [each for each in weighings if each.after_strain]:
+    if later := [each for each in constant_checks if each.after_strain]:
         change, uncertainty = _with_prior(*_change(first, later, column, rig), _USUAL_CHANGE)
         return TorqueGain((1 + excess) * (1 + change), math.hypot(error, uncertainty))
     return TorqueGain(1 + excess, error)
@@ -77,40 +78,40 @@ def _with_prior(value: float, error: float, stated: float) -> tuple[float, float
     """A measurement combined with a prior of zero, whose half-width is `stated`."""
     if not math.isfinite(error):
         return 0.0, stated
-    stated = math.sqrt(max(stated**2, value**2 - (_CONTRADICTION_FACTOR * error) ** 2))
+    stated = math.sqrt(max(stated**2, value**2 - (CONTRADICTION * error) ** 2))
     weight = stated**2 / (stated**2 + error**2 or 1e-30)
     return weight * value, math.sqrt(weight) * error
 
 
-def _measured(weighing: TorqueConstantCheck, rig: Rig) -> complex:
+def _measured(constant_check: TorqueConstantCheck, rig: Rig) -> complex:
     """Torque over rotation. It is turned so that its real part is negative, as the inertia's is."""
     sensor, late = rig.signals.rotation, rig.signals.current.delay - rig.signals.rotation.delay
-    per_volt = rig.resonant_drive.torque_per_monitor_volt(weighing.range)
-    size = weighing.ratio * per_volt * abs(sensor.output) / sensor.full_scale
-    ratio = cmath.rect(size, (weighing.phase or 0.0) + 2 * math.pi * weighing.frequency * late)
+    per_volt = rig.resonant_drive.torque_per_monitor_volt(constant_check.range)
+    size = constant_check.ratio * per_volt * abs(sensor.output) / sensor.full_scale
+    ratio = cmath.rect(size, (constant_check.phase or 0.0) + 2 * math.pi * constant_check.frequency * late)
     return -ratio if ratio.real > 0 else ratio
 
 
-def _excess(weighing: TorqueConstantCheck, column: Column, rig: Rig, g_error: float) -> tuple[float, float]:
+def _excess(constant_check: TorqueConstantCheck, column: Column, rig: Rig, g_error: float) -> tuple[float, float]:
     """By how much the true torque exceeds the rig file's, and the half-width of that.
 
     Eddy currents make the torque lag the current, and weaken it. Only the part of the current that is in phase with
     rotation is compared, since a first-order lag leaves that as it is.
     """
-    g, frequency = column.modulus_at_resonance(weighing.resonance), weighing.frequency
-    times, measured = frequency / weighing.resonance, _measured(weighing, rig)
-    needed = column.impedance(g, weighing.damping, frequency)
+    g, frequency = column.modulus_at_resonance(constant_check.resonance), constant_check.frequency
+    times, measured = frequency / constant_check.resonance, _measured(constant_check, rig)
+    needed = column.impedance(g, constant_check.damping, frequency)
     # At this frequency the soil may be stiffer, or viscous.
     stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), g_error))
-    others = (stiffer, weighing.damping), (g, weighing.damping * times)
-    if weighing.phase is None:
+    others = (stiffer, constant_check.damping), (g, constant_check.damping * times)
+    if constant_check.phase is None:
         soils = math.hypot(*(abs(column.impedance(*other, frequency) / needed) - 1 for other in others))
-        return abs(needed / measured) - 1, math.hypot(COVERAGE * weighing.scatter, soils)
+        return abs(needed / measured) - 1, math.hypot(COVERAGE * constant_check.scatter, soils)
     soils = math.hypot(*(column.impedance(*other, frequency).real / needed.real - 1 for other in others))
     lag = cmath.phase(measured / needed)
     # The lag may be a plain delay instead, and it turns some of the damping into the part that is compared.
     turned = math.hypot((1 - math.cos(lag)) / 2, math.sin(lag) * needed.imag / needed.real)
-    return needed.real / measured.real - 1, math.hypot(COVERAGE * weighing.scatter, soils, turned)
+    return needed.real / measured.real - 1, math.hypot(COVERAGE * constant_check.scatter, soils, turned)
 
 
 def _change(

@@ -21,10 +21,9 @@ from .torsion import as_measured
 _USUAL_CREEP = 0.05 / math.log(10)  # the most that G usually falls as time grows by a factor of e: 5 % a decade
 _FEWEST_CYCLES, _STEADY_CYCLES = 4, 6
 _BEYOND_NOISE = 1.5  # times the noise, because so few cycles give only a rough scatter
-_WAVEFORM_EFFECT_ON_H = (
-    1.5  # worked out for a creeping Masing hyperbola beside a spring, it is 0.7 at h = 15 % and 1.9 at 43 %
-)
-_WAVEFORM_EFFECT_ON_G = 2.3  # likewise; it lies between 1.5 and 3.3 for h from 14 to 55 %
+# Calculated for a creeping Masing hyperbola beside a spring.
+_WAVEFORM_EFFECT_ON_H = 1.5  # it is 0.7 at h = 15 %, and 1.9 at 43 %
+_WAVEFORM_EFFECT_ON_G = 2.3  # it lies between 1.5 and 3.3 for h from 14 to 55 %
 
 
 class Cause(StrEnum):

@@ -12,7 +12,7 @@ from .record import Array, Record
 
 Line = tuple[Array, Array]
 NOTHING: Line = (np.zeros(0), np.zeros(0))
-POINTS_IN_A_LINE = 1500  # in a line
+POINTS_IN_A_LINE = 1500
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _SLOW_CARDS = ("6211", "4431")  # of the emulated ones
 _LEAST_POINTS = 16_000  # in a generator's waveform
 _MOST_IN_A_TRAIN, _TRAIN = 8, 60.0  # shots on a card; and s for which a generator may repeat them
 _STORED_A_CYCLE = 60
-_WIDEST, _FINEST, _ROOM = 10.0, 0.005, 3.0  # V; and times the latest peak
+_WIDEST, _FINEST, _HEADROOM = 10.0, 0.005, 3.0  # V; and times the latest peak
 _MOST_TRAINS = 6  # beyond those that are needed
 
 Shot = tuple[Array, Array]  # the transmitter's volts and the receiver's
@@ -92,16 +92,18 @@ def _collect(
         peak = state.receiver_range or _WIDEST
         if bench.rig.on_card:
             count = min(shots - len(taken), _MOST_IN_A_TRAIN)
-            sent, heard, interval, clipped = _on_card(bench, fitted, frequency, count, peak)
+            sent, received, interval, clipped = _on_card(bench, fitted, frequency, count, peak)
         else:
             peaks = {"transmitter": 1.1 * fitted.amplitude, "receiver": peak}
             traces = capture(bench, fitted.inputs, peaks, min(3.2 * spacing, MOST_POINTS / RATE), MOST_POINTS)
-            sent, heard, interval = traces["transmitter"].volts, traces["receiver"].volts, traces["receiver"].interval
+            sent = traces["transmitter"].volts
+            received = traces["receiver"].volts
+            interval = traces["receiver"].interval
             clipped = traces["receiver"].clipped
-        state.receiver_range = min(max(_ROOM * float(np.abs(heard).max()), _FINEST), _WIDEST)
-        if (clipped and peak < _WIDEST) or state.receiver_range < peak / _ROOM:
+        state.receiver_range = min(max(_HEADROOM * float(np.abs(received).max()), _FINEST), _WIDEST)
+        if (clipped and peak < _WIDEST) or state.receiver_range < peak / _HEADROOM:
             continue
-        found = list(_separate(sent, heard, fitted.amplitude, round(lead / interval), round(seconds / interval)))
+        found = list(_separate(sent, received, fitted.amplitude, round(lead / interval), round(seconds / interval)))
         if not found:
             raise Interrupted("the oscilloscope shows no pulse from the bender transmitter; check its cable")
         if len(taken := taken + found[: len(found) // 2 * 2 or 1]) >= shots:
@@ -143,14 +145,14 @@ def _on_card(
         bench.wait(left / timing.input_rate + 1e-3)
         with bench.instruments.card.once() as card:
             parts.append(card.read_until(count)[:, 0])
-    heard = np.concatenate(parts)[:count]
+    received = np.concatenate(parts)[:count]
     sent = fitted.amplitude * _pulses(np.arange(count) / timing.input_rate - timing.delays[0], frequency, spacing)
-    return sent, heard, 1 / timing.input_rate, bool(np.abs(heard).max() >= 0.995 * timing.limits[0])
+    return sent, received, 1 / timing.input_rate, bool(np.abs(received).max() >= 0.995 * timing.limits[0])
 
 
-def _separate(sent: Array, heard: Array, amplitude: float, before: int, after: int) -> Iterator[Shot]:
+def _separate(sent: Array, received: Array, amplitude: float, before: int, after: int) -> Iterator[Shot]:
     """Each whole shot, from `before` samples ahead of the transmitter's first swing."""
     driven = np.flatnonzero(np.abs(sent - np.median(sent)) > amplitude / 3)
     for start in driven[np.diff(driven, prepend=-after) > after]:
         if before <= start <= len(sent) - after:
-            yield sent[start - before : start + after], heard[start - before : start + after]
+            yield sent[start - before : start + after], received[start - before : start + after]

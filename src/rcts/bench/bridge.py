@@ -85,16 +85,16 @@ class BridgeRecorder(Recorder):
     def follow(self, triggered: float) -> bool:
         bench, interlock = self.bench, self.interlock
         rails = np.where(np.isin(self._names, list(self.channels)), RAIL * _settings(bench).input_range, np.inf)
-        fired = heard = bench.time
+        fired = last_data = bench.time
         if interlock:
             interlock.begin(self._record(), fired - self._asked, live=True)
-        while heard - fired < self.excitation.duration + self.capture.ring_down + self._latency:
-            if new := self._take(interlock.patience if interlock else _POLL):
-                heard = bench.time
+        while last_data - fired < self.excitation.duration + self.capture.ring_down + self._latency:
+            if new := self._take(interlock.poll_interval if interlock else _POLL):
+                last_data = bench.time
                 railed = np.count_nonzero(np.abs(self._rows[self._filled - new : self._filled]) > rails)
-                if railed or (interlock and interlock.look(self._signals(), new)):
+                if railed or (interlock and interlock.check(self._signals(), new)):
                     return True
-            elif bench.time - heard > _SILENCE + _SILENT_SAMPLES / self._rate + self._latency:
+            elif bench.time - last_data > _SILENCE + _SILENT_SAMPLES / self._rate + self._latency:
                 raise LinkError(_STOPPED)
         return False
 

@@ -24,9 +24,9 @@ _SLOWEST = 20.0  # samples a second
 _OUTPUT_A_CYCLE, _FEWEST_A_CYCLE = 100, 20  # samples of the waveform
 _SMOOTH_OUTPUT = 4000.0  # samples a second, whose steps are far above any column's resonance
 _SPARE_POINTS = 0.95  # of those that the card holds, since it may round its rate up
-_POLL_INTERVAL, _GLANCE_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
-_UNWATCHED = 1.0  # s between reads of a resonant burst
-_ROOM = 3  # times what a glance showed
+_POLL_INTERVAL, _PREVIEW_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
+_RESONANT_POLL = 1.0  # s between reads of a resonant burst
+_HEADROOM = 3  # times what a glance showed
 
 
 class CardRecorder(Recorder):
@@ -38,8 +38,8 @@ class CardRecorder(Recorder):
     def listen(cls, bench: Bench, names: Iterable[str], seconds: float, points: int, rate: float) -> Samples:
         peaks = dict.fromkeys(names, math.inf)
         if fast := [name for name in peaks if name not in bench.rig.signals.transducers]:
-            glance = at_rest(bench, dict.fromkeys(fast, math.inf), _POLL_INTERVAL, _GLANCE_RATE)
-            peaks |= {name: _ROOM * float(np.abs(glance.signals[name]).max()) for name in fast}
+            preview = at_rest(bench, dict.fromkeys(fast, math.inf), _POLL_INTERVAL, _PREVIEW_RATE)
+            peaks |= {name: _HEADROOM * float(np.abs(preview.signals[name]).max()) for name in fast}
         wanted = points / seconds if "velocity" in peaks else max(rate, _SLOWEST)
         samples = at_rest(bench, peaks, seconds, wanted)
         if set(samples.clipped) & set(fast):
@@ -57,7 +57,7 @@ class CardRecorder(Recorder):
             rate = max(SAMPLES_A_CYCLE * excitation.frequency, _SLOWEST)
         if self.interlock:
             self.interlock.rest(
-                at_rest(bench, dict.fromkeys(self.channels, math.inf), _POLL_INTERVAL, _GLANCE_RATE).signals
+                at_rest(bench, dict.fromkeys(self.channels, math.inf), _POLL_INTERVAL, _PREVIEW_RATE).signals
             )
         self._inputs = CardInputs(bench, peaks)
         bench.check_disk(8 * len(self._inputs.wanted) * rate * seconds)
@@ -76,7 +76,7 @@ class CardRecorder(Recorder):
     def follow(self, triggered: float) -> bool:
         bench, interlock, interval = self.bench, self.interlock, self._inputs.interval
         source, first = CardSource(bench), round(self._start / interval)
-        started = heard = bench.time
+        started = last_data = bench.time
         ends = self._start + self.excitation.duration
         to_open = bench.rig.switches.coils is not None and self.capture.open_coils and not self.streams
         while self._filled < len(self._rows):
@@ -85,16 +85,18 @@ class CardRecorder(Recorder):
             due = ends if to_open else len(self._rows) * interval
             if interlock and not watched:
                 due = self._start
-            patience = interlock.patience if interlock and watched else FEEDING if self.streams else _UNWATCHED
-            source.wait(min(max(due - now, 0) + 2 * interval, patience))
+            poll_interval = (
+                interlock.poll_interval if interlock and watched else FEEDING if self.streams else _RESONANT_POLL
+            )
+            source.wait(min(max(due - now, 0) + 2 * interval, poll_interval))
             with bench.instruments.card.once() as card:
                 volts = card.read_until(self._inputs.rows_due(bench.time - started))
             source.feed()  # before they are kept, so that no sample from after a cut passes for a driven one
             if not (new := self._keep(volts)):
-                if bench.time - heard > SILENCE + interval:
+                if bench.time - last_data > SILENCE + interval:
                     raise LinkError(STOPPED)
                 continue
-            heard = bench.time
+            last_data = bench.time
             if interlock and not watched and self._filled > first:
                 interlock.begin(self._record(first), interval, live=True)
             if self.streams and self._clipped & set(self.channels):
@@ -102,7 +104,7 @@ class CardRecorder(Recorder):
             if (
                 interlock
                 and self._filled > first
-                and interlock.look(self._record().signals, min(new, self._filled - first))
+                and interlock.check(self._record().signals, min(new, self._filled - first))
             ):
                 return True
             if to_open and self._filled * interval > ends:

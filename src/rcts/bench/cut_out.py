@@ -12,7 +12,7 @@ CUT_OUT_ADVICE = (
 _WITHOUT = ("6211", "4431")  # of the emulated cards
 
 
-def foreseen_lack(rig: Rig) -> str:
+def missing_watchdog_by_file(rig: Rig) -> str:
     """Why no watchdog can cut the coils, according to the rig file; or empty."""
     if not rig.on_card:
         return ""
@@ -25,9 +25,9 @@ def missing_watchdog(bench: Bench) -> str:
     """The same, once the card has said what it is."""
     if bench.rig.on_card and not bench.instruments.card.driver.has_watchdog:
         return NO_WATCHDOG
-    return foreseen_lack(bench.rig)
+    return missing_watchdog_by_file(bench.rig)
 
 
-def require_cut_out(rig: Rig, lack: str) -> None:
+def require_cut_out(rig: Rig, reason_missing: str) -> None:
     if rig.card and not rig.card.cut_out:
-        raise InputError(f"{rig.origin}: card.cut_out: is missing, and {lack}. {CUT_OUT_ADVICE}")
+        raise InputError(f"{rig.origin}: card.cut_out: is missing, and {reason_missing}. {CUT_OUT_ADVICE}")

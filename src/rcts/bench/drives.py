@@ -99,7 +99,7 @@ class _Drawbacks(NamedTuple):
     """Of a range, gravest first."""
 
     out_of_span: float
-    drowned: float
+    noise_ratio: float
     needs_switching: bool
     coarseness: float
 
@@ -114,7 +114,7 @@ def select_range(bench: Bench, mode: Mode, amplitude: float) -> str:
         volts = amplitude / per_volt[name]
         return _Drawbacks(
             out_of_span=max(least / volts, volts / most_volts_on(bench, mode, name), _ROUNDING),
-            drowned=max(_noise_floor(bench, mode, name) / volts, 1),
+            noise_ratio=max(_noise_floor(bench, mode, name) / volts, 1),
             needs_switching=by_hand and name != present,
             coarseness=per_volt[name],
         )

@@ -20,7 +20,7 @@ from ..runs.journal import Event
 Listener = Callable[[Event], object]
 
 _BACKLOG = 10_000  # events; a listener further behind than this misses some, though the journal has them
-_CATCHING_UP = 3.0  # s at the end of a run, after which a listener is given only the ending
+_CATCH_UP_TIME = 3.0  # s at the end of a run, after which a listener is given only the ending
 _FINAL_EVENT_WAIT = 30.0  # s more for that; one that takes longer is stuck
 
 log = logging.getLogger("rcts")
@@ -31,12 +31,12 @@ class _Delivery(threading.Thread):
     def __init__(self, listener: Listener) -> None:
         super().__init__(daemon=True, name="listener")
         self.events: queue.Queue[Event | None] = queue.Queue()
-        self.hurried = False
+        self.only_ending = False
         self._listener = listener
 
     def run(self) -> None:
         while (event := self.events.get()) is not None:
-            if self.hurried and event.kind != "run_ended":
+            if self.only_ending and event.kind != "run_ended":
                 continue
             try:
                 self._listener(event)
@@ -63,13 +63,13 @@ class Listeners:
         deliveries, self._deliveries = self._deliveries, []
         for delivery in deliveries:
             delivery.events.put(None)
-        for patience in (_CATCHING_UP, _FINAL_EVENT_WAIT):
-            deadline = time.monotonic() + patience
+        for timeout in (_CATCH_UP_TIME, _FINAL_EVENT_WAIT):
+            deadline = time.monotonic() + timeout
             for delivery in deliveries:
                 if delivery is not threading.current_thread():
                     delivery.join(max(deadline - time.monotonic(), 0))
             for delivery in deliveries:
-                delivery.hurried = True
+                delivery.only_ending = True
 
 
 @dataclass(frozen=True)

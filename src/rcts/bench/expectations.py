@@ -12,7 +12,7 @@ from ..runs.journal import Event
 _OVERSHOOT = 1.2  # of a step's target
 _SEARCH = 5e-6  # the strain that any burst may reach
 _BAR = 2e-4  # that a check may give its bar, with gains that are not yet calibrated, or to measure the offset
-_NO_MARK = 1e-4  # below this, an actuator's backlash can outweigh a torsion step, and does no harm
+_HARMLESS_TORSION = 1e-4  # below this, an actuator's backlash can outweigh a torsion step, and does no harm
 
 
 class Expectations:
@@ -37,7 +37,7 @@ class Expectations:
                 self._tell("by hand", 1.0)
         if event.kind in ("run_started", "step_started") and (step := self._history.step):
             ceiling = _OVERSHOOT * (step.started["target"] or self._limit)
-            least = _SEARCH if step.started["kind"] in ("resonant", "flexure") else _NO_MARK
+            least = _SEARCH if step.started["kind"] in ("resonant", "flexure") else _HARMLESS_TORSION
             self._tell("strain", self._to_surface * max(ceiling, least, _BAR if self._metal else 0))
         elif event.kind in ("step_finished", "step_skipped"):
             self._tell("strain", self._to_surface * _BAR)

@@ -18,13 +18,13 @@ from .excitation import Excitation
 Signals = Mapping[str, NDArray[np.float32]]
 
 RECENT = 0.85  # of a cycle, which holds both of its tips nearly all of the time
-_QUICKEST_LOOK, _SLOWEST_LOOK = 0.01, 0.1  # s
+_SHORTEST_POLL, _LONGEST_POLL = 0.01, 0.1  # s
 # A steady loop can fail only as fast as the cycle turns, or else faster than any check could follow.
-_SLOWEST_STEADY_LOOK = 0.2  # s
-_LOOK_EVERY = 0.05  # of a cycle, at least, if those allow
+_LONGEST_STEADY_POLL = 0.2  # s
+_POLL_CYCLES = 0.05  # of a cycle, at least, if those allow
 _LAG = 0.15  # s by which an actuator may lag its command
 _BLOCK = 1 / 40  # of a cycle: the most that is averaged against noise, which takes 0.1 % off a peak
-_CLEAN = 0.002  # of the amplitude: noise below this needs no averaging
+_NEGLIGIBLE_NOISE = 0.002  # of the amplitude: noise below this needs no averaging
 _SLOWEST_NOISE = 0.2  # of the drive's frequency: what is slower hardly changes within a cycle
 _REST = 0.1  # s before the trigger, over which the resting levels are averaged
 _PORE_SAMPLES = 10  # the fewest that a pore pressure is averaged over
@@ -66,7 +66,7 @@ class Watcher(Protocol):
     wants_pore_pressure: bool
     steady: bool  # at the latest check, the specimen was repeating its previous loop
 
-    def look(self, block: SampleBlock) -> bool:
+    def check(self, block: SampleBlock) -> bool:
         """Whether to cut the burst."""
 
     def room(self, block: SampleBlock) -> float:
@@ -78,13 +78,11 @@ class Interlock:
 
     def __init__(self, bench: Bench, excitation: Excitation, watcher: Watcher) -> None:
         self._bench, self._watcher, self._period = bench, watcher, 1 / excitation.frequency
-        self._torque, self._compliance = (
-            bench.rig.torque_sensor(excitation.range),
-            bench.rig.apparatus.torsion_compliance,
-        )
+        self._torque = bench.rig.torque_sensor(excitation.range)
+        self._compliance = bench.rig.apparatus.torsion_compliance
         self._limit = bench.column.geometry.rotation(bench.limits.greatest_strain)
-        self._usual = max(_LOOK_EVERY * self._period, _QUICKEST_LOOK)
-        self.patience = min(self._usual, _SLOWEST_LOOK)  # s until the next check
+        self._usual = max(_POLL_CYCLES * self._period, _SHORTEST_POLL)
+        self.poll_interval = min(self._usual, _LONGEST_POLL)  # s until the next check
         self._unloaded_torque = self._unloaded_rotation = 0.0
 
     def rest(self, signals: Mapping[str, NDArray[Any]]) -> None:
@@ -99,7 +97,7 @@ class Interlock:
         """`lead` ends at the trigger, and the wave may start up to `lateness` after that."""
         self._rate, self._first, watcher = 1 / lead.interval, len(lead.time), self._watcher
         noises = {name: sensor_noise(lead, watcher.quiet, self._bench.rig, name) for name in ("torque", "rotation")}
-        wanted = max((noise.white / (_CLEAN * watcher.sizes[name])) ** 2 for name, noise in noises.items())
+        wanted = max((noise.white / (_NEGLIGIBLE_NOISE * watcher.sizes[name])) ** 2 for name, noise in noises.items())
         self._block = max(int(min(wanted, _BLOCK * self._period * self._rate)), 1)
         noise_margin = {}
         for name, noise in noises.items():
@@ -116,7 +114,7 @@ class Interlock:
             live=live,
         )
 
-    def look(self, signals: Signals, new: int) -> bool:
+    def check(self, signals: Signals, new: int) -> bool:
         """Whether to cut the burst. `signals` is all so far, of which `new` samples are unseen."""
         count = len(signals["torque"])
         span = min(max(round((RECENT * self._period) * self._rate), new + self._block), count - self._first)
@@ -129,14 +127,14 @@ class Interlock:
         block = SampleBlock(
             end - span / self._rate, end, torque, rotation, highest, lowest, ratio, breach, self.baseline
         )
-        if self._watcher.look(block) or breach:
+        if self._watcher.check(block) or breach:
             return True
         # Check again before half of the remaining margin can be used up.
         latest, earlier = float(rotation[-1]), float(rotation[-min(3, len(rotation))])
         room = min(self._limit - abs(latest), self._watcher.room(block))
         speed = abs(latest - earlier) * self._rate / (2 * self._block)
-        slowest = _SLOWEST_STEADY_LOOK if self._watcher.steady else _SLOWEST_LOOK
-        self.patience = min(max(room / (2 * speed + 1e-30), _QUICKEST_LOOK), self._usual, slowest)
+        slowest = _LONGEST_STEADY_POLL if self._watcher.steady else _LONGEST_POLL
+        self.poll_interval = min(max(room / (2 * speed + 1e-30), _SHORTEST_POLL), self._usual, slowest)
         return False
 
     def _breach(self, torque: Array, twist: float, pore_pressure_ratio: float) -> str | None:

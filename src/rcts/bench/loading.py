@@ -15,8 +15,8 @@ from .load_path import NO_LOADS, Loads, between, mean_stress, safe_order, waypoi
 from .pressures import CONTROLLERS, NAMES, by_hand
 
 _LAG = 3e3  # Pa by which the measured effective stress may be outside its span before the next step
-_LOOK, _LONGEST_WAIT = 10.0, 600.0  # s
-_PROGRESS = 100.0  # Pa in that time; with less, the difference is taken as the sensor's error
+_POLL_INTERVAL, _LONGEST_WAIT = 10.0, 600.0  # s
+_LEAST_CHANGE = 100.0  # Pa in that time; with less, the difference is taken as the sensor's error
 _MOST_ERROR, _MOST_SHARE = 5e3, 0.02  # Pa, and of the back pressure
 WATCH = 30.0  # s between pressure checks
 STEP, STEP_BY_HAND = 5e3, 40e3  # Pa
@@ -43,10 +43,10 @@ class PorePressureWait:
             before, deadline = abs(excess), bench.time + _LONGEST_WAIT
             while abs(excess) > _LAG and bench.time < deadline:
                 bench.checkpoint()
-                bench.wait(_LOOK)
+                bench.wait(_POLL_INTERVAL)
                 self._watch()
                 excess = self._excess()
-            self._sensor_error = abs(excess) if abs(excess) > max(before - _PROGRESS, _LAG) else 0.0
+            self._sensor_error = abs(excess) if abs(excess) > max(before - _LEAST_CHANGE, _LAG) else 0.0
             if self._sensor_error and excess > _MOST_ERROR + _MOST_SHARE * bench.loads["back"]:
                 raise Fault(Flag(Code.DRAINAGE_BLOCKED, kpa=excess / 1e3))
 
@@ -67,10 +67,10 @@ def find(bench: Bench) -> dict[str, float]:
         if by_hand(bench, "cell"):
             found["cell"] = pressures.ask_for_reading(bench, "cell", expected["cell"])
         # Many rigs have no back pressure and no ram, so these are asked for only if they may be on.
-        surprised = abs(found["cell"] - expected["cell"]) > UNLOADED and found["cell"] > UNLOADED
+        unexpected = abs(found["cell"] - expected["cell"]) > UNLOADED and found["cell"] > UNLOADED
         fitted = {"back": True, "axial": bench.rig.apparatus.ram_area is not None}
         for name in fitted:
-            may_be_on = expected[name] or bench.history.loads.get(name) or (surprised and fitted[name])
+            may_be_on = expected[name] or bench.history.loads.get(name) or (unexpected and fitted[name])
             if by_hand(bench, name) and may_be_on:
                 found[name] = pressures.ask_for_reading(bench, name, expected[name])
         bench.emit("loads_found", **found)
@@ -138,7 +138,7 @@ def watch(bench: Bench) -> None:
     """Put back any controller that has left the pressure that it was last given. Nobody is asked for anything."""
     if not (bench.history.loads and bench.loads):
         return
-    wanted, strayed = dict(bench.loads), []
+    wanted, drifted = dict(bench.loads), []
     for name in (name for name in CONTROLLERS if not by_hand(bench, name) and (wanted[name] or name == "cell")):
         pressure, reading = wanted[name] * pressures.per_load(bench, name), pressures.read(bench, name)
         lost = _is_lost(bench, name, reading.pressure - pressure)
@@ -148,13 +148,13 @@ def watch(bench: Bench) -> None:
                 message=f"The {NAMES[name]} is {reading.pressure / 1e3:.1f} kPa with a set-point of "
                 f"{reading.set_point / 1e3:.1f} kPa; restoring {pressure / 1e3:.1f} kPa.",
             )
-            strayed.append(name)
+            drifted.append(name)
         if lost:
             bench.raise_flag(Flag(Code.PRESSURE_LOST, pressure=NAMES[name]))
-    if strayed:
+    if drifted:
         find(bench)
         _follow(bench, wanted)
-    for name in strayed:  # a small error is corrected directly
+    for name in drifted:  # a small error is corrected directly
         pressures.set_load(bench, name, wanted[name])
 
 
@@ -246,17 +246,17 @@ class IdleMonitor:
 
     def __init__(self, bench: Bench, on_failure: Callable[[BaseException], None]) -> None:
         self._bench, self._on_failure = bench, on_failure
-        self._relieved = threading.Event()
-        self._thread = threading.Thread(target=self._watch, daemon=True, name="keeper")
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True, name="idle monitor")
         self._thread.start()
 
     def stop(self) -> None:
-        self._relieved.set()
+        self._stopping.set()
         if threading.current_thread() is not self._thread:
             self._thread.join()
 
     def _watch(self) -> None:
         try:
-            self._bench.idle(self._relieved.is_set)
+            self._bench.idle(self._stopping.is_set)
         except BaseException as error:
             self._on_failure(error)

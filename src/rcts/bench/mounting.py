@@ -34,7 +34,7 @@ def begin(bench: Bench, *, change_specimen: bool) -> None:
     others = bool(last.user) and last.token not in history.tokens
     same = last.specimen == _identity(specimen)
     if change_specimen and (others or "specimen" not in history.positions):
-        _empty(bench, "the last specimen")
+        _vent_for_removal(bench, "the last specimen")
         bench.ask("specimen", specimen.id, f"Mount specimen {specimen.id}, and close the cell.", again=True)
     elif others and not same and (len(history.tokens) > 1 or _left_loaded(bench, last)):
         question = f"This rig was last used by {last.user}. Confirm that specimen {specimen.id} is now in the cell."
@@ -78,7 +78,7 @@ def make_room_for_bar(bench: Bench, user: str) -> None:
     """For a check or a calibration, which must not drive the specimen that a run has left in the cell."""
     last = bench.read_note() or RigNote()
     if last.folder and _left_loaded(bench, last):
-        _empty(bench, f"the specimen of {last.user}")
+        _vent_for_removal(bench, f"the specimen of {last.user}")
         bench.ask("specimen", "none", "Take the specimen out, and mount the bar.", again=True)
     write_note(bench.rig, RigNote(user=user, loads=(bench.read_note() or last).loads))
 
@@ -90,7 +90,7 @@ def _claim_for_run(bench: Bench) -> None:
     write_note(bench.rig, RigNote(bench.history.tokens[-1] or "", user, folder, _identity(specimen), last.loads))
 
 
-def _empty(bench: Bench, whose: str) -> None:
+def _vent_for_removal(bench: Bench, whose: str) -> None:
     bench.ask("cell", "vented", f"Confirm that the cell may be vented, to take {whose} out.", again=True)
     loading.vent(bench)
 

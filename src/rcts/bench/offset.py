@@ -14,8 +14,9 @@ from .playback import play
 from .recording import listen
 
 _SINE = 0.02  # V, which carry the actuator through its backlash
-_TRIAL, _LIKELY = 0.01, 0.03  # V: each way; and the offset that the choice of range allows for
-_MOST_OFFSET = 0.1  # V; more than this is no generator's error
+_TRIAL = 0.01  # V, each way
+LIKELY_OFFSET = 0.03  # V that a range must have room for
+MOST_OFFSET = 0.1  # V; more than this is no generator's error
 _BAR_STRAIN, _DUMMY_STRAIN = 2e-4, 1e-4  # that a metal bar, and anything else, may reach
 _FREQUENCY, _CYCLES, _POINTS = 1.0, 4, 10_000
 _AT_REST = 1.0  # s, before the burst and after it
@@ -35,7 +36,7 @@ def measure_offset(bench: Bench, most_torque: float) -> float | None:
     None if no range is gentle enough.
     """
     gains, most = drives.gains(bench, "torsion"), min(most_torque, drives.span(bench, "torsion")[1])
-    if not (possible := [name for name, gain in gains.items() if (_SINE + _TRIAL + _LIKELY) * gain <= most]):
+    if not (possible := [name for name, gain in gains.items() if (_SINE + _TRIAL + LIKELY_OFFSET) * gain <= most]):
         return None
     name, sensor = max(possible, key=lambda name: gains[name]), bench.rig.torque_sensor()
     drives.set_range(bench, "torsion", name)
@@ -45,9 +46,9 @@ def measure_offset(bench: Bench, most_torque: float) -> float | None:
     finally:
         bench.drive_state.offset = before
     slope = (high - low) / (2 * _TRIAL)
-    if not abs(slope) > per_volt / 2 or abs(low + high) / 2 > _MOST_OFFSET * abs(slope):
+    if not abs(slope) > per_volt / 2 or abs(low + high) / 2 > MOST_OFFSET * abs(slope):
         raise RunFailed(
-            f"The torsion drive's offset is over {1e3 * _MOST_OFFSET:g} mV, or the torque does not follow it. Check "
+            f"The torsion drive's offset is over {1e3 * MOST_OFFSET:g} mV, or the torque does not follow it. Check "
             "that the actuator is on and zeroed, and that the torque cell is not dead, stuck or clipped."
         )
     return (low + high) / 2 / slope
@@ -60,7 +61,7 @@ def _steady_torque(bench: Bench, range_name: str, trial: float, per_volt: float)
         return listen(bench, ["torque"], _AT_REST, drive="torsion", frequency=0.0)["torque"]
 
     before, bench.drive_state.offset = at_rest(), trial
-    peak = (_SINE + _TRIAL + _MOST_OFFSET) * per_volt + abs(float(before.signal("torque").mean()))
+    peak = (_SINE + _TRIAL + MOST_OFFSET) * per_volt + abs(float(before.signal("torque").mean()))
     torque = _SINE * drives.gains(bench, "torsion")[range_name]
     with play(bench, Excitation("torsion", _FREQUENCY, _CYCLES, torque, range=range_name)) as playback:
         record = playback.record(Capture({"torque": peak}, _POINTS))["torque"]

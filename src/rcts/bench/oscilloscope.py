@@ -21,14 +21,14 @@ from .interlock import Interlock
 from .recorder import Recorder, channels_of
 
 _COARSEST, _FINEST = 15.0, 0.005  # V
-_POLL_INTERVAL, _GLANCE_POINTS = 0.2, 500  # s and samples, to choose a range by
-_WORTH_NARROWING = 1.5  # times
+_POLL_INTERVAL, _PREVIEW_POINTS = 0.2, 500  # s and samples, to choose a range by
+_LEAST_NARROWING = 1.5  # times
 _REST, _REST_POINTS = 0.1, 5000  # s and samples, for a transducer's resting level
 _BYTES_A_POINT = 12  # on the disk, at most
 _POLL, _MOST_POLLS = 0.05, 100  # s, and so five of them in all
-_FORCE_TAKES = 1.0  # s at most; a forced trigger that has not taken by then is lost
-_LOOKS_A_CYCLE = 20
-_JERK = 0.05  # cycles
+_TRIGGER_TIMEOUT = 1.0  # s at most; a forced trigger that has not taken by then is lost
+_CHECKS_A_CYCLE = 20
+_TRANSIENT_CYCLES = 0.05  # cycles
 _INSIDE_THE_RANGE = 0.95  # of the level at which a signal clipped
 
 
@@ -67,7 +67,7 @@ class OscilloscopeRecorder(Recorder):
         oscilloscope.start()
         self._began = forced = bench.time
         while not oscilloscope.has_started():
-            if bench.time - forced > _FORCE_TAKES:
+            if bench.time - forced > _TRIGGER_TIMEOUT:
                 raise LinkError("it did not start recording when it was triggered")
             self._began = bench.time
             bench.wait(_POLL)
@@ -116,9 +116,9 @@ class OscilloscopeRecorder(Recorder):
 
         first = int(self._triggered / record.interval)
         interlock.begin(replace(record, signals=until(first)), LATENCY + self._latency, live=False)
-        stride = math.ceil(1 / (record.interval * record.frequency * _LOOKS_A_CYCLE))
+        stride = math.ceil(1 / (record.interval * record.frequency * _CHECKS_A_CYCLE))
         for end in range(first + stride, len(record.time), stride):
-            if interlock.look(until(end), stride):
+            if interlock.check(until(end), stride):
                 return
 
 
@@ -140,9 +140,9 @@ def _at_rest(bench: Bench, channels: Mapping[str, int], duration: float, points:
     peaks = dict.fromkeys(channels, _COARSEST)
 
     while True:
-        glance = capture(bench, channels, peaks, _POLL_INTERVAL, _GLANCE_POINTS)
-        needed = {name: max(2 * float(np.abs(trace.volts).max()), _FINEST) for name, trace in glance.items()}
-        narrower = {name: peak for name, peak in needed.items() if peak < peaks[name] / _WORTH_NARROWING}
+        preview = capture(bench, channels, peaks, _POLL_INTERVAL, _PREVIEW_POINTS)
+        needed = {name: max(2 * float(np.abs(trace.volts).max()), _FINEST) for name, trace in preview.items()}
+        narrower = {name: peak for name, peak in needed.items() if peak < peaks[name] / _LEAST_NARROWING}
         peaks |= narrower
         if not narrower or max(peaks.values()) == _FINEST:
             break
@@ -206,5 +206,5 @@ def _only_transients_clip(record: Record) -> bool:
     if record.clipped != ("torque",):
         return False
     size, turns = np.abs(record.signals["torque"]), (record.time - record.start) * record.frequency
-    between = (turns > _JERK) & (turns < record.cycles - _JERK)
+    between = (turns > _TRANSIENT_CYCLES) & (turns < record.cycles - _TRANSIENT_CYCLES)
     return bool(size[between].max() < _INSIDE_THE_RANGE * size.max())

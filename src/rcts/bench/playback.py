@@ -97,9 +97,9 @@ class Playback:
                 records |= dict.fromkeys(recorder.channels, recorder.finish(self.cycles_applied))
             return records
 
-    def note(self, **learnt: Any) -> None:
+    def note(self, **results: Any) -> None:
         """For the burst's entry in the journal. `usable=True` says that its record can be reduced."""
-        self.notes |= learnt
+        self.notes |= results
 
     @property
     def baseline(self) -> Baseline:

@@ -24,13 +24,11 @@ class Recorder(ABC):
         number: int,
         interlock: Interlock | None,
     ) -> None:
-        self.bench, self.excitation, self.capture, self.number, self.interlock = (
-            bench,
-            excitation,
-            capture,
-            number,
-            interlock,
-        )
+        self.bench = bench
+        self.excitation = excitation
+        self.capture = capture
+        self.number = number
+        self.interlock = interlock
         self.channels = channels_of(bench, names)
 
     @classmethod

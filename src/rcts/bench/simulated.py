@@ -64,9 +64,9 @@ class _PacedClock(ABC):
     """A clock on which a wait advances the simulated cell: at once, or at `speed` times real time."""
 
     def __init__(self, speed: float | None, hurry: bool) -> None:
-        self._speed, self._hurry, self._owed = speed, hurry, 0.0
-        self._talked: float | None = None  # at the end of the last wait
-        self._woke = 0.0
+        self._speed, self._hurry, self._overrun = speed, hurry, 0.0
+        self._last_message_time: float | None = None  # at the end of the last wait
+        self._last_wake = 0.0
 
     @abstractmethod
     def advance(self, seconds: float) -> None: ...
@@ -87,13 +87,13 @@ class _PacedClock(ABC):
         # Real time first and the cell in one go, so that the speed has no bearing on the results.
         began = time.monotonic()
         # Messages pass at once, so the next wait makes up for them.
-        talked = 0.0 if self._talked is None else self.talking() - self._talked
-        deadline = max(began, self._woke + talked / speed) + seconds / speed - self._owed
+        message_time = 0.0 if self._last_message_time is None else self.talking() - self._last_message_time
+        deadline = max(began, self._last_wake + message_time / speed) + seconds / speed - self._overrun
         while (left := deadline - time.monotonic()) > 0 and not interrupt.wait(min(left, _TICK)):
             pass
         self.advance(min(seconds, (time.monotonic() - began) * speed) if interrupt.is_set() else seconds)
-        self._owed = min(max(time.monotonic() - deadline, 0.0), 0.1)
-        self._talked, self._woke = self.talking(), time.monotonic()
+        self._overrun = min(max(time.monotonic() - deadline, 0.0), 0.1)
+        self._last_message_time, self._last_wake = self.talking(), time.monotonic()
 
 
 class RemoteRig(_PacedClock):

@@ -26,7 +26,7 @@ from ..runs.journal import Event
 from ..runs.results import StepResult
 from .guide import with_values
 from .routines import offset_value
-from .survey import Finding, at_worst_noisy, survey
+from .survey import Finding, ok_apart_from_noise, survey
 
 _ADVICE = {
     "generator": "Check its power and LAN cable, and the port in its address: 5025 for Keysight, 5555 for Rigol.",
@@ -69,9 +69,9 @@ def check_rig(
             findings += [
                 *survey(bench, files.load_specimen(specimen or files.TEMPLATES / "specimen.toml")),
                 *_pressures(bench),
-                *_after_a_kill(bench),
+                *_watchdog(bench),
             ]
-    if burst and at_worst_noisy(findings):
+    if burst and ok_apart_from_noise(findings):
         findings += _driven(rig, specimen, simulation, prompt)
     return findings
 
@@ -91,16 +91,18 @@ def _identities(bench: Bench) -> Iterator[Finding]:
             yield Finding(role, False, f"{error}. {_ADVICE.get(role, _CONTROLLER_ADVICE)}")
 
 
-def _after_a_kill(bench: Bench) -> Iterator[Finding]:
+def _watchdog(bench: Bench) -> Iterator[Finding]:
     """A generator ends its burst by itself, but a card's output stays where it is left."""
     if not bench.rig.on_card:
         return
-    if not (lack := missing_watchdog(bench)):
+    if not (reason_missing := missing_watchdog(bench)):
         yield Finding("watchdog", True, f"disconnects the coils within {WATCHDOG:g} s if rcts stops responding.")
     elif bench.rig.card and (cut_out := bench.rig.card.cut_out):
-        yield Finding("watchdog", True, f"{lack}. The rig relies on its cut-out, which rcts cannot test: {cut_out}.")
+        yield Finding(
+            "watchdog", True, f"{reason_missing}. The rig relies on its cut-out, which rcts cannot test: {cut_out}."
+        )
     else:
-        yield Finding("watchdog", False, f"{lack}. {CUT_OUT_ADVICE}.")
+        yield Finding("watchdog", False, f"{reason_missing}. {CUT_OUT_ADVICE}.")
 
 
 def _pressures(bench: Bench) -> Iterator[Finding]:
@@ -125,7 +127,7 @@ def _driven(
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         session = Session(specimen=specimen, rig=rig, out=Path(scratch, "check"), simulation=simulation)
 
-        def attend(event: Event) -> None:
+        def on_prompt(event: Event) -> None:
             if event.kind == "prompt" and not event["automatic"] and prompt is not None:
                 try:
                     gauge = "unit" in event.data
@@ -134,7 +136,7 @@ def _driven(
                 except BaseException:
                     session.stop()
 
-        session.subscribe(attend)
+        session.subscribe(on_prompt)
         session.use_for_check()
         subject = "resonant burst"
         try:

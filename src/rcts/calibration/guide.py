@@ -210,17 +210,17 @@ def with_values(rig: Rig, values: dict[str, Any]) -> Rig:
         *parents, key = dotted.split(".")
         part: dict[str, Any] = table
         for parent in parents:
-            part = part.setdefault(_spelt(part, parent), {})
+            part = part.setdefault(_key_as_written(part, parent), {})
         if value is None:
-            part.pop(_spelt(part, key), None)
+            part.pop(_key_as_written(part, key), None)
         else:
-            part[_spelt(part, key)] = value
+            part[_key_as_written(part, key)] = value
     try:
         return Rig.parse(table, rig.origin, files.rewritten(text, table))
     except InputError as error:
         raise RunFailed(f"The result cannot be right, so the rig file keeps its value. {error}") from None
 
 
-def _spelt(table: dict[str, Any], key: str) -> str:
+def _key_as_written(table: dict[str, Any], key: str) -> str:
     """A key as the user's file spells it."""
     return next((own for own in table if own.lower().replace("-", "_").replace(" ", "_") == key), key)

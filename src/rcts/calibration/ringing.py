@@ -22,18 +22,18 @@ from ..inputs.rig import Apparatus
 from . import fits, trials
 
 _FREE_ROTATION = 5e-3  # rad, with no specimen
-_OF_THE_SENSOR = 0.3  # of its range, since the gains are not yet known
-_OF_THE_DROOP = 0.25  # of the rotation at which the magnets' droop is stated, so that a tap feels next to none of it
-_STAY = (0.03, 2.0)  # of a range's greatest torque: what is wanted may lie so far off before the switch is turned
+_SENSOR_SHARE = 0.3  # of its range, since the gains are not yet known
+_DROOP_SHARE = 0.25  # of the rotation at which the magnets' droop is stated, so that a tap feels next to none of it
+_RANGE_SPAN = (0.03, 2.0)  # of a range's greatest torque: what is wanted may lie so far off before the switch is turned
 _TAP_CYCLES, _RING_CYCLES = 3, 20
 _TAPS = (1.0, 0.8, 1.25, 0.62, 1.6, 0.45, 2.2, 0.33, 1.0, 0.55)  # times the likeliest frequency so far
-_PLACED, _NEAR = 1.4, 1.15  # the ratio within which the search must place it, and a tap must come
+_SEARCH_RATIO, _NEAR = 1.4, 1.15  # the ratio within which the search must place it, and a tap must come
 _QUIET, _QUIET_POINTS = 8.0, 12_000  # s
 _LEAD_CYCLES, _LEAST_LEAD = 12, 0.3  # cycles and s before a burst, to measure the noise
 _LATE = 0.15  # s by which a generator may be late with the burst
 _SETTLING, _SETTLING_ON_CARD = 0.35, 0.06  # s after a burst: for that and a geophone's own ringing, or for a relay
 _REST = 10.0  # s after each burst
-_WEIGHTLESS = Geometry(0.005, 0.0, 0.1, 1e-6)  # a bar's own inertia is nothing to a search
+_MASSLESS_BAR = Geometry(0.005, 0.0, 0.1, 1e-6)  # a bar's own inertia is nothing to a search
 
 
 @dataclass(frozen=True)
@@ -115,10 +115,12 @@ class _Head:
         self.settling = _SETTLING_ON_CARD if rig.on_card and rig.signals.velocity.sensor != "geophone" else _SETTLING
         self.rotation = min(
             trials.working_rotation(bar) if bar else _FREE_ROTATION,
-            _OF_THE_SENSOR * rig.most_velocity_volts / rig.signals.velocity.volts_per_radian(self._guess),
-            _OF_THE_SENSOR * rig.reach(rig.torque_sensor()) / stiffness if rig.torque_at_base else math.inf,
+            _SENSOR_SHARE * rig.most_velocity_volts / rig.signals.velocity.volts_per_radian(self._guess),
+            _SENSOR_SHARE * rig.reach(rig.torque_sensor()) / stiffness if rig.torque_at_base else math.inf,
         )
-        self._gentle = min(self.rotation, _OF_THE_DROOP * rig.resonant_drive.droop_rotation) if bar else self.rotation
+        self._tap_rotation = (
+            min(self.rotation, _DROOP_SHARE * rig.resonant_drive.droop_rotation) if bar else self.rotation
+        )
         # Where a person turns the range switch, every burst stays on the range that the last one needs.
         self._range = ""
         if rig.range_switch("resonant") not in rig.switches.fitted:
@@ -135,19 +137,19 @@ class _Head:
                 "resonant_drive": rig.resonant_drive.model_copy(update=band),
             }
         )
-        column = Column(_WEIGHTLESS, rig.apparatus, Coils.of(rig.resonant_drive))
+        column = Column(_MASSLESS_BAR, rig.apparatus, Coils.of(rig.resonant_drive))
         likelihood = FrequencyLikelihood(rig, column, room)
         taps: list[Record] = []
         for times in _TAPS:
             taps.append(tap := self._tap(times * (likelihood.likeliest if taps else self._guess)))
             likelihood.add(tap, reduce_resonant(tap, rig, column))
-            if (found := likelihood.best(_PLACED)) is None:
+            if (found := likelihood.best(_SEARCH_RATIO)) is None:
                 continue
             if found.reversed:
                 raise RunFailed(RESONANT_REVERSED)
             # After a tap that is far off, mains hum can be larger than the decay.
             nearest = taps[int(np.abs(np.log([tap.frequency / found.frequency for tap in taps])).argmin())]
-            frequency = self.decay(nearest, "velocity", found.frequency, _PLACED).frequency
+            frequency = self.decay(nearest, "velocity", found.frequency, _SEARCH_RATIO).frequency
             near = [tap for tap in taps if 1 / _NEAR < tap.frequency / frequency < _NEAR]
             return near[0] if near else self._tap(frequency), frequency
         return None
@@ -177,12 +179,12 @@ class _Head:
         return records
 
     def decay(self, record: Record, name: str, frequency: float, within: float) -> fits.Ringing:
-        time = _since_the_end(record)
+        time = _time_after_burst(record)
         late = time > self.settling
         return fits.ringing(time[late], record.signal(name)[late], frequency, within, self._rig.mains)
 
     def amplitude_after(self, record: Record, name: str, decay: fits.Ringing) -> complex:
-        time = _since_the_end(record)
+        time = _time_after_burst(record)
         late = time > self.settling
         return fits.amplitude_of(time[late], record.signal(name)[late], decay.pole, self._rig.mains)
 
@@ -196,7 +198,7 @@ class _Head:
 
         Current that the motion induces is already in the decay's rate, so it is left out of the push.
         """
-        time, decay = _since_the_end(tap), self.decay(tap, "velocity", frequency, _NEAR)
+        time, decay = _time_after_burst(tap), self.decay(tap, "velocity", frequency, _NEAR)
         before, induced = tap.time < 0.95 * tap.start, self.induced(tap, decay)
         current, velocity = (values - values[before].mean() for values in map(tap.signal, ("current", "velocity")))
         left_over = fits.amplitude_of(time[before], velocity[before], decay.pole, self._rig.mains)
@@ -205,11 +207,11 @@ class _Head:
         return abs(decay.amplitude - left_over), abs(weights @ (current[during] - induced * velocity[during]))
 
     def _tap(self, frequency: float) -> Record:
-        excitation = self.burst(frequency, _TAP_CYCLES, self._gentle)
-        return self.fire(excitation, open_coils=False, rotation=self._gentle)["velocity"]
+        excitation = self.burst(frequency, _TAP_CYCLES, self._tap_rotation)
+        return self.fire(excitation, open_coils=False, rotation=self._tap_rotation)["velocity"]
 
 
-def _since_the_end(record: Record) -> np.ndarray:
+def _time_after_burst(record: Record) -> np.ndarray:
     """Of the burst, for each sample."""
     return np.asarray(record.time - record.start - record.cycles / record.frequency)
 
@@ -219,4 +221,4 @@ def _present_range(bench: Bench, torque: float) -> str:
     gains = drives.gains(bench, "resonant")
     if (name := bench.history.positions.get(bench.rig.range_switch("resonant"), "")) not in gains:
         return ""
-    return str(name) if _STAY[0] < torque / (drives.volts_span(bench)[1] * gains[name]) < _STAY[1] else ""
+    return str(name) if _RANGE_SPAN[0] < torque / (drives.volts_span(bench)[1] * gains[name]) < _RANGE_SPAN[1] else ""

@@ -13,11 +13,16 @@ from . import fits
 from .ringing import Ring
 from .steps import Key, Steps
 
-_LOSSY, _LEAST_LOSS = 4, 0.001  # times the usual dashpot; and the damping ratio below which that does not matter
+_DAMPING_RATIO, _LEAST_LOSS = (
+    4,
+    0.001,
+)  # times the usual dashpot; and the damping ratio below which that does not matter
 _PEAK = 1.3  # times the least dashpot on either side
 _OUTLIER, _LEAST_OUTLIER = 5, 0.01  # times the others' scatter; and the share of the inertia that it must also pass
-_TOO_LOSSY = "It decayed far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."
-_ODD = "Its frequency does not fit the others'. Check that the right bar and inertia are mounted, and are tight."
+_FAST_DECAY = "It decayed far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."
+_WRONG_FREQUENCY = (
+    "Its frequency does not fit the others'. Check that the right bar and inertia are mounted, and are tight."
+)
 
 
 class Rings:
@@ -28,7 +33,7 @@ class Rings:
     def one(self, bar: Bar, added: float = 0.0) -> Ring:
         ring = self._steps.ring(bar, added)
         assert ring is not None
-        return self.unbraked(ring)
+        return self.open_circuit(ring)
 
     def sound(self) -> list[Ring]:
         """All but those that were outliers twice, as happens at the resonance of the cell's mount."""
@@ -44,13 +49,13 @@ class Rings:
             else:
                 return rings
 
-    def undamped_by_mount(self) -> list[Ring]:
+    def without_mount_resonance(self) -> list[Ring]:
         """By rising frequency. The apparatus's own dashpot has no peak, so a peak is the cell moving on its mount."""
         rings = sorted(self.sound(), key=lambda ring: ring.frequency)
         dashpots, kept = [self.dashpot(ring) for ring in rings], []
         for index, ring in enumerate(rings):
             below, above = (min(side, default=math.inf) for side in (dashpots[:index], dashpots[index + 1 :]))
-            if dashpots[index] <= _PEAK * max(abs(below), abs(above)) and not self._too_lossy(ring, rings):
+            if dashpots[index] <= _PEAK * max(abs(below), abs(above)) and not self._is_overdamped(ring, rings):
                 kept.append(ring)
         return kept
 
@@ -76,11 +81,11 @@ class Rings:
         own = 2 * ring.bar.damping * ring.bar.stiffness / ring.omega if ring.bar else 0.0
         return 2 * self.inertia(ring) * ring.rate - own
 
-    def turn_in_space(self, ring: Ring) -> float:
+    def absolute_rotation(self, ring: Ring) -> float:
         """By the velocity sensor."""
         return ring.velocity / self._bench.rig.signals.velocity.volts_per_radian(ring.frequency)
 
-    def turn_on_cell(self, ring: Ring) -> float:
+    def relative_rotation(self, ring: Ring) -> float:
         """By the rotation sensor."""
         sensor = self._bench.rig.signals.rotation
         return abs(ring.rotation * sensor.full_scale / sensor.output)
@@ -92,13 +97,13 @@ class Rings:
         """
         if not isinstance(self._bench.rig.signals.rotation, Proximitors):
             return 1.0
-        share = self.turn_on_cell(ring) / self.turn_in_space(ring)
+        share = self.relative_rotation(ring) / self.absolute_rotation(ring)
         if not self._steps.has_every_ring:
             return share
         slowest = self.one(min(self._kit.bars, key=lambda bar: bar.stiffness))
-        return share * self.turn_in_space(slowest) / self.turn_on_cell(slowest)
+        return share * self.absolute_rotation(slowest) / self.relative_rotation(slowest)
 
-    def unbraked(self, ring: Ring) -> Ring:
+    def open_circuit(self, ring: Ring) -> Ring:
         """As it would be with the coils open: without the spring and the dashpot of the current that it induced."""
         rig, sensor = self._bench.rig, self._bench.rig.signals.velocity
         volts = complex(sensor.response.response(ring.frequency)) * 1j * ring.omega * sensor.radius
@@ -115,17 +120,17 @@ class Rings:
         if len(rings) < len(self._kit.bars) + 3:
             return None
         spare = [ring for ring in rings if sum(other.bar is ring.bar for other in rings) > 1]
-        if self._too_lossy(lossiest := max(spare, key=self.dashpot), rings):
-            return lossiest, _TOO_LOSSY
-        standing = {ring: self._stands_out(ring, [other for other in rings if other is not ring]) for ring in spare}
-        oddest = max(spare, key=lambda ring: standing[ring])
-        return (oddest, _ODD) if standing[oddest] > _OUTLIER else None
+        if self._is_overdamped(most_damped := max(spare, key=self.dashpot), rings):
+            return most_damped, _FAST_DECAY
+        deviations = {ring: self._deviation(ring, [other for other in rings if other is not ring]) for ring in spare}
+        worst = max(spare, key=lambda ring: deviations[ring])
+        return (worst, _WRONG_FREQUENCY) if deviations[worst] > _OUTLIER else None
 
-    def _too_lossy(self, ring: Ring, rings: list[Ring]) -> bool:
+    def _is_overdamped(self, ring: Ring, rings: list[Ring]) -> bool:
         usual = float(np.median([self.dashpot(other) for other in rings]))
-        return self.dashpot(ring) > _LOSSY * usual and ring.rate > _LEAST_LOSS * ring.omega
+        return self.dashpot(ring) > _DAMPING_RATIO * usual and ring.rate > _LEAST_LOSS * ring.omega
 
-    def _stands_out(self, ring: Ring, others: list[Ring]) -> float:
+    def _deviation(self, ring: Ring, others: list[Ring]) -> float:
         """From the line through the others, in multiples of their scatter."""
         fit, _, residuals = self.fit_inertia(others)
         miss = abs(float(self._inertia_basis([ring])[0] @ fit) - self.extra_inertia(ring))

@@ -17,11 +17,11 @@ from .standards import STANDARDS
 from .steps import LARGE_SHARES, SHARES, SLOW, Steps
 
 REFERENCE_TOLERANCE = 0.03  # a bar's modulus and diameter are seldom known better
-_REFERENCE_DAMPING, _OF_THE_MOUNTS = 0.001, 0.3  # the tolerance on its damping; and on what the mount adds to that
+_REFERENCE_DAMPING, _MOUNT_TOLERANCE = 0.001, 0.3  # the tolerance on its damping; and on what the mount adds to that
 _MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are known: as a share, and in m
 _NEGLIGIBLE_DAMPING, _TOLERABLE_DAMPING = 1e-3, 3e-3  # of critical; the second is the tolerance on h
 _FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
-_STRAIGHT = 0.01  # the uncertainty in a sensor's slope above which its readings are repeated
+_MOST_SLOPE_ERROR = 0.01  # the uncertainty in a sensor's slope above which its readings are repeated
 _LEAST_SKEW = 2e-5  # s; the least uncertainty claimed, since a fit cannot show errors common to all loops
 _MOST_SKEW = 0.02  # s
 _LOW_RINGS = 2 / 3  # of them, for the coils: eddy currents and the cell's mount spoil the fastest
@@ -94,7 +94,7 @@ class Routines:
 
     def spring(self) -> Calibration:
         rings = [self._steps.ring(None, added) for added in (0.0, *self._kit.added_inertias[:1])]
-        springs = np.array([self._rings.inertia(r) * self._rings.unbraked(r).omega ** 2 for r in rings if r])
+        springs = np.array([self._rings.inertia(r) * self._rings.open_circuit(r).omega ** 2 for r in rings if r])
         if len(springs) < len(rings):
             raise RunFailed(
                 'The free head does not vibrate. If it has no spring, set apparatus.spring = "0 N*m/rad" in the rig '
@@ -112,16 +112,16 @@ class Routines:
         moduli = list(dict.fromkeys(bar.shear_modulus for bar in bars))
         # An error in a metal's modulus is common to its bars, and one in the inertia to all of them.
         rows = [
-            [0.0, *np.eye(len(moduli) + 1)[n] / doubt]
-            for n, doubt in enumerate([*[_MODULUS] * len(moduli), rig.uncertainty.inertia or 1e-6])
+            [0.0, *np.eye(len(moduli) + 1)[n] / error]
+            for n, error in enumerate([*[_MODULUS] * len(moduli), rig.uncertainty.inertia or 1e-6])
         ]
         values = [0.0] * len(rows)
         rings, flatness = self._rings.sound(), _FLATNESS * isinstance(rig.signals.rotation, Proximitors)
         for bar in bars:
             seen = np.mean([self._rings.series(ring) for ring in rings if ring.bar is bar])
-            doubt = math.hypot(4 * _DIAMETER / bar.diameter, _LENGTH / bar.height, flatness)
-            rows.append([term / doubt for term in (bar.stiffness, *(bar.shear_modulus == g for g in moduli), 1)])
-            values.append((bar.stiffness / seen - 1) / doubt)
+            error = math.hypot(4 * _DIAMETER / bar.diameter, _LENGTH / bar.height, flatness)
+            rows.append([term / error for term in (bar.stiffness, *(bar.shear_modulus == g for g in moduli), 1)])
+            values.append((bar.stiffness / seen - 1) / error)
         inverse = np.linalg.pinv(np.array(rows))
         fit, width = inverse @ values, float(np.linalg.norm(inverse[0]))
         compliance, residuals = float(fit[0]), (values - np.array(rows) @ fit)[-len(bars) :].tolist()
@@ -147,7 +147,7 @@ class Routines:
         sensor, compliance = rig.torque_sensor(), rig.apparatus.series_compliance
         # The bar carries only what swings the head. The base's own share is what is being sought.
         head = [(rig.apparatus.inertia + r.extra_inertia) * r.omega**2 - rig.apparatus.spring for r in rings]
-        carried = np.array(head) * [self._rings.turn_in_space(ring) for ring in rings]
+        carried = np.array(head) * [self._rings.absolute_rotation(ring) for ring in rings]
         shares = carried / [abs(r.base_torque * sensor.full_scale / sensor.output) for r in rings]
         basis = np.array([[1, -compliance * ring.omega**2] for ring in rings])
         fit, widths, residuals = fits.regress(basis, shares)
@@ -162,7 +162,7 @@ class Routines:
 
     def damping(self) -> Calibration:
         """From each free decay, less the bar's own. The residuals are from a smooth curve through them."""
-        rings = self._rings.undamped_by_mount()
+        rings = self._rings.without_mount_resonance()
         dashpots = np.array([self._rings.dashpot(ring) for ring in rings])
         critical = np.array([2 * self._rings.inertia(ring) * ring.omega for ring in rings])
         if (dashpots / critical).min() < -_NEGLIGIBLE_DAMPING:
@@ -203,7 +203,7 @@ class Routines:
             raise RunFailed(
                 "The rotation sensor cannot follow these bars. Use a thinner one, or raise bridge.max_rate."
             )
-        ratios = [self._rings.turn_in_space(ring) / self._rings.turn_on_cell(ring) for ring in rings]
+        ratios = [self._rings.absolute_rotation(ring) / self._rings.relative_rotation(ring) for ring in rings]
         ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation, _FLATNESS)
         gain = float(f"{rig.signals.velocity.gain * ratio:.5g}")
         summary = f"velocity sensor's gain {gain:g} ± {share:.1%}"
@@ -291,7 +291,10 @@ class Routines:
         damping = (self._rings.dashpot(ring) - top.dashpot(ring.frequency)) * ring.omega / (2 * bar.stiffness)
         mounts = top.reference_damping or 0.0
         damping -= mounts
-        ok = max(map(abs, errors)) < REFERENCE_TOLERANCE and abs(damping) < _REFERENCE_DAMPING + _OF_THE_MOUNTS * mounts
+        ok = (
+            max(map(abs, errors)) < REFERENCE_TOLERANCE
+            and abs(damping) < _REFERENCE_DAMPING + _MOUNT_TOLERANCE * mounts
+        )
         summary = (
             f'bar "{bar.name}": G is out by {errors[0]:+.1%} at resonance and {errors[1]:+.1%} in torsion, and damping '
             f"by {100 * damping:+.2f} points"
@@ -306,7 +309,7 @@ class Routines:
             fit, widths, residuals = fits.regress(np.column_stack([known, np.ones_like(known)]), readings)
             worst = f"{standard.scale * known[np.abs(residuals).argmax()]:g} {standard.unit}"
             reason = f"Its readings are not on a line, and that at {worst} is furthest off."
-            if widths[0] < _STRAIGHT * abs(fit[0]) or not self._steps.repeat_once((routine,), reason):
+            if widths[0] < _MOST_SLOPE_ERROR * abs(fit[0]) or not self._steps.repeat_once((routine,), reason):
                 break
         share = math.hypot(widths[0] / fit[0], self._kit.tolerance)
 

@@ -30,8 +30,6 @@ _FIRST_RESONANT, _FIRST_TORSION = 1e-6, 1e-4  # the strains at which the usual s
 _LEAST_STRAIN = 1e-7  # that a protocol may ask for
 _VIBRATION_ADVICE = "move any pump off the bench, or stand the cell on something heavier"
 _NOISE_ADVICE = "use a torque cell and a rotation sensor of smaller range, and shield their cables"
-_DROWNED = "That would hide the signal of the smallest steps: check shields and earths."
-_NOISY = "It is noisy: check the cable's shield, and that nothing is touching the cell."
 _UNUSABLE = 30  # times those: a room that allows no less is no place for a test
 _FAINTEST = 6e-6  # rad at 60 Hz: a strain of 1e-6 in a specimen twice as tall as it is wide
 _FAINTEST_CURRENT = 0.02  # V on the monitor
@@ -51,17 +49,15 @@ class _Noise(Finding):
     """A problem that should be fixed, but does not stop the rest of the check."""
 
 
-def at_worst_noisy(findings: Iterable[Finding]) -> bool:
+def ok_apart_from_noise(findings: Iterable[Finding]) -> bool:
     return all(finding.ok or isinstance(finding, _Noise) for finding in findings)
 
 
 def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
     rig = bench.rig
     quiet = listen(bench, ("current", "velocity"), _RESONANT_SECONDS, points=_POINTS)["velocity"]
-    slow, room = (
-        listen(bench, {"torque": None} | rig.signals.transducers, _TORSION_SECONDS, drive="torsion"),
-        AmbientNoise(quiet, rig),
-    )
+    slow = listen(bench, {"torque": None} | rig.signals.transducers, _TORSION_SECONDS, drive="torsion")
+    room = AmbientNoise(quiet, rig)
     refuse_gaps(slow.values())
     findings = [_channel(rig, room, quiet, name) for name in ("current", "velocity")]
     findings += [_transducer(rig, record, name) for name, record in slow.items() if name in rig.signals.transducers]
@@ -72,7 +68,7 @@ def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
     yield Finding(
         "floor", True, f"moves the velocity sensor by {speed:.2g} µm/s rms from {low:g} to {high:g} Hz{line}."
     )
-    if at_worst_noisy(findings):
+    if ok_apart_from_noise(findings):
         column = Column(Geometry.of(specimen), rig.apparatus)
         resonant = [_least_resonant(room, rig, column, g) for g in _MODULI]
         yield _least("least resonant strain", specimen, resonant, _FIRST_RESONANT, _VIBRATION_ADVICE)
@@ -83,14 +79,16 @@ def survey(bench: Bench, specimen: Specimen) -> Iterator[Finding]:
 def _channel(rig: Rig, room: AmbientNoise, record: Record, name: str) -> Finding:
     offset, noise, hum = float(record.signal(name).mean()), room.white(name), room.hum(name)
     faintest = _FAINTEST * rig.signals.velocity.volts_per_radian(60) if name == "velocity" else _FAINTEST_CURRENT
-    trouble = ""
+    text = f"offset {1e3 * offset:z.2f} mV, noise {1e3 * noise:.2f} mV, hum {1e3 * hum:.2f} mV."
+    if broken := _broken(record, name, text):
+        return broken
     if abs(offset) > 2 * faintest:
-        trouble = "The offset is large: zero its amplifier."
-    elif max(noise, hum) > faintest / 2:
-        trouble = _DROWNED
-    return _finding(
-        record, name, f"offset {1e3 * offset:z.2f} mV, noise {1e3 * noise:.2f} mV, hum {1e3 * hum:.2f} mV", trouble
-    )
+        return Finding(name, False, f"{text} The offset is large: zero its amplifier.")
+    if max(noise, hum) > faintest / 2:
+        return _Noise(
+            name, False, f"{text} That would hide the signal of the smallest steps: check shields and earths."
+        )
+    return Finding(name, True, text)
 
 
 def _transducer(rig: Rig, record: Record, name: str) -> Finding:
@@ -101,22 +99,25 @@ def _transducer(rig: Rig, record: Record, name: str) -> Finding:
     slow = noise.slow.rms(1 / _TORSION_SECONDS, 0.5 / record.interval) / sensor.full_scale if noise.slow else 0.0
     reads = " and ".join(f"{each:z.2%}" for each in offsets)
     text = f"reads {reads} of full scale, with {1e6 * white:.0f} ppm of white noise"
-    text += f" and {1e6 * slow:.0f} ppm of low-frequency noise"
-    trouble = ""
+    text += f" and {1e6 * slow:.0f} ppm of low-frequency noise."
+    if broken := _broken(record, name, text):
+        return broken
     if name in ("torque", "rotation") and abs(offset) > (0.01 if sensor.recorder == "oscilloscope" else 0.3):
-        trouble = "It is far from zero: unload it, then centre the sensor or zero its amplifier."
-    elif max(white, slow) > _NOISY_SENSOR:
-        trouble = _NOISY
-    return _finding(record, name, text, trouble)
+        advice = "It is far from zero: unload it, then centre the sensor or zero its amplifier."
+        return Finding(name, False, f"{text} {advice}")
+    if max(white, slow) > _NOISY_SENSOR:
+        advice = "It is noisy: check the cable's shield, and that nothing is touching the cell."
+        return _Noise(name, False, f"{text} {advice}")
+    return Finding(name, True, text)
 
 
-def _finding(record: Record, name: str, text: str, trouble: str) -> Finding:
+def _broken(record: Record, name: str, text: str) -> Finding | None:
     if name in record.clipped:
-        trouble = "It is off scale: check that the sensor is plugged in, and wired as the rig file says."
-    elif record.signal(name).std() == 0:
-        trouble = "It does not change at all: check that the sensor is plugged in."
-    kind = _Noise if trouble in (_DROWNED, _NOISY) else Finding
-    return kind(name, not trouble, f"{text}. {trouble}".strip())
+        advice = "It is off scale: check that the sensor is plugged in, and wired as the rig file says."
+        return Finding(name, False, f"{text} {advice}")
+    if record.signal(name).std() == 0:
+        return Finding(name, False, f"{text} It does not change at all: check that the sensor is plugged in.")
+    return None
 
 
 def _least_resonant(room: AmbientNoise, rig: Rig, column: Column, g: float) -> float:

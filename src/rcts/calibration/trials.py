@@ -13,6 +13,7 @@ from ..bench import drives
 from ..bench.bench import Bench
 from ..bench.excitation import Capture, Excitation
 from ..bench.maintenance import refuse_gaps
+from ..bench.offset import LIKELY_OFFSET
 from ..bench.playback import play
 from ..bench.recording import listen
 from ..errors import RunFailed
@@ -23,7 +24,6 @@ from .standards import Standard
 
 _BAR_STRAIN = 1e-4  # at its surface: far inside the elastic range of any metal
 _UNDER_LIMIT = 0.7  # of the torque limit, since the gains are not yet known
-_OFFSET = 0.03  # V, for which each range leaves room
 _POINTS = 30_000
 _CYCLES = 12
 _WIDER, _MOST_TRIES = 3, 3  # times, for a range that clipped
@@ -120,7 +120,7 @@ def record(
     open_coils: bool = True,
 ) -> dict[str, Record]:
     """A burst that clips is repeated on wider ranges."""
-    peaks = {name: peak + _OFFSET for name, peak in peaks.items()}
+    peaks = {name: peak + LIKELY_OFFSET for name, peak in peaks.items()}
     for _ in range(_MOST_TRIES):
         with play(bench, excitation) as playback:
             records = playback.record(Capture(peaks, _POINTS, lead=lead, ring_down=ring_down, open_coils=open_coils))

@@ -64,10 +64,8 @@ def check(
         tables.show_plan(rcts.check(protocol, specimen=specimen, rig=rig), example=specimen is None)
         if not burst:
             return
-    loaded, simulation = (
-        rcts.load_rig(rig),
-        rcts.Simulation(faults=tuple(fault or ()), laboratory=laboratory, seed=seed),
-    )
+    loaded = rcts.load_rig(rig)
+    simulation = rcts.Simulation(faults=tuple(fault or ()), laboratory=laboratory, seed=seed)
     findings = rcts.check_rig(loaded, burst=burst, specimen=specimen, simulation=simulation, prompt=_prompt)
     tables.say(f"{loaded.name}{' (simulated)' if loaded.simulated else ''}", "bold")
     for found in findings:

@@ -270,12 +270,12 @@ def rank(state: StressState, name: str | None = None, material: bool = False) ->
         if smooth:
             found[SMOOTH] = smooth, points
 
-    def standing(one: str) -> int:
+    def preference(one: str) -> int:
         return 0 if one in good else 1 if one == SMOOTH else 2
 
     def is_ahead(one: str, other: str) -> bool:
-        if standing(one) != standing(other):
-            return standing(one) < standing(other)
+        if preference(one) != preference(other):
+            return preference(one) < preference(other)
         return found[one][0].score < found[other][0].score - _TIE
 
     fits = [

@@ -57,17 +57,17 @@ def of_ranking(ranking: Ranking, constants: Sequence[dict[str, Constant]] = ()) 
     notes += ranking.notes
     if ranking.best and ranking.best.model == SMOOTH and len(ranking.fits) > 1:
         notes.append("No model fits the points closely enough, so the design curve is a smooth one through them.")
-    astray = []
+    misfitting = []
     for found, shown in zip(ranking.fits, constants or [one.constants for one in ranking.fits], strict=True):
         misfit = f"G {100 * found.g_rms:.2f}", f"h {figure(100 * found.damping_rms, '.2f')}"
         rows += _constants(f"{found.rank} {found.model}", shown, misfit)
         if found is not ranking.best and not found.follows:
-            astray.append(found.model)
+            misfitting.append(found.model)
         if "k" in found.constants:
             estimate = saito_r(found.constants["k"].value)
             notes.append(f"For comparison with the fitted R, Saito's rule, R = 1 + (log K)/3, gives {estimate:.2f}.")
-    if astray:
-        notes.append(f"These models are outside the allowed misfit at some points: {', '.join(astray)}.")
+    if misfitting:
+        notes.append(f"These models are outside the allowed misfit at some points: {', '.join(misfitting)}.")
     material = any(found.material for found in ranking.fits)
     notes += ["RMS % is each model's root-mean-square misfit, in G and in h."] * bool(rows)
     heads = ("Rank, model", "Constant", "Value", "95 % interval", "RMS %")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..bench.cut_out import foreseen_lack, require_cut_out
+from ..bench.cut_out import missing_watchdog_by_file, require_cut_out
 from ..errors import InputError
 from ..inputs.protocol import Stage
 from ..methods.interface import Context, StagePlan
@@ -33,8 +33,8 @@ class Plan:
 def plan_protocol(inputs: Inputs) -> Plan:
     if not inputs.protocol.stages:
         raise InputError(f"{inputs.protocol.origin}: stage: is missing; add at least one [[stage]]")
-    if lack := foreseen_lack(inputs.rig):
-        require_cut_out(inputs.rig, lack)
+    if reason_missing := missing_watchdog_by_file(inputs.rig):
+        require_cut_out(inputs.rig, reason_missing)
     stages = [resolve(stage, number, inputs) for number, stage in enumerate(inputs.protocol.stages, 1)]
     plans = plan_stages(inputs)
     protocol_warnings.refuse_unmeasured_offset(stages, inputs)

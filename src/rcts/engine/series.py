@@ -155,9 +155,9 @@ def _combine(series: Series, protocols: list[Protocol]) -> tuple[Protocol, list[
         raise InputError(f"{series.origin}: pressures: need the first protocol to begin with a consolidate stage")
     pressures = series.pressures or (None,)
     for number, pressure in enumerate(pressures, 1):
-        gently = series.large_strains == "last pressure" and number < len(pressures)
+        small_strains_only = series.large_strains == "last pressure" and number < len(pressures)
         for protocol in protocols:
-            own = [_at_pressure(stage, pressure, gently=gently) for stage in protocol.stages]
+            own = [_at_pressure(stage, pressure, small_strains_only=small_strains_only) for stage in protocol.stages]
             numbers = [n for n, stage in enumerate(own, 1) if stage]
             first = len(stages) + 1
             stages += [stage.table() for stage in own if stage]
@@ -170,11 +170,11 @@ def _combine(series: Series, protocols: list[Protocol]) -> tuple[Protocol, list[
     return Protocol.parse(table, series.origin), blocks
 
 
-def _at_pressure(stage: Stage, pressure: float | None, *, gently: bool) -> Stage | None:
-    """`gently` leaves out every step that could damage the specimen, and so perhaps the whole stage."""
+def _at_pressure(stage: Stage, pressure: float | None, *, small_strains_only: bool) -> Stage | None:
+    """`small_strains_only` leaves out every step that could damage the specimen, and so perhaps the whole stage."""
     if isinstance(stage, ConsolidateStage) and pressure is not None:
         return stage.replace(pressure=f"{pressure!r} Pa")
-    if not gently or stage.sets_loads or stage.drive is None:
+    if not small_strains_only or stage.sets_loads or stage.drive is None:
         return stage
     harmless = [target for target in getattr(stage, "targets", ()) if not can_damage(target)]
     return stage.replace(strain=harmless) if harmless else None

@@ -27,8 +27,8 @@ def start(test: SoilTest, *, change_specimen: bool = False, later_bytes: float =
     bench.emit("connected", instruments=bench.connect())
     bench.while_idle = lambda: loading.watch(bench)
     _account_for_crash(test)
-    if lack := missing_watchdog(bench):  # a card's output stays on if the computer dies
-        require_cut_out(test.rig, lack)
+    if reason_missing := missing_watchdog(bench):  # a card's output stays on if the computer dies
+        require_cut_out(test.rig, reason_missing)
     bench.check_disk(later_bytes + sum(stage.bytes for stage in plan_stages(bench.inputs)[history.stages_finished :]))
     if history.zero is None:
         _begin(test, change_specimen)

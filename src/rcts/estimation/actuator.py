@@ -11,6 +11,7 @@ from ..analysis.record import Array
 _GAIN_STD_ERROR = 0.1  # the standard error of its nominal gain
 _LINEARITY = 0.003  # of each amplitude
 LEAST_RESPONSE = 0.1  # of the command; less than this was lost in backlash
+NOISY_TORQUE = 0.03  # the relative standard error from which a measured torque is too noisy to use
 FINE_STRAIN = 9e-5  # a smaller step may be lost in backlash and offset, which does no harm
 
 # A position of the range switch, and a frequency. Each has a gain of its own, since an actuator lags.

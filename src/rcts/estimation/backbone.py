@@ -16,7 +16,7 @@ from ..analysis.record import Array
 from ..analysis.resonant import ResonantPoint
 
 _MOST_POINTS = 60  # the latest ones are fitted
-_MIDDLE = 1e-4  # the strain at which ln s has its level
+_CENTRE_STRAIN = 1e-4  # the strain at which ln s has its level
 _KNOTS = np.arange(-4.0, 6.1, 2.0)  # in ln(strain / _MIDDLE); the line may bend about each
 _DRIFTS = np.geomspace(2e-4, 0.2, 10)  # the standard deviations that are tried, for the change of ln G in one burst
 
@@ -24,12 +24,12 @@ _DRIFTS = np.geomspace(2e-4, 0.2, 10)  # the standard deviations that are tried,
 _LEVEL, _EXPONENT, _BEND = (-2.0, 2.0), (0.9, 0.12), (0.0, 0.08)  # of ln s
 _RATE_EFFECT, _TORSION_LEVEL = (0.05, 0.1), (0.0, 0.15)  # what torsion takes from ln G0, and adds to ln s
 _DAMPING_RISE, _DAMPING_BEND = (0.13, 0.07), (0.0, 0.03)  # for ln(G0/G) and its square; Masing's rule gives 0.21
-_FREE = (0.0, 1.0)  # for ln G0 against the first point, and for h at small strain
+_FLAT_PRIOR = (0.0, 1.0)  # for ln G0 against the first point, and for h at small strain
 
-_G_PRIORS = np.array([_FREE, _RATE_EFFECT, _LEVEL, _EXPONENT, _TORSION_LEVEL, *[_BEND] * len(_KNOTS)])
-_DAMPING_PRIORS = np.array([_FREE, _DAMPING_RISE, _DAMPING_BEND])
+_G_PRIORS = np.array([_FLAT_PRIOR, _RATE_EFFECT, _LEVEL, _EXPONENT, _TORSION_LEVEL, *[_BEND] * len(_KNOTS)])
+_DAMPING_PRIORS = np.array([_FLAT_PRIOR, _DAMPING_RISE, _DAMPING_BEND])
 LEAST_DAMPING = 0.002  # of any soil
-_WELL_KNOWN = 0.04  # the standard error of an exponent that is worth reporting
+_MOST_EXPONENT_ERROR = 0.04  # the standard error of an exponent that is worth reporting
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ class Backbone:
     def curvature(self) -> float | None:
         """The exponent of strain in s just under the largest strain, if the points determine it."""
         gradient = np.append([0, 0], _terms(self.reach, self.torsion)[1] - _terms(self.reach / math.e, self.torsion)[1])
-        return float(gradient @ self._g_fit.mean) if self._g_fit.std_error(gradient) < _WELL_KNOWN else None
+        return float(gradient @ self._g_fit.mean) if self._g_fit.std_error(gradient) < _MOST_EXPONENT_ERROR else None
 
     def _softening(self, strain: float) -> tuple[float, Array]:
         """ln(G0/G), and its gradient."""
@@ -137,7 +137,7 @@ class Backbone:
 
 def _terms(strain: float, torsion: bool) -> tuple[Array, Array]:
     """What multiplies each parameter: in ln G0, and in ln s."""
-    place = math.log(strain / _MIDDLE)
+    place = math.log(strain / _CENTRE_STRAIN)
     bends = np.exp(-0.5 * ((place - _KNOTS) / (_KNOTS[1] - _KNOTS[0])) ** 2)
     return np.array([1.0, -float(torsion)]), np.array([1.0, place, float(torsion), *bends])
 

@@ -19,10 +19,8 @@ SHORTEST_HOLD = 5  # cycles, for a probe
 BUDGET = 60  # driven cycles above the linear strain, in one step
 _LARGEST_BOOST = 5.0  # of the rise over the hold, which a recorder must resolve on the same range
 _SETTLING = 4.0  # time constants, after which a plain sine is within about 1° of its steady state
-_STILL, _LONGEST_RINGING = (
-    1e-9,
-    120.0,
-)  # the strain to which a burst rings down before the next, and the seconds allowed
+_STILL = 1e-9  # the strain to which a burst rings down before the next
+_LONGEST_RINGING = 120.0  # s that this may take
 _LONGEST_DWELL = 40.0  # s that a burst is measured for
 _HUM_DWELL = 2.0  # s for which hum that cannot be told from the drive can be followed
 _FEWEST_POINTS_A_CYCLE = 18  # of a record's points, for each measured cycle; this still holds the fifth harmonic
@@ -119,11 +117,9 @@ def plain_sine(column: Column, curve: Backbone, strain: float, hold: int, most_c
         rate = decay_rate(column, curve.modulus(half), curve.damping(half), frequency)
         cycles = math.floor(min(max(_SETTLING / rate, RISE) + hold, most_cycles))
     else:
-        frequency, cycles, hold = (
-            steady(column, curve, half)[0],
-            math.floor(min(RISE + HOLD, most_cycles)),
-            SHORTEST_HOLD,
-        )
+        frequency = steady(column, curve, half)[0]
+        cycles = math.floor(min(RISE + HOLD, most_cycles))
+        hold = SHORTEST_HOLD
     rate = decay_rate(column, curve.modulus(strain), curve.damping(strain), frequency)
     torque /= -math.expm1(-rate * cycles)
     measured = min(hold, cycles - RISE) - 1

@@ -17,17 +17,17 @@ from ..analysis.record import Array, Record
 from ..analysis.resonant import ResonantPoint
 from ..inputs.rig import Rig
 
-_STEP = 1.015  # between the candidates' frequencies
-_BEYOND = 3.0  # times the rig's band, each way, so that a resonance outside it is recognised
+_GRID_RATIO = 1.015  # between the candidates' frequencies
+_BAND_EXTENSION = 3.0  # times the rig's band, each way, so that a resonance outside it is recognised
 _DAMPINGS = np.array([0.005, 0.02, 0.05, 0.1, 0.17, 0.27])
 _DAMPING_SLACK = 0.3  # half of the gap between them, as a share
 _GAIN_SLACK = 0.2  # for a rig that has not been calibrated
-_WELL_ABOVE, _MODES_SLACK = 1.4, 0.7  # so far above a resonance, higher modes have as much to say
+_HIGHER_MODES_RATIO, _MODES_SLACK = 1.4, 0.7  # so far above a resonance, higher modes have as much to say
 _FLEXURAL = (0.4, 0.8)  # of the torsional mode's frequency: where a short burst can ring the flexural one
 _SHARPEST_FLEXURE = 25  # its magnification, at a damping of 2 %
 _OUTLIER = 4.0  # a burst's misfit counts in full up to about this, and then less and less: it may have met another mode
-_DECISIVE = 10.0  # by how much the misfit of every rival must be greater
-_FITS = 10.0  # noise alone gives one burst such a misfit once in 20 000 times
+_DECISIVE_MISFIT = 10.0  # by how much the misfit of every rival must be greater
+_LARGEST_MISFIT = 10.0  # noise alone gives one burst such a misfit once in 20 000 times
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,12 @@ class Candidate:
 
 class FrequencyLikelihood:
     def __init__(self, rig: Rig, column: Column, room: AmbientNoise) -> None:
-        band = rig.resonant_drive.lowest_frequency / _BEYOND, rig.resonant_drive.highest_frequency * _BEYOND
+        band = (
+            rig.resonant_drive.lowest_frequency / _BAND_EXTENSION,
+            rig.resonant_drive.highest_frequency * _BAND_EXTENSION,
+        )
         self._rig, highest = rig, rig.resonant_drive.highest_frequency
-        self._frequencies = np.exp(np.arange(math.log(band[0]), math.log(band[1]), math.log(_STEP)))
+        self._frequencies = np.exp(np.arange(math.log(band[0]), math.log(band[1]), math.log(_GRID_RATIO)))
         # On a base that gives, a stiffer specimen carries more of the inertia along.
         known = np.geomspace(highest / 8, highest, 8) if rig.apparatus.series_compliance else np.array([highest])
         self._inertia = np.interp(self._frequencies, known, [column.modal_inertia(f) for f in known.tolist()])
@@ -50,7 +53,7 @@ class FrequencyLikelihood:
         # By sign, damping and frequency.
         self._misfit = np.zeros((2, len(_DAMPINGS), len(self._frequencies)))
         self._latest = self._misfit
-        self.heard = False  # some burst has exceeded the ambient noise
+        self.detected = False  # some burst has exceeded the ambient noise
 
     def floor(self) -> float:
         """The rms rotation that the sensor shows at rest, in the octave of the rig's band where that is greatest."""
@@ -75,19 +78,20 @@ class FrequencyLikelihood:
         spring, dashpot = inertia * omega**2, 2 * inertia * np.outer(_DAMPINGS, omega)
         needed = inertia * seen.acceleration + dashpot * seen.speed + spring * seen.rotation
         variance: Array = spring**2 * rotation + (dashpot**2 - 2 * spring * inertia) * speed + inertia**2 * acceleration
-        slack = np.where(record.frequency > _WELL_ABOVE * self._frequencies, _MODES_SLACK, _GAIN_SLACK)
+        slack = np.where(record.frequency > _HIGHER_MODES_RATIO * self._frequencies, _MODES_SLACK, _GAIN_SLACK)
         variance += of_torque.sum() + (slack * abs(seen.torque)) ** 2
-        variance += ((_STEP - 1) * spring * abs(seen.rotation)) ** 2 + (_DAMPING_SLACK * dashpot * abs(seen.speed)) ** 2
+        variance += ((_GRID_RATIO - 1) * spring * abs(seen.rotation)) ** 2
+        variance += (_DAMPING_SLACK * dashpot * abs(seen.speed)) ** 2
         variance += (self._flexure(record) * abs(seen.torque)) ** 2
         self._latest = np.array([np.abs(sign * seen.torque - needed) ** 2 / variance for sign in (1, -1)])
         self._misfit = self._misfit + _OUTLIER * np.log1p(self._latest / _OUTLIER)
-        self.heard |= abs(seen.rotation) > SIGNIFICANT * math.sqrt(rotation)
+        self.detected |= abs(seen.rotation) > SIGNIFICANT * math.sqrt(rotation)
 
     def _flexure(self, record: Record) -> Array:
         """For each candidate, the share of the torque that a flexural mode would seem to need, if the burst rang it."""
         ratio = record.frequency / self._frequencies
-        rung = self._rig.uncertainty.other_modes / COVERAGE * min(math.pi * record.cycles, _SHARPEST_FLEXURE)
-        return np.where((_FLEXURAL[0] < ratio) & (ratio < _FLEXURAL[1]), rung * (1 / ratio**2 - 1), 0.0)
+        excited = self._rig.uncertainty.other_modes / COVERAGE * min(math.pi * record.cycles, _SHARPEST_FLEXURE)
+        return np.where((_FLEXURAL[0] < ratio) & (ratio < _FLEXURAL[1]), excited * (1 / ratio**2 - 1), 0.0)
 
     @property
     def likeliest(self) -> float:
@@ -96,14 +100,14 @@ class FrequencyLikelihood:
     @property
     def highest_plausible(self) -> float:
         misfit = self._misfit.min(axis=(0, 1))
-        return float(self._frequencies[misfit < misfit.min() + _DECISIVE].max())
+        return float(self._frequencies[misfit < misfit.min() + _DECISIVE_MISFIT].max())
 
     def best(self, within: float) -> Candidate | None:
         """The best candidate, if it is decisively better than any whose frequency differs by the ratio `within`."""
         sign, damping, place = np.unravel_index(self._misfit.argmin(), self._misfit.shape)
         far = np.abs(np.log(self._frequencies / self._frequencies[place])) > math.log(within)
         rival = min(self._misfit[sign][:, far].min(), self._misfit[1 - sign].min())
-        if rival < self._misfit.min() + _DECISIVE:
+        if rival < self._misfit.min() + _DECISIVE_MISFIT:
             return None
-        fits = self._latest[sign, :, max(place - 2, 0) : place + 3].min() < _FITS
+        fits = self._latest[sign, :, max(place - 2, 0) : place + 3].min() < _LARGEST_MISFIT
         return Candidate(float(self._frequencies[place]), float(_DAMPINGS[damping]), bool(sign), bool(fits))

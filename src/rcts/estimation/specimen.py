@@ -10,16 +10,15 @@ from ..analysis.column import Column
 from ..analysis.noise import COVERAGE
 from ..analysis.rig_uncertainty import range_error
 from ..runs.journal import Event
-from .actuator import FINE_STRAIN, Actuator, Trial
+from .actuator import FINE_STRAIN, NOISY_TORQUE, Actuator, Trial
 from .backbone import Backbone, Point
 
 _CHECKS_KEPT, _LEVELS_KEPT = 6, 40
-_FURTHEST = 3.0  # times the largest resonant strain: how far that curve is extrapolated
-_CARRIED = 0.03  # the standard error that this adds, at e times that strain
-_ALIKE = 0.01  # the standard error with which the two tests can agree at best
-_FAINT = 0.0299  # of a loop's torque; a larger error means that it came from the resonant curve
-_FAR_APART = 10  # the least ratio of the two frequencies
-_JUST_BEYOND = 1.3  # times that strain, for h, which extrapolates less well
+_MOST_EXTRAPOLATION = 3.0  # times the largest resonant strain: how far that curve is extrapolated
+_EXTRAPOLATION_ERROR = 0.03  # the standard error that this adds, at e times that strain
+_LEAST_DIFFERENCE = 0.01  # the standard error with which the two tests can agree at best
+_LEAST_FREQUENCY_RATIO = 10  # the least ratio of the two frequencies
+_MOST_DAMPING_EXTRAPOLATION = 1.3  # times that strain, for h, which extrapolates less well
 # Standard errors in the h of one test against the other's: as a share that all loops have, and each loop's own.
 _COMMON_SHARE, _OWN_SHARE, _OWN_POINTS = 0.1, 0.02, 0.001
 
@@ -35,7 +34,9 @@ class SpecimenEstimate:
     checks: list[dict[str, float]] = field(default_factory=list)  # the best gain checks, as journalled
     levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
     range_error: float = 0.0  # the most that they have shown in the oscilloscope
-    weighings: list[dict[str, Any]] = field(default_factory=list)  # checks of the torque constant: the first and latest
+    constant_checks: list[dict[str, Any]] = field(
+        default_factory=list
+    )  # checks of the torque constant: the first and latest
     sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
@@ -73,7 +74,7 @@ class SpecimenEstimate:
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
             self.resonant, self.centre, self.widest, self.loops = Backbone(), None, 0.0, []
-            self.rejected_search, self.weighings, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
+            self.rejected_search, self.constant_checks, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
         elif event.kind == "search_doubted":
             self.rejected_search, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
@@ -96,9 +97,12 @@ class SpecimenEstimate:
 
     def _learn_resonant(self, data: dict[str, Any]) -> None:
         self.sensor_ratio = data.get("sensor_ratio", self.sensor_ratio)
-        if weighing := data.get("weighing"):
-            kept = (0.0, weighing.get("after_strain", 0.0))
-            self.weighings = [*(each for each in self.weighings if each.get("after_strain", 0.0) in kept), weighing]
+        if constant_check := data.get("weighing"):
+            kept = (0.0, constant_check.get("after_strain", 0.0))
+            self.constant_checks = [
+                *(each for each in self.constant_checks if each.get("after_strain", 0.0) in kept),
+                constant_check,
+            ]
         if "check" in data:
             checks = [*self.checks, data["check"] | {"record": data["record"]}]
             self.checks = sorted(checks, key=lambda check: check["gain_error"])[:_CHECKS_KEPT]
@@ -161,13 +165,17 @@ def measured_creep(estimate: SpecimenEstimate, column: Column) -> float | None:
         return None
     for loop in estimate.loops:
         point, trial = loop["point"], loop.data.get("trial")
-        if not trial or trial["scatter"] > _FAINT * trial["given"] or point["strain"] > _FURTHEST * curve.reach:
+        if (
+            not trial
+            or trial["scatter"] >= NOISY_TORQUE * trial["given"]
+            or point["strain"] > _MOST_EXTRAPOLATION * curve.reach
+        ):
             continue
         g, damping = curve.modulus(point["strain"]), curve.damping(point["strain"])
         faster = column.resonance(g, damping) / trial["frequency"]
-        if faster > _FAR_APART:
+        if faster > _LEAST_FREQUENCY_RATIO:
             beyond = max(math.log(point["strain"] / curve.reach), 0)
-            error = math.hypot(_ALIKE, _CARRIED * beyond, trial["scatter"] / trial["given"])
+            error = math.hypot(_LEAST_DIFFERENCE, _EXTRAPOLATION_ERROR * beyond, trial["scatter"] / trial["given"])
             readings.append((g / point["g"], math.log(faster), error**-2))
     if not readings:
         return None
@@ -182,7 +190,7 @@ def measured_play(estimate: SpecimenEstimate) -> tuple[float, float] | None:
     curve, rows, excesses = estimate.rc_curve, [[1 / _COMMON_SHARE, 0.0]], [0.0]
     for loop in estimate.loops if curve.points else ():
         point, trial = loop["point"], loop.data.get("trial")
-        if trial and point["strain"] < _JUST_BEYOND * curve.reach:
+        if trial and point["strain"] < _MOST_DAMPING_EXTRAPOLATION * curve.reach:
             damping = curve.damping(point["strain"])
             error = math.hypot(trial["scatter"] / trial["given"] / 2, _OWN_POINTS + _OWN_SHARE * damping)
             rows.append([damping / error, 2 / (math.pi * loop["amplitude"]) / error])

@@ -29,8 +29,8 @@ _LATER = "Request accepted. It takes effect after the present pause, prompt, pre
 
 
 class Actions:
-    def __init__(self, window: QWidget, console: RunController, setup: SetupPage, queue: QueuePage) -> None:
-        self._window, self._console, self._station = window, console, console.station
+    def __init__(self, window: QWidget, controller: RunController, setup: SetupPage, queue: QueuePage) -> None:
+        self._window, self._controller, self._station = window, controller, controller.station
         self._setup, self._queue = setup, queue
         self.unsaved_rig: Callable[[], bool] = lambda: False
         self._station.may_change, self._station.clear_cell = self._change_rig, self._clear_cell
@@ -46,13 +46,13 @@ class Actions:
             texts["--"] = files.to_toml(inputs.protocol.replace(name="Manual", stage=[s.table() for s in first]))
 
         def go() -> None:
-            folder, lesson = new_path(None, specimen.id, self._station.runs_folder), setup.training.lesson()
+            folder, exercise = new_path(None, specimen.id, self._station.runs_folder), setup.training.exercise()
             arguments = ["run", f"--out={folder}", *setup.training.pace()]
-            if lesson:
-                texts["--soil"] = files.to_toml(lesson.soil)
-                arguments += ["--laboratory", lesson.laboratory, "--seed", str(lesson.seed), *lesson.faults]
-            self._console.launch(folder, lambda: Engine(arguments, texts, manual=manual))
-            self._console.reveal = lesson.reveal if lesson else ""
+            if exercise:
+                texts["--soil"] = files.to_toml(exercise.soil)
+                arguments += ["--laboratory", exercise.laboratory, "--seed", str(exercise.seed), *exercise.faults]
+            self._controller.launch(folder, lambda: Engine(arguments, texts, manual=manual))
+            self._controller.reveal = exercise.reveal if exercise else ""
 
         what = "a manual test" if manual else f'"{inputs.protocol.name}"'
         self._confirm_start(
@@ -70,11 +70,11 @@ class Actions:
         advice = self._queue.advice()
 
         def go() -> None:
-            folder, lesson = new_path(None, table["name"], self._station.runs_folder), setup.training.lesson()
+            folder, exercise = new_path(None, table["name"], self._station.runs_folder), setup.training.exercise()
             simulation = (
-                Simulation(soil=lesson.soil, seed=lesson.seed, laboratory=lesson.laboratory) if lesson else None
+                Simulation(soil=exercise.soil, seed=exercise.seed, laboratory=exercise.laboratory) if exercise else None
             )
-            arguments = ["resume", *setup.training.pace(), *(lesson.faults if lesson else ()), "--", str(folder)]
+            arguments = ["resume", *setup.training.pace(), *(exercise.faults if exercise else ()), "--", str(folder)]
 
             arguments[1:1] = self._notify()
 
@@ -88,8 +88,8 @@ class Actions:
                 self._queue.taken()
                 return Engine(arguments, {})
 
-            self._console.launch(folder, begin, lay_out)
-            self._console.reveal = lesson.reveal if lesson else ""
+            self._controller.launch(folder, begin, lay_out)
+            self._controller.reveal = exercise.reveal if exercise else ""
 
         count = counted(len(specimens), "specimen")
         self._confirm_start(
@@ -97,27 +97,27 @@ class Actions:
         )
 
     def resume(self) -> None:
-        console, folder = self._console, self._console.folder
-        if folder is None or not console.resumable:
+        controller, folder = self._controller, self._controller.folder
+        if folder is None or not controller.resumable:
             return
-        if console.state == "paused":
-            console.request(requests.unpause)
+        if controller.state == "paused":
+            controller.request(requests.unpause)
             return
 
         def go(*flags: str) -> None:
             arguments = [
                 "resume",
                 *flags,
-                *(self._notify() if console.series else ()),
+                *(self._notify() if controller.series else ()),
                 *self._setup.training.pace(),
                 "--",
                 str(folder),
             ]
-            console.launch(folder, lambda: Engine(arguments, {}))
+            controller.launch(folder, lambda: Engine(arguments, {}))
 
         text = f"It drives {rig_label(self._station.rig)} again, so its specimen must still be in the cell."
         answers: dict[str, Any] = {"Resume": go}
-        if console.progress is None or console.progress.marking:
+        if controller.progress is None or controller.progress.marking:
             text += (
                 "\n\nA large-strain step that was interrupted is kept as partial. If it is repeated instead, every "
                 "step is flagged until the next consolidation."
@@ -126,8 +126,8 @@ class Actions:
         ask(self._window, f"Resume {folder.name}?", text, answers)
 
     def vent(self) -> None:
-        console, station = self._console, self._station
-        folder = console.follower.path if console.follower else None
+        controller, station = self._controller, self._station
+        folder = controller.follower.path if controller.follower else None
 
         def ended(error: str) -> None:
             station.say(
@@ -140,21 +140,21 @@ class Actions:
             station.begin("Venting", request, lambda _: None, ended, mailbox=folder)
 
         text = "The axial load comes off first, then the back and cell pressures together. The specimen is unloaded."
-        if console.resumable:
+        if controller.resumable:
             text += "\n\nThis run is not finished. If it is resumed, its later steps will be flagged."
         ask(self._window, f"Vent {rig_label(station.rig)}?", text, {"Vent": go})
 
     def end_consolidation(self) -> None:
         def go() -> None:
-            self._console.request(requests.end_consolidation, self._changed("The consolidation has been ended."))
+            self._controller.request(requests.end_consolidation, self._changed("The consolidation has been ended."))
 
         text = "The test moves to its next stage at once. A specimen that is still consolidating gives a low G."
         ask(self._window, "End the consolidation now?", text, {"End it": go})
 
     def extend_consolidation(self) -> None:
         def by(time: str) -> Callable[[], None]:
-            told = self._changed(f"The consolidation has been extended by {time}.")
-            return lambda: self._console.request(lambda folder: requests.extend_consolidation(folder, time), told)
+            report = self._changed(f"The consolidation has been extended by {time}.")
+            return lambda: self._controller.request(lambda folder: requests.extend_consolidation(folder, time), report)
 
         answers: dict[str, Any] = {time: by(time) for time in ("10 min", "1 h", "6 h", "24 h")}
         ask(self._window, "Extend the consolidation", "By how long? It can be extended again.", answers)
@@ -178,16 +178,18 @@ class Actions:
             station.show_error(f"{station.path} had changed, and has been read again. Check it, then start.")
             station.choose(station.path)
             return
-        doubts = ["The Rig page has changes that are not saved, and so are not used."] if self.unsaved_rig() else []
+        warnings = ["The Rig page has changes that are not saved, and so are not used."] if self.unsaved_rig() else []
         if not rig.built_in:
             if why_uncalibrated(rig):
-                doubts.append("This rig is not calibrated, so G and h may be seriously wrong.")
+                warnings.append("This rig is not calibrated, so G and h may be seriously wrong.")
             if station.unreachable:
-                doubts.append(f"At the last check these did not answer: {', '.join(map(title, station.unreachable))}.")
-            if pressure := self._console.pressure_kpa:
-                doubts.append(f"The last test left the cell under {pressure:.4g} kPa, and it has not been vented.")
-            doubts += advice
-        if rig.simulated and not doubts:
+                warnings.append(
+                    f"At the last check these did not answer: {', '.join(map(title, station.unreachable))}."
+                )
+            if pressure := self._controller.pressure_kpa:
+                warnings.append(f"The last test left the cell under {pressure:.4g} kPa, and it has not been vented.")
+            warnings += advice
+        if rig.simulated and not warnings:
             go()
             return
 
@@ -195,42 +197,42 @@ class Actions:
             if station.free and station.rig is rig:
                 go()
 
-        text = "\n\n".join([what, *(f"⚠ {doubt}" for doubt in doubts)])
-        ask(self._window, f"Start on {rig_label(rig)}?", text, {"Start anyway" if doubts else "Start": agreed})
+        text = "\n\n".join([what, *(f"⚠ {warning}" for warning in warnings)])
+        ask(self._window, f"Start on {rig_label(rig)}?", text, {"Start anyway" if warnings else "Start": agreed})
 
     def _clear_cell(self) -> bool:
         """The last run's specimen is about to be taken out, so that run is let go."""
-        console, station = self._console, self._station
+        controller, station = self._controller, self._station
         if not station.free:
             return False
-        if console.pressure_kpa and not station.rig.built_in:
-            text = f"The cell is under {console.pressure_kpa:.4g} kPa. Vent it before it is opened."
+        if controller.pressure_kpa and not station.rig.built_in:
+            text = f"The cell is under {controller.pressure_kpa:.4g} kPa. Vent it before it is opened."
             station.say(text, "error", {"Vent…": self.vent})
             return False
-        console.detach()
+        controller.detach()
         return True
 
     def _change_rig(self, rig: Rig, use: Callable[[], object]) -> None:
         """The attached run is let go, so that no button can act on one rig under another's name."""
-        console, station, before = self._console, self._station, self._station.rig
+        controller, station, before = self._controller, self._station, self._station.rig
 
         def go() -> None:
-            pressure = 0 if before.built_in or console.busy else console.pressure_kpa
-            console.detach()
+            pressure = 0 if before.built_in or controller.busy else controller.pressure_kpa
+            controller.detach()
             station.say("")
             use()
-            if last := console.last_run_on(rig):
-                console.attach(last)
+            if last := controller.last_run_on(rig):
+                controller.attach(last)
             if pressure:
                 station.show_error(
                     f"{rig_label(before)} is still under {pressure:.4g} kPa. Choose it again to vent it."
                 )
 
-        if same_bench(rig, before) and console.state != "opening":
+        if same_bench(rig, before) and controller.state != "opening":
             use()
-        elif console.launching or (console.engine and console.engine.manual):
+        elif controller.launching or (controller.engine and controller.engine.manual):
             station.show_error("Finish or stop the test before choosing another rig.")
-        elif console.busy:
+        elif controller.busy:
             text = f"The test keeps running on {rig_label(before)}. To see it again, press Other runs at the top."
             ask(self._window, "Stop showing the test that is running?", text, {"Choose the other rig": go})
         else:

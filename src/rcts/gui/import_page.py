@@ -120,10 +120,8 @@ class ImportPage(QWidget):
         self.file_button = button(
             "Choose a file…", lambda: choose_path(self, "Import", self.open, "*"), "CSV, text or Excel", "open"
         )
-        self.file, self.kind = (
-            Line("No file yet.", faint=True),
-            Choice({kind: _KINDS.get(kind, kind) for kind in _KINDS | NAMES}),
-        )
+        self.file = Line("No file yet.", faint=True)
+        self.kind = Choice({kind: _KINDS.get(kind, kind) for kind in _KINDS | NAMES})
         self.kind.setMinimumContentsLength(24)
         self.sheet = QLineEdit(placeholderText="Sheet, if it has several")
         self.table, self._rows = Table(), QFormLayout()

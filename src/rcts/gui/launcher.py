@@ -47,7 +47,7 @@ class Engine:
             with contextlib.suppress(OSError, ValueError):
                 self.process.stdin.write(json.dumps(command).encode() + b"\n")
 
-    def let_go(self) -> None:
+    def close_pipe(self) -> None:
         """Ends a manual drive, just as the window's death would. An automatic run goes on."""
         if self.process.stdin is not None:
             self.process.stdin.close()

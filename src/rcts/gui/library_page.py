@@ -107,10 +107,8 @@ class LibraryPage(QWidget):
                 dated and all(word in text for word in words) and all(getattr(one, k) == v for k, v in wanted.items())
             )
 
-        key, falling = (
-            _COLUMNS[header.sortIndicatorSection()],
-            header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder,
-        )
+        key = _COLUMNS[header.sortIndicatorSection()]
+        falling = header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
         shown = sorted(filter(matches, self.listings), key=lambda one: natural(getattr(one, key)), reverse=falling)
         if shown != self.shown:
             self.table.clearSelection()

@@ -69,8 +69,8 @@ def build_menus(window: "Window") -> dict[str, QAction]:
     add(menu, "Vent…", gauges.vent_button, picture="vent")
     menu.addSeparator()
     for action in (
-        add(menu, "Stop", window.console.stop, "F12", "stop"),
-        add(menu, "Stop all my runs", lambda: window.console.stop(everything=True), "Shift+F12"),
+        add(menu, "Stop", window.controller.stop, "F12", "stop"),
+        add(menu, "Stop all my runs", lambda: window.controller.stop(everything=True), "Shift+F12"),
     ):
         action.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
         window.addAction(action)

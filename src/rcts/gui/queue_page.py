@@ -140,7 +140,7 @@ class QueuePage(QWidget):
     def advice(self) -> list[str]:
         """On likely mistakes in their protocols."""
         protocols = map(_parsed, dict.fromkeys(map(self.protocol_of, self.specimens)))
-        return [plain(slip) for protocol in protocols for slip in likely_mistakes(protocol.stages)]
+        return [plain(mistake) for protocol in protocols for mistake in likely_mistakes(protocol.stages)]
 
     def series_table(self) -> dict[str, Any]:
         numbers = range(1, max(len(self.specimens), 1) + 1)

@@ -16,34 +16,37 @@ if TYPE_CHECKING:
 
 
 def refresh(window: "Window") -> None:
-    console, station, header, gauges = window.console, window.station, window.header, window.gauges
-    state, progress, simulated = console.state, console.progress, status_text.simulated(console)
+    controller, station, header, gauges = window.controller, window.station, window.header, window.gauges
+    state, progress, simulated = controller.state, controller.progress, status_text.simulated(controller)
     header.badge.show_word(
         *(("Simulated", (theme.CAUTION, "black")) if simulated else ("Real rig", (theme.ACCENT, "white")))
     )
-    header.target.setText(status_text.target(console))
-    header.state.setText(status_text.state(console))
+    header.target.setText(status_text.target(controller))
+    header.state.setText(status_text.state(controller))
     header.pause_button.setEnabled(state == "running" and not (progress and progress.manual))
-    header.resume_button.setEnabled(console.resumable)
-    header.offer({one.label: lambda one=one: window.open_folder(one.folder) for one in console.others})
+    header.resume_button.setEnabled(controller.resumable)
+    header.offer({one.label: lambda one=one: window.open_folder(one.folder) for one in controller.others})
     window.setWindowTitle(f"rcts{' (simulated)' if simulated else ''}")
-    numbers = status_text.numbers(console)
+    numbers = status_text.numbers(controller)
     gauges.show_numbers(numbers.values, numbers.ordered)
     gauges.source.setText(numbers.source)
     gauges.age.setText(numbers.age)
-    gauges.drive.show_word(*status_text.drive(console, window.run.manual.drive.isChecked()))
+    gauges.drive.show_word(*status_text.drive(controller, window.run.manual.drive.isChecked()))
     gauges.live_button.setChecked(station.live)
     gauges.live_button.setEnabled(station.free)
-    gauges.vent_button.setEnabled(station.free and bool(console.pressure_kpa or not station.rig.built_in))
+    gauges.vent_button.setEnabled(station.free and bool(controller.pressure_kpa or not station.rig.built_in))
     for control in (gauges.end_button, gauges.extend_button):
         control.setEnabled(bool(progress and progress.consolidating and state in ALIVE))
     if progress:
         window.run.show_progress(
-            progress, progress.manual and state in ALIVE and bool(console.engine and console.engine.manual)
+            progress, progress.manual and state in ALIVE and bool(controller.engine and controller.engine.manual)
         )
     left = sum(stage.seconds_left for stage in progress.stages) if progress else None
     window.queue.watch(
-        console.folder if console.series else None, console.follower.path if console.follower else None, state, left
+        controller.folder if controller.series else None,
+        controller.follower.path if controller.follower else None,
+        state,
+        left,
     )
     window.banner.show_message(*_banner(window))
 
@@ -53,16 +56,20 @@ def _reading(window: "Window", prompt: str, answer: Callable[[str], object]) -> 
 
 
 def _banner(window: "Window") -> tuple[str, str, dict[str, Action]]:
-    console, station = window.console, window.station
+    controller, station = window.controller, window.station
     text, tone, steps = window.message
-    if console.state == "stalled":
+    if controller.state == "stalled":
         return plain(f"Stalled: {STALLED}. If it will not stop, switch the drive off by hand."), "error", {}
     if station.prompt:
         reading = _reading(window, station.prompt, lambda text: station.answer(reading=text))
         return station.prompt, "prompt", {"Done": station.answer} | (reading if station.wants_reading else {})
-    if console.state == "waiting" and console.progress:
-        reading = _reading(window, console.progress.message, console.answer)
-        return console.progress.message, "prompt", {"Done": console.answer} | (reading if console.progress.unit else {})
+    if controller.state == "waiting" and controller.progress:
+        reading = _reading(window, controller.progress.message, controller.answer)
+        return (
+            controller.progress.message,
+            "prompt",
+            {"Done": controller.answer} | (reading if controller.progress.unit else {}),
+        )
     if window.run.manual.drive.isChecked():
         return (
             "The drive is live: each turn of a dial fires a burst.",

@@ -41,21 +41,21 @@ class LiveRun:
 
 class RunPoller(threading.Thread):
     def __init__(self) -> None:
-        super().__init__(daemon=True, name="lookout")
+        super().__init__(daemon=True, name="run poller")
         self.done = threading.Event()
-        self.sightings: list[LiveRun] | None = None  # real ones first; None until it has looked
+        self.found_runs: list[LiveRun] | None = None  # real ones first; None until it has looked
         self.calibrating: set[str] = set()  # the addresses that calibrations hold
 
     def run(self) -> None:
         while not self.done.is_set():
             others = (held for folder, held in live_folders().items() if not (folder / manifest.RUN).exists())
             self.calibrating = {address for held in others for address in held}
-            found = [LiveRun(whole(one.folder), one.simulated, one.state == "stalled") for one in live_runs()]
-            self.sightings = sorted(found, key=lambda one: one.simulated)
+            found = [LiveRun(series_or_run(one.folder), one.simulated, one.state == "stalled") for one in live_runs()]
+            self.found_runs = sorted(found, key=lambda one: one.simulated)
             self.done.wait(_EVERY)
 
 
-def whole(folder: Path) -> Path:
+def series_or_run(folder: Path) -> Path:
     """A run of a series is stopped and resumed as that series."""
     folder = folder.resolve()
     return folder.parent if is_series(folder.parent) else folder
@@ -73,26 +73,26 @@ def stop_everything(addresses: set[str] | None = None) -> list[Path]:
 class RunController(QObject):
     changed = Signal()
     cleared = Signal()  # another run is on show, or none
-    news = Signal(object)
+    updates = Signal(object)
     ended = Signal()
 
     def __init__(self, parent: QObject, station: Station) -> None:
         super().__init__(parent)
-        self.station, self.lookout = station, RunPoller()
+        self.station, self.poller = station, RunPoller()
         self.folder: Path | None = None  # the run or series
         self.engine: Engine | None = None  # if this window began it
         self.follower: Follower | None = None
-        self.sightings: list[LiveRun] = []
+        self.found_runs: list[LiveRun] = []
         self.looked = False
         self.left: set[Path] = set()  # runs that the user has turned away from
         self._set(None, False)
-        self.lookout.start()
+        self.poller.start()
 
     def _set(self, folder: Path | None, simulated: bool) -> None:
         self._follow_run(None)
         self.folder, self.simulated, self.engine = folder, simulated, None
         self.series = False
-        self.ours = self.launching = self.stopping = self._told = self._came_alive = False
+        self.started_here = self.launching = self.stopping = self._end_announced = self._has_started = False
         self.reveal = ""  # what was hidden from a trainee
 
     def _follow_run(self, path: Path | None) -> None:
@@ -117,21 +117,19 @@ class RunController(QObject):
         """As `rcts status` has it; or starting, finishing, opening, or nothing."""
         state = self.progress.state if self.progress else ""
         if state in ALIVE:
-            return "stalled" if any(one.stalled and one.folder == self.folder for one in self.sightings) else state
+            return "stalled" if any(one.stalled and one.folder == self.folder for one in self.found_runs) else state
         if self.busy:
             return "finishing" if self.stopping or state == "finished" else "starting"
         return state or ("opening" if self.follower else "stopped" if self.folder else "")
 
     @property
     def others(self) -> list[LiveRun]:
-        return [one for one in self.sightings if one.folder != self.folder]
+        return [one for one in self.found_runs if one.folder != self.folder]
 
     @property
     def calibrated_elsewhere(self) -> bool:
         """Whether another process is calibrating this rig."""
-        return self.station.job is None and bool(
-            self.lookout.calibrating & set(addresses_of(self.station.rig).values())
-        )
+        return self.station.job is None and bool(self.poller.calibrating & set(addresses_of(self.station.rig).values()))
 
     @property
     def resumable(self) -> bool:
@@ -157,7 +155,7 @@ class RunController(QObject):
 
     def attach(self, folder: Path) -> None:
         """To a run or a series, whoever began it."""
-        folder = whole(folder)
+        folder = series_or_run(folder)
         if folder == self.folder:
             return
         if self.station.job is not None or self.launching or (self.engine and self.engine.manual):
@@ -191,7 +189,7 @@ class RunController(QObject):
         """On the station's rig. `prepare` is slow work that must come first."""
         reveal = self.reveal if folder == self.folder else ""
         self._set(folder, self.station.rig.simulated)
-        self.ours, self.launching, self.reveal = True, True, reveal
+        self.started_here, self.launching, self.reveal = True, True, reveal
         self.station.say("")
         self.cleared.emit()
         self._announce()
@@ -210,9 +208,9 @@ class RunController(QObject):
             self._announce()
 
         if prepare is None:
-            self.station.when_let_go(go)
+            self.station.when_released(go)
         else:
-            self.station.background.start(prepare, lambda _: self.station.when_let_go(go), failed)
+            self.station.background.start(prepare, lambda _: self.station.when_released(go), failed)
 
     def request(self, request: Callable[[Path], Any], then: Callable[[Any], object] = lambda _: None) -> None:
         """One of `rcts.runs.requests`. If the engine does not take it, the window says so."""
@@ -244,44 +242,49 @@ class RunController(QObject):
 
             def say(folders: list[Path]) -> None:
                 names = ", ".join(folder.name for folder in folders)
-                told = f"{counted(len(folders), 'run')} told to stop: {names}."
-                station.say(told if folders else "Nothing is running.")
+                message = f"{counted(len(folders), 'run')} told to stop: {names}."
+                station.say(message if folders else "Nothing is running.")
 
             station.background.start(stop_everything, say, station.show_error)
         self._announce()
 
     def leave(self) -> None:
-        self.lookout.done.set()
+        self.poller.done.set()
         if self.follower:
             self.follower.done.set()
         if self.engine:
-            self.engine.let_go()
-            if self.stopping and not self._came_alive:
+            self.engine.close_pipe()
+            if self.stopping and not self._has_started:
                 self.engine.process.terminate()
         self.stopping = True  # nothing that is still being prepared may start
 
     def tick(self) -> None:
-        before = self.state, self.sightings, self.looked
+        before = self.state, self.found_runs, self.looked
         self._poll_runs()
         if self.folder is not None and not self.launching:
             self._look()
-        news = self.follower.take() if self.follower else {}
-        self.progress, self.conditions = news.get("progress", self.progress), news.get("conditions", self.conditions)
-        self._came_alive |= self.progress is not None and self.progress.state in ALIVE
-        if "inputs" in news:
-            self.inputs = inputs = news["inputs"]
+        updates = self.follower.take() if self.follower else {}
+        self.progress = updates.get("progress", self.progress)
+        self.conditions = updates.get("conditions", self.conditions)
+        self._has_started |= self.progress is not None and self.progress.state in ALIVE
+        if "inputs" in updates:
+            self.inputs = inputs = updates["inputs"]
             if not same_bench(inputs.rig, self.station.rig):
                 self.station.use(inputs.rig)
-        if "instruments" in news and self.busy:
-            self.station.findings = {role: (True, identity) for role, identity in news["instruments"].items()}
-        self.news.emit(news)
-        if "error" in news:
-            self.station.show_error(news["error"])
+        if "instruments" in updates and self.busy:
+            self.station.findings = {role: (True, identity) for role, identity in updates["instruments"].items()}
+        self.updates.emit(updates)
+        if "error" in updates:
+            self.station.show_error(updates["error"])
         if self.engine is not None and not self.engine.alive:
             self._engine_ended(self.engine)
         if self.stopping and self.busy:
             self._post_stop()  # an engine that is still starting has no mailbox yet
-        if before != (self.state, self.sightings, self.looked) or news.keys() & {"progress", "conditions", "inputs"}:
+        if before != (self.state, self.found_runs, self.looked) or updates.keys() & {
+            "progress",
+            "conditions",
+            "inputs",
+        }:
             self._announce()
 
     def _announce(self) -> None:
@@ -296,16 +299,16 @@ class RunController(QObject):
             station.settings.put(unfinished=station.settings.table("unfinished") | kept)
         self.changed.emit()
         if self.busy:
-            self._told = False
-        elif progress is not None and not self._told:
-            self._told, self.stopping = True, False
+            self._end_announced = False
+        elif progress is not None and not self._end_announced:
+            self._end_announced, self.stopping = True, False
             self.ended.emit()
 
     def _poll_runs(self) -> None:
         """A live run is attached to unasked, unless the window is at work or the user has turned away from it."""
-        if self.lookout.sightings is None or self.lookout.sightings is self.sightings:
+        if self.poller.found_runs is None or self.poller.found_runs is self.found_runs:
             return
-        self.sightings, self.looked = self.lookout.sightings, True
+        self.found_runs, self.looked = self.poller.found_runs, True
         unseen = [one for one in self.others if one.folder not in self.left]
         if unseen and not self.busy and self.station.job is None:
             self.attach(unseen[0].folder)
@@ -328,9 +331,9 @@ class RunController(QObject):
 
     def _engine_ended(self, engine: Engine) -> None:
         self.engine, asked = None, self.stopping
-        engine.let_go()
+        engine.close_pipe()
         # It may have ended before it journalled anything, and the journal then tells of an earlier ending.
-        if engine.process.returncode and not self._came_alive:
+        if engine.process.returncode and not self._has_started:
             if self.folder is not None and not self.folder.is_dir():
                 self.detach()
             self._announce()

@@ -25,72 +25,72 @@ class Numbers:
     age: str
 
 
-def simulated(console: RunController) -> bool:
-    return console.simulated if console.folder else console.station.rig.simulated
+def simulated(controller: RunController) -> bool:
+    return controller.simulated if controller.folder else controller.station.rig.simulated
 
 
-def target(console: RunController) -> str:
-    if console.folder is None:
-        return console.station.rig.name
-    rig = "" if console.state == "opening" and not console.ours else f"{console.station.rig.name}  ·  "
-    return f"{rig}{'series' if console.series else 'run'} {console.folder.name}"
+def target(controller: RunController) -> str:
+    if controller.folder is None:
+        return controller.station.rig.name
+    rig = "" if controller.state == "opening" and not controller.started_here else f"{controller.station.rig.name}  ·  "
+    return f"{rig}{'series' if controller.series else 'run'} {controller.folder.name}"
 
 
-def state(console: RunController) -> str:
-    station, progress = console.station, console.progress
+def state(controller: RunController) -> str:
+    station, progress = controller.station, controller.progress
     if station.job is not None:
         return f"{station.activity}{': waiting for you' if station.prompt else '…'}"
-    if console.calibrated_elsewhere:
+    if controller.calibrated_elsewhere:
         return "Another program is calibrating this rig. Stop acts on that."
     parts = []
-    if console.folder is not None:
-        word = _STATES.get(console.state, sentence(console.state))
-        doing = progress and console.state in ("running", "paused") and progress.message
+    if controller.folder is not None:
+        word = _STATES.get(controller.state, sentence(controller.state))
+        doing = progress and controller.state in ("running", "paused") and progress.message
         parts.append(f"{word}: {plain(doing)}" if doing else word if word.endswith("…") else f"{word}.")
-        if console.series and console.inputs:
-            parts[0] = f"Specimen {console.inputs.specimen.id}. {parts[0]}"
-        if console.busy:
+        if controller.series and controller.inputs:
+            parts[0] = f"Specimen {controller.inputs.specimen.id}. {parts[0]}"
+        if controller.busy:
             return parts[0]
-    if (pressure := numbers(console).values[0]) > _UNDER_PRESSURE:
+    if (pressure := numbers(controller).values[0]) > _UNDER_PRESSURE:
         parts.append(f"The cell is under {pressure:.4g} kPa.")
-    if console.others:
-        parts.append(f"Stop acts on {', '.join(one.label for one in console.others)}.")
+    if controller.others:
+        parts.append(f"Stop acts on {', '.join(one.label for one in controller.others)}.")
     if station.unreachable:
         parts.append(f"No answer from: {', '.join(title(role).lower() for role in station.unreachable)}.")
     elif faults := sum(not ok for ok, _ in station.findings.values()):
         parts.append(f"{counted(faults, 'check')} failed: see the Rig page.")
-    elif not station.rig.built_in and not (station.answered or station.raw or console.folder):
+    elif not station.rig.built_in and not (station.answered or station.raw or controller.folder):
         parts.append("Its instruments have not been checked.")
     if not station.rig.built_in and why_uncalibrated(station.rig):
         parts.append("Not calibrated.")
-    return " ".join(parts) or ("No test is running." if console.looked else "Looking for your runs…")
+    return " ".join(parts) or ("No test is running." if controller.looked else "Looking for your runs…")
 
 
-def ending(console: RunController) -> tuple[str, str]:
+def ending(controller: RunController) -> tuple[str, str]:
     """How the run ended, and the tone to say it in."""
-    progress = console.progress
+    progress = controller.progress
     assert progress is not None
-    what = f"The {'simulated ' if console.simulated else ''}{'series' if console.series else 'test'}"
-    if progress.state == "finished" and not console.resumable:
+    what = f"The {'simulated ' if controller.simulated else ''}{'series' if controller.series else 'test'}"
+    if progress.state == "finished" and not controller.resumable:
         text, tone = f"{what} has finished.", "good"
-        if failed := [one.specimen for one in console.unfinished()]:
+        if failed := [one.specimen for one in controller.unfinished()]:
             text, tone = f"{what} has ended, but these runs did not finish: {', '.join(failed)}.", "error"
     elif progress.state in ("stopped", "finished"):
         text, tone = f"{what} was stopped, with the drives off. Press Resume to continue it.", "note"
     else:
         how = "failed" if progress.state == "failed" else "was interrupted"
         text, tone = f"{what} {how}: {progress.message.rstrip('.')}.", "error"
-    if console.pressure_kpa:
-        text += f" The cell is still under {console.pressure_kpa:.4g} kPa: vent it before opening it."
+    if controller.pressure_kpa:
+        text += f" The cell is still under {controller.pressure_kpa:.4g} kPa: vent it before opening it."
     return text, tone
 
 
-def drive(console: RunController, armed: bool) -> tuple[str, tuple[str, str]]:
-    station, progress, now = console.station, console.progress, console.state
+def drive(controller: RunController, armed: bool) -> tuple[str, tuple[str, str]]:
+    station, progress, now = controller.station, controller.progress, controller.state
     if station.driving and not station.prompt:
         return "DRIVE LIVE", _ALARM
     if (
-        console.calibrated_elsewhere
+        controller.calibrated_elsewhere
         or now in ("stalled", "opening")
         or (now == "interrupted" and progress and progress.driving)
     ):
@@ -105,8 +105,8 @@ def drive(console: RunController, armed: bool) -> tuple[str, tuple[str, str]]:
     return "Drive off" if known else "Drive not read", _QUIET
 
 
-def numbers(console: RunController) -> Numbers:
-    station, conditions = console.station, console.conditions
+def numbers(controller: RunController) -> Numbers:
+    station, conditions = controller.station, controller.conditions
     # The built-in simulator starts afresh for the live readings, so they say nothing of a run's cell.
     if station.raw and not (station.rig.built_in and conditions):
         raw = {name: value for name, value in station.raw.items() if name not in station.clipped}

@@ -59,7 +59,7 @@ class Window(QMainWindow):
         STRAIN.choose(self.settings.get("per_cent", True))
         self.set_dark(self.settings.get("dark", theme.system_is_dark()))
         self.station = Station(self, self.settings)
-        self.console = RunController(self, self.station)
+        self.controller = RunController(self, self.station)
         self.message: tuple[str, str, dict[str, Action]] = "", "note", {}
         self._manual: Manual | None = None
         self._truth: Job | None = None
@@ -73,10 +73,10 @@ class Window(QMainWindow):
         self.show_page(self.pages.widget(self.settings.get("page", 3)) or self.setup)
         self.pages.setFocus()
         self.station.choose(self.settings.get("rig", "keysight"))
-        if last := self.console.last_run_on(self.station.rig):
-            self.console.attach(last)
+        if last := self.controller.last_run_on(self.station.rig):
+            self.controller.attach(last)
         self._timers = [QTimer(self, interval=FRAME, timerType=Qt.TimerType.PreciseTimer), QTimer(self, interval=_SLOW)]
-        for timer, action in zip(self._timers, (self.console.tick, self._periodic_update), strict=True):
+        for timer, action in zip(self._timers, (self.controller.tick, self._periodic_update), strict=True):
             timer.timeout.connect(action)
             timer.start()
         # A full collection walks every object of SciPy and Qt, and would stall the window in mid-run.
@@ -86,7 +86,7 @@ class Window(QMainWindow):
         sys.setswitchinterval(2e-4)
 
     def _build(self) -> None:
-        station, console = self.station, self.console
+        station, controller = self.station, self.controller
         self.rig, self.calibration, self.setup = RigPage(station), CalibrationPage(station), SetupPage(station)
         self.queue, self.run, self.review = QueuePage(station), RunPage(), ReviewPage(self.settings)
         self.project, self.library, self.importing = ProjectPage(station), LibraryPage(station), ImportPage(station)
@@ -103,8 +103,8 @@ class Window(QMainWindow):
             self.importing,
         ):
             self.pages.addWidget(page)
-        self.commands = commands = Actions(self, console, self.setup, self.queue)
-        self.header = Header(lambda: console.request(requests.pause), commands.resume, console.stop)
+        self.commands = commands = Actions(self, controller, self.setup, self.queue)
+        self.header = Header(lambda: controller.request(requests.pause), commands.resume, controller.stop)
         self.gauges = Gauges(station.set_live, commands.end_consolidation, commands.extend_consolidation, commands.vent)
         covered = holding(column(self.pages))  # by a question
         covered.setObjectName("pages")
@@ -115,15 +115,15 @@ class Window(QMainWindow):
         self.setWindowIcon(icon("test"))
 
     def _connect(self) -> None:
-        station, console, setup = self.station, self.console, self.setup
+        station, controller, setup = self.station, self.controller, self.setup
         self.navigation.chosen.connect(lambda index: self.show_page(self.pages.widget(index) or setup))
-        for signal in (station.changed, station.read, console.changed, self.run.manual.armed, STRAIN.changed):
+        for signal in (station.changed, station.read, controller.changed, self.run.manual.armed, STRAIN.changed):
             signal.connect(self._refresh)
         station.rig_changed.connect(lambda: withdraw(self))
         station.said.connect(self._say)
-        console.cleared.connect(self._cleared)
-        console.news.connect(self._news)
-        console.ended.connect(self._show_ending)
+        controller.cleared.connect(self._cleared)
+        controller.updates.connect(self._on_updates)
+        controller.ended.connect(self._show_ending)
         self.commands.unsaved_rig = lambda: self.rig.editor.edited
         self.rig.calibration_wanted.connect(lambda: self.show_page(self.calibration))
         self.rig.first_bar = self.calibration.first_bar
@@ -141,7 +141,9 @@ class Window(QMainWindow):
         self.queue.setup_wanted.connect(lambda: self.show_page(setup))
         self.queue.edit_wanted.connect(self._edit_specimen)
         self.run.setup_wanted.connect(lambda: self.show_page(setup))
-        self.run.manual.command.connect(lambda command: console.engine.send(**command) if console.engine else None)
+        self.run.manual.command.connect(
+            lambda command: controller.engine.send(**command) if controller.engine else None
+        )
         self.run.manual.said.connect(station.say)
         self.review.rows.help_wanted.connect(lambda code: self.help("flags.md", code))
         self.review.library_wanted.connect(lambda: self.show_page(self.library))
@@ -177,7 +179,7 @@ class Window(QMainWindow):
         except RctsError as error:
             self.station.show_error(str(error))
             return
-        self.console.attach(folder)
+        self.controller.attach(folder)
         self.show_page(self.run)
 
     def set_dark(self, dark: bool) -> None:
@@ -205,28 +207,28 @@ class Window(QMainWindow):
         for timer in self._timers:
             timer.stop()
         self._remember()
-        self.console.leave()
+        self.controller.leave()
         self.station.leave()
         for job in self.findChildren(Job):
             job.leave()
         super().closeEvent(event)
 
     def _closing_message(self) -> tuple[str, str, dict[str, Action]] | None:
-        console, station, rig = self.console, self.station, rig_label(self.station.rig)
+        controller, station, rig = self.controller, self.station, rig_label(self.station.rig)
 
         def stop_and_leave() -> None:
-            console.stop()
+            controller.stop()
             self.leave()
 
-        if station.job is not None or console.launching or (console.engine and console.engine.manual):
+        if station.job is not None or controller.launching or (controller.engine and controller.engine.manual):
             text = f"Closing stops what this window is doing on {rig}. Pressures are held."
             return "Stop, and close?", text, {"Stop and close": stop_and_leave}
-        if console.busy:
+        if controller.busy:
             text = f"The test on {rig} continues without the window. Open the window again to watch it or to stop it."
             return "The run goes on", text, {"Close, and let it run": self.leave, "Stop it and close": stop_and_leave}
-        doubts = [f"The run {one.label} continues without the window." for one in console.others]
-        if console.pressure_kpa and not station.rig.built_in:
-            doubts.append(f"{rig} is still under {console.pressure_kpa:.4g} kPa.")
+        doubts = [f"The run {one.label} continues without the window." for one in controller.others]
+        if controller.pressure_kpa and not station.rig.built_in:
+            doubts.append(f"{rig} is still under {controller.pressure_kpa:.4g} kPa.")
         if self.rig.editor.edited or self.calibration.unaccepted:
             doubts.append("The rig has changes that have not been saved, or accepted.")
         return ("Close the window?", "\n\n".join(doubts), {"Close": self.leave}) if doubts else None
@@ -276,23 +278,23 @@ class Window(QMainWindow):
             self._truth.stop()
             self._truth = None
         self.message = "", "note", {}
-        self.run.clear(self.console.folder is not None)
-        if self.console.launching:
+        self.run.clear(self.controller.folder is not None)
+        if self.controller.launching:
             QTimer.singleShot(FRAME, self, lambda: self.show_page(self.run))  # one slow thing at a time
 
-    def _news(self, news: dict[str, Any]) -> None:
-        if inputs := news.get("inputs"):
+    def _on_updates(self, updates: dict[str, Any]) -> None:
+        if inputs := updates.get("inputs"):
             self.run.show_inputs(inputs)
-            if not self.console.ours:
+            if not self.controller.started_here:
                 QTimer.singleShot(FRAME, self, lambda: self.setup.show_inputs(inputs))  # one slow thing at a time
-                if any(one.folder == self.console.folder for one in self.console.sightings):
+                if any(one.folder == self.controller.folder for one in self.controller.found_runs):
                     self.show_page(self.run)
-        self.run.show_news(news)
+        self.run.show_updates(updates)
 
     def _show_ending(self) -> None:
-        console, progress, runs = self.console, self.console.progress, self.console.runs()
-        assert progress is not None and console.follower is not None
-        text, tone = status_text.ending(console)
+        controller, progress, runs = self.controller, self.controller.progress, self.controller.runs()
+        assert progress is not None and controller.follower is not None
+        text, tone = status_text.ending(controller)
         steps: dict[str, Action] = {"Results": lambda: self.show_results(runs)}
         if tone == "good":
             steps = {"Report": lambda: self.show_results(runs, report=True)} | steps
@@ -300,8 +302,8 @@ class Window(QMainWindow):
         if self.pages.currentWidget() is not self.review:
             self.review.open(*runs)
         if self.station.rig.built_in and progress.largest_strain:
-            self._truth = Job(self, job="truth", folder=console.follower.path)
-            self._truth.told.connect(lambda found: self.run.show_truth(found, console.reveal))
+            self._truth = Job(self, job="truth", folder=controller.follower.path)
+            self._truth.told.connect(lambda found: self.run.show_truth(found, controller.reveal))
             self._truth.ended.connect(lambda _: setattr(self, "_truth", None))
             self._truth.start()
 

@@ -116,12 +116,12 @@ class ImportedRun(Run):
 
     def panels(self, row: StepResult) -> list[Panel]:
         """Plots of the raw numbers behind a row. A point from a list has none."""
-        return panels() if (panels := self._behind(row).panels) else []
+        return panels() if (panels := self._measured_for(row).panels) else []
 
     def _loop(self, row: StepResult) -> Line | None:
-        return loop() if (loop := self._behind(row).loop) else None
+        return loop() if (loop := self._measured_for(row).loop) else None
 
-    def _behind(self, row: StepResult) -> Measured:
+    def _measured_for(self, row: StepResult) -> Measured:
         return self._measured()[list(map(row_key, self.results)).index(row_key(row))]
 
     def _measured(self) -> list[Measured]:

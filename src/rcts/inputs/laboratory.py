@@ -154,14 +154,14 @@ def draw_soil(laboratory: str, seed: int, soil: Soil) -> Soil:
     """The soil with those of a real one's habits that its file leaves out. A metal bar has none."""
     if not (times := LABORATORIES[laboratory]) or soil.model == "linear":
         return soil
-    habits: dict[str, object] = {key: round(times * _draw(key, seed, span), 5) for key, span in _SOIL.items()}
-    habits["recovery_time"] = f"{_draw('recovery_time', seed, _RECOVERY):.0f} s"
-    return soil.replace(**{key: value for key, value in habits.items() if getattr(soil, key) is None})
+    behaviour: dict[str, object] = {key: round(times * _draw(key, seed, span), 5) for key, span in _SOIL.items()}
+    behaviour["recovery_time"] = f"{_draw('recovery_time', seed, _RECOVERY):.0f} s"
+    return soil.replace(**{key: value for key, value in behaviour.items() if getattr(soil, key) is None})
 
 
 def _draw(key: str, seed: int, span: tuple[float, float]) -> float:
     """Each size has a stream of its own, so that setting one leaves the others as they were."""
-    chance, (low, high) = random.Random(f"{key} {seed}"), span
+    generator, (low, high) = random.Random(f"{key} {seed}"), span
     if 0 < 10 * low <= high:
-        return math.exp(chance.uniform(math.log(low), math.log(high)))
-    return chance.uniform(low, high)
+        return math.exp(generator.uniform(math.log(low), math.log(high)))
+    return generator.uniform(low, high)

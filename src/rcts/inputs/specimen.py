@@ -180,12 +180,12 @@ class Specimen(Section):
                 "plasticity_index", "is under 1; write it as a plain number with no per cent sign, like 30"
             )
         if self.water_content and is_fresh():
-            self._holds_its_water(self.water_content)
+            self._check_water_content(self.water_content)
         if self.final_water_content and self.final_water_content > 1 + 2 * (self.water_content or 0):
             raise KeyProblem("final_water_content", 'is too large; a plain number is a ratio, so write it like "30 %"')
         return self
 
-    def _holds_its_water(self, water_content: float) -> None:
+    def _check_water_content(self, water_content: float) -> None:
         dry = self.density / (1000 * (1 + water_content))  # over the density of water
         voids = 1 - dry / (self.specific_gravity or _HEAVIEST_GRAINS)
         if water_content * dry > _MOST_SATURATION * voids:

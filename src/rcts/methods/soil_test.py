@@ -28,10 +28,8 @@ class SoilTest:
 
     def __init__(self, bench: Bench) -> None:
         rig = bench.rig
-        self.bench, self.estimate = (
-            bench,
-            SpecimenEstimate(rig.recorder_gain, 0.0 if rig.streams else rig.recorder_gain),
-        )
+        self.bench = bench
+        self.estimate = SpecimenEstimate(rig.recorder_gain, 0.0 if rig.streams else rig.recorder_gain)
         bench.follow(self.estimate.apply)
         self.room: AmbientNoise | None = None  # kept from its record, since every burst is planned by it
         self.quiet_torsion: dict[int | None, Record | None] = {}  # by its number

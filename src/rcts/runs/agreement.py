@@ -9,6 +9,7 @@ import numpy as np
 
 from ..analysis.codes import Code, Flag
 from ..analysis.flags import LINEAR_STRAIN
+from ..analysis.noise import CONTRADICTION
 from .results import StepResult
 from .soundness import is_sound
 
@@ -19,7 +20,6 @@ _SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the w
 _INTERPOLATION_ERROR = (
     0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
 )
-_CONTRADICTION_FACTOR = 1.5  # times the half-width of their difference, which is three standard errors
 _HARMLESS_FLAGS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE)
 
 
@@ -58,7 +58,7 @@ def _unexplained(rows: Sequence[StepResult]) -> float | None:
     # 1/G is straight in strain for a hyperbola.
     g = 1 / float(np.interp(loop.strain, [row.strain for row in curve], [1 / row.g_mpa for row in curve]))
     carried = _INTERPOLATION_ERROR * min(abs(math.log2(loop.strain / nearest.strain)), 1)
-    uncertainty = _CONTRADICTION_FACTOR * math.hypot(
+    uncertainty = CONTRADICTION * math.hypot(
         nearest.g_interval_mpa / nearest.g_mpa, loop.g_interval_mpa / loop.g_mpa, carried
     )
     uncertainty += _SECANT * max(1 - g / curve[0].g_mpa, 0)

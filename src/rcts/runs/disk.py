@@ -25,7 +25,7 @@ def write_whole(path: Path, data: bytes | str, *, sync: bool = True) -> None:
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
-        _patiently(lambda: draft.replace(path))
+        _with_retries(lambda: draft.replace(path))
     except OSError:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -58,7 +58,7 @@ def new_folder(path: Path) -> Iterator[Path]:
     try:
         draft.mkdir(parents=True)
         yield draft
-        _patiently(lambda: draft.rename(path))
+        _with_retries(lambda: draft.rename(path))
         _sync_folder(path.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot be created ({error.strerror}); name another folder") from None
@@ -66,7 +66,7 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _patiently(move: Callable[[], object]) -> None:
+def _with_retries(move: Callable[[], object]) -> None:
     """Windows will not move or replace an open file, and a window or a virus scanner has one open for a moment."""
     for pause in _PAUSES:
         try:

@@ -22,22 +22,22 @@ class Mailbox:
         self.path = folder.absolute() / "control"
 
     @contextlib.contextmanager
-    def occupy(self, patience: float = 1) -> Iterator[None]:
+    def occupy(self, timeout: float = 1) -> Iterator[None]:
         """Be the one process that writes here. The system frees the lock if the process dies."""
         try:
             self.path.mkdir(mode=0o700, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self._owner}: cannot be written to ({error.strerror})") from None
         # It waits a moment, since `occupied` takes the lock to test it.
-        with hold(self.path / "lock", patience, f"{self._owner}: is in use by a running test; stop it or wait"):
+        with hold(self.path / "lock", timeout, f"{self._owner}: is in use by a running test; stop it or wait"):
             self.collect()
             yield
 
-    def occupied(self, patience: float = 0.1) -> bool:
+    def occupied(self, timeout: float = 0.1) -> bool:
         if not self.path.is_dir():
             return False
         try:
-            with FileLock(self.path / "lock", timeout=patience):
+            with FileLock(self.path / "lock", timeout=timeout):
                 return False
         except Timeout:
             return True
@@ -87,8 +87,8 @@ class Mailbox:
 
 
 @contextlib.contextmanager
-def hold(path: Path, patience: float, refusal: str) -> Iterator[None]:
-    lock = FileLock(path, timeout=patience, mode=0o666, thread_local=False)
+def hold(path: Path, timeout: float, refusal: str) -> Iterator[None]:
+    lock = FileLock(path, timeout=timeout, mode=0o666, thread_local=False)
     try:
         lock.acquire()
     except Timeout:

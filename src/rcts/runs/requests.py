@@ -107,5 +107,7 @@ def _post(folder: Path, request: str) -> None:
     if not mailbox.occupied():
         mailbox.withdraw(request)
         raise InputError(f"{folder}: is not running")
-    fate = "It will stop if it wakes; until then, switch the generator off by hand. " if request == "stop" else ""
-    raise RunFailed(f"{folder}: the request was not received, because {STALLED}. {fate}".strip())
+    advice_on_stop = (
+        "It will stop if it wakes; until then, switch the generator off by hand. " if request == "stop" else ""
+    )
+    raise RunFailed(f"{folder}: the request was not received, because {STALLED}. {advice_on_stop}".strip())

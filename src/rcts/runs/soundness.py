@@ -12,7 +12,7 @@ from .results import StepResult
 
 STIFFNESS_ONLY = ("bender", "flexure")  # kinds of row that belong to no curve, and never give its G0
 SMALL_STRAIN = 1.2 * LINEAR_STRAIN  # a step that is aimed at that strain may land this far over
-_SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
+SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
 
 
 def flags_against_g(row: StepResult) -> list[Flag]:
@@ -38,7 +38,7 @@ def g0_step(rows: Sequence[StepResult], consolidations: Collection[int]) -> Step
     small = [row for row in rows if row.strain <= SMALL_STRAIN and is_sound(row)]
     if small and small[0].source == "imported":
         least = min(row.strain for row in small)
-        return next(row for row in small if row.strain < _SAME_STRAIN * least)
+        return next(row for row in small if row.strain < SAME_STRAIN * least)
     return next((row for row in small if row.stage not in consolidations), small[-1] if small else None)
 
 

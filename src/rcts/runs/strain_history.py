@@ -11,13 +11,12 @@ from ..analysis.flags import RESONANT_G, TORSION_G
 from .history import History
 from .journal import Event
 from .results import StepResult
-from .soundness import SMALL_STRAIN, flags_against_g
+from .soundness import SAME_STRAIN, SMALL_STRAIN, flags_against_g
 
 DAMAGING_STRAIN = 1e-3
 _OWN_CODES = (Code.AFTER_LARGE_STRAIN, Code.MODULUS_DROPPED)
 _ALLOWED_FOR = (Code.POOR_SIGNAL, *_OWN_CODES)
 
-_SAME_STRAIN = 1.3  # times: two steps that are aimed at one strain may land this far apart
 _SOFTEST = 5e-5  # the least reference strain of any soil
 _BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
 _RATE_EFFECT = 0.1  # of G, that a tenth of the frequency may take off
@@ -27,7 +26,7 @@ Place = tuple[int, int, int]  # stage, series and step
 
 def follows_larger(strain: float, prior: float, *, reloading: bool) -> bool:
     """A specimen that is `reloading` from smaller strains does not rejoin its first curve until well past `prior`."""
-    return strain < _SAME_STRAIN * prior if reloading else _SAME_STRAIN * strain < prior
+    return strain < SAME_STRAIN * prior if reloading else SAME_STRAIN * strain < prior
 
 
 def prior_strains(events: Iterable[Event]) -> dict[Place, float]:
@@ -74,10 +73,8 @@ class StrainHistory:
         )
         if self._reloading:
             self._mark(-1)
-        self._largest, self._largest_since_recovery = (
-            max(self._largest, row.strain),
-            max(self._largest_since_recovery, row.strain),
-        )
+        self._largest = max(self._largest, row.strain)
+        self._largest_since_recovery = max(self._largest_since_recovery, row.strain)
         self._largest_here = max(self._largest_here, row.strain)
         return self.rows[-1]
 
@@ -140,7 +137,7 @@ def _same_test(one: StepResult, other: StepResult) -> bool:
 
 
 def _is_repeat(one: StepResult, other: StepResult) -> bool:
-    return _same_test(one, other) and 1 / _SAME_STRAIN < one.strain / other.strain < _SAME_STRAIN
+    return _same_test(one, other) and 1 / SAME_STRAIN < one.strain / other.strain < SAME_STRAIN
 
 
 def _tolerance(row: StepResult) -> float:
@@ -159,7 +156,7 @@ def _modulus_at(curve: Sequence[StepResult], strain: float, *, least: bool = Fal
     points = sorted(
         (one.strain, one.g_mpa - least * _uncertainty(one)) for one in curve if one.g_mpa > _uncertainty(one)
     )
-    if not points or strain > max(_SAME_STRAIN * points[-1][0], SMALL_STRAIN):
+    if not points or strain > max(SAME_STRAIN * points[-1][0], SMALL_STRAIN):
         return math.nan
     if strain > (last := points[-1][0]):
         return points[-1][1] * ((_SOFTEST + last) / (_SOFTEST + strain) if least else 1)

@@ -66,7 +66,7 @@ def fit_rate_effect(points: Points, frequency: Array, noise: Array, interval: Ar
     scatter = max(2 * best.cost / len(x), 1) * np.linalg.pinv(best.jac.T @ best.jac)[3, 3]
     span = math.log10(resonant_hz / torsion_hz)
     calibration = math.hypot(*(np.nan_to_num(interval[test][away[test].argmin()]) for test in (fast, ~fast)))
-    rise, doubt = float(best.x[3]), math.hypot(COVERAGE * math.sqrt(scatter), calibration / span)
-    logs = np.array([rise, rise - doubt, rise + doubt])
+    rise, uncertainty = float(best.x[3]), math.hypot(COVERAGE * math.sqrt(scatter), calibration / span)
+    logs = np.array([rise, rise - uncertainty, rise + uncertainty])
     factor, per_decade = Constant(*np.exp(span * logs).tolist()), Constant(*np.expm1(logs).tolist())
     return RateEffect(factor, per_decade, resonant_hz, torsion_hz, overlap)

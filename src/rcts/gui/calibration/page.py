@@ -167,17 +167,17 @@ class CalibrationPage(QWidget):
             if not (station.clear_cell() and self.kit.save(kit)):
                 return
             self._before, self._running = (before, path), True
-            self._told({"afresh": True, "steps": []})
+            self._on_message({"afresh": True, "steps": []})
             self.tabs.setCurrentWidget(self.measuring)
             request = {"job": "calibrate", "rig": path, "routines": names, "kit": kit, "out": folder}
-            station.begin("Calibrating", request, self._told, self._ended, driving=True, mailbox=folder)
+            station.begin("Calibrating", request, self._on_message, self._ended, driving=True, mailbox=folder)
 
         if self.unaccepted:
             ask(self, "Discard the last calibration?", "It has not been accepted.", {"Discard it": go})
         else:
             go()
 
-    def _told(self, message: dict[str, Any]) -> None:
+    def _on_message(self, message: dict[str, Any]) -> None:
         assert self._before is not None
         station, (before, path) = self._station, self._before
         if "afresh" in message:
@@ -189,11 +189,9 @@ class CalibrationPage(QWidget):
         if "proposed" in message:
             self._proposed = Rig.parse(tomllib.loads(message["proposed"]), str(path), message["proposed"])
         if "review" in message:
-            self._reviewing, station.driving, station.activity = (
-                True,
-                False,
-                "Calibrating: waiting for you to accept it",
-            )
+            self._reviewing = True
+            station.driving = False
+            station.activity = "Calibrating: waiting for you to accept it"
             self.tabs.setCurrentWidget(self.measuring if message["review"] else self.outcome)
             if message["review"]:
                 station.show_error(f"{message['review']} Repeat a step, or accept what came before it.")
@@ -239,7 +237,7 @@ class CalibrationPage(QWidget):
             station.show_error(str(error))
             return
         lacking = why_uncalibrated(self._proposed)
-        self._let_go()
+        self._release()
         if station.path == path:
             station.choose(path)
         if lacking:
@@ -249,9 +247,9 @@ class CalibrationPage(QWidget):
 
     def _discard(self) -> None:
         text = "The rig file stays as it is. The raw record is kept, under calibrations."
-        ask(self, "Discard this calibration?", text, {"Discard it": self._let_go})
+        ask(self, "Discard this calibration?", text, {"Discard it": self._release})
 
-    def _let_go(self) -> None:
+    def _release(self) -> None:
         self._proposed = None
         self._station.say("")
         if self._running:

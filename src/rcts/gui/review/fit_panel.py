@@ -43,10 +43,8 @@ class FitPanel(QWidget):
         self.vs = QLineEdit(placeholderText="Field Vs, with unit", maxLength=40)
         self.notice, self._sheet = Line(), SheetView()
         self.table, self.notes = self._sheet.table, self._sheet.notes
-        self.modulus, self.damping = (
-            Plot(STRAIN_AXIS, "G (MPa)", log_x=True, title=""),
-            Plot(STRAIN_AXIS, "h (%)", log_x=True),
-        )
+        self.modulus = Plot(STRAIN_AXIS, "G (MPa)", log_x=True, title="")
+        self.damping = Plot(STRAIN_AXIS, "h (%)", log_x=True)
         self.items = [
             {"curve": plot.line(ORANGE, width=2), "points": plot.dots(BLUE), "out": plot.dots(GREY, "x", 9)}
             for plot in (self.modulus, self.damping)

@@ -33,11 +33,9 @@ _ENTRIES = {
 class EstimatePanel(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.soil_class, self.notice, self.sheet = (
-            Choice({name: title(name) for name in YOKOTA_CLASSES}),
-            Notice(),
-            SheetView(),
-        )
+        self.soil_class = Choice({name: title(name) for name in YOKOTA_CLASSES})
+        self.notice = Notice()
+        self.sheet = SheetView()
         self.entries = {key: Entry(quantity) for key, (_, quantity) in _ENTRIES.items()} | {"strain": StrainEntry()}
         self.entries["stress"].setText("100 kPa")
         self.estimate_button = button("Estimate", self._estimate, main=True)

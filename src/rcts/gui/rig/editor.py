@@ -68,7 +68,7 @@ class RigEditor(Document):
         self.parts = [Part("", "Name and kind", Rig, False), *_parts(Rig)]
         self.rig: Rig | None = None  # while it is in order
         self._table: dict[str, Any] = {}
-        self._set_aside: dict[str, Any] = {}  # parts that were unticked, in case they are ticked again
+        self._unticked: dict[str, Any] = {}  # parts that were unticked, in case they are ticked again
         self._forms: dict[tuple[str, type], tuple[Form[Any], int]] = {}
         self._loading = False
         self.list, self._stack, self.problem = QListWidget(), QStackedWidget(), Line()
@@ -119,7 +119,7 @@ class RigEditor(Document):
         return self._table
 
     def set_table(self, table: dict[str, Any]) -> None:
-        self._table, self._set_aside = _tidy(table), {}
+        self._table, self._unticked = _tidy(table), {}
         self._select()
 
     def show_part(self, key: str) -> None:
@@ -174,8 +174,8 @@ class RigEditor(Document):
     def _fit(self, fitted: bool) -> None:
         key = self.part.key
         if not fitted:
-            self._set_aside[key] = self._get(key)
-        self._put(key, self._set_aside.get(key, {}) if fitted else None)
+            self._unticked[key] = self._get(key)
+        self._put(key, self._unticked.get(key, {}) if fitted else None)
         self._select()
 
     def _pair_up(self, paired: bool) -> None:

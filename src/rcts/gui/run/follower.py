@@ -76,7 +76,7 @@ class Follower(threading.Thread):
         self.path, self._series = path, series
         self.done = threading.Event()
         self._lock = threading.Lock()
-        self._news: dict[str, Any] = {}
+        self._on_updates: dict[str, Any] = {}
         self._history, self._estimate = History(), SpecimenEstimate()
         self._results: dict[tuple[int, int, int], StepResult] = {}
         self._readings: list[dict[str, Any]] = []
@@ -89,8 +89,8 @@ class Follower(threading.Thread):
 
     def take(self) -> dict[str, Any]:
         with self._lock:
-            news, self._news = self._news, {}
-        return news
+            updates, self._on_updates = self._on_updates, {}
+        return updates
 
     def run(self) -> None:
         try:
@@ -109,13 +109,13 @@ class Follower(threading.Thread):
 
     def _post(self, name: str, value: Any) -> None:
         with self._lock:
-            self._news[name] = [*self._news.get("log", ()), *value][-500:] if name == "log" else value
+            self._on_updates[name] = [*self._on_updates.get("log", ()), *value][-500:] if name == "log" else value
 
     def _look(self, events: Any) -> None:
         # The lock first: if the engine has gone by then, the journal that is read next is all there is.
         if time.monotonic() > self._probed + 0.7:
             # Someone else who is only testing the lock must not pass for an engine that has come back.
-            self._alive = self._folder.mailbox.occupied(patience=0 if self._alive else 0.1)
+            self._alive = self._folder.mailbox.occupied(timeout=0 if self._alive else 0.1)
             self._held = self._series is not None and Mailbox(self._series).occupied(0 if self._held else 0.1)
             self._probed = time.monotonic()
         latest, kinds = {}, set()
@@ -125,7 +125,7 @@ class Follower(threading.Thread):
             if event.kind in ("burst_finished", "burst_interrupted"):
                 latest[event["drive"]] = event["record"]
         if "run_started" in kinds:
-            self._alive = self._folder.mailbox.occupied(patience=0)
+            self._alive = self._folder.mailbox.occupied(timeout=0)
         if kinds & {"step_finished", "step_doubted"}:
             self._post("results", list(with_ratios(self._results.values(), self._history.consolidations)))
         if "reading" in kinds:
@@ -194,7 +194,7 @@ class Follower(threading.Thread):
         if drive == "resonant":
             self._post(drive, (resonant_traces(record, rig, column), list(self._response)))
         else:
-            coils = coils_gain({"weighings": known.weighings, "sensor_ratio": known.sensor_ratio}, column, rig)
+            coils = coils_gain({"weighings": known.constant_checks, "sensor_ratio": known.sensor_ratio}, column, rig)
             self._post(drive, torsion_traces(record, rig, column, coils.gain if coils else math.nan))
 
     def _conditions(self) -> Conditions:

@@ -98,20 +98,18 @@ class RunPage(QWidget):
         live = split("test", (Card("", (self.views, 1), self.latest), 7), (Card("", self.curves), 4))
         self.tabs = tabs({"Live": holding(row(self._side_card, (live, 1))), "Truth": Card("", self.truth)})
         self.tabs.setTabToolTip(1, "After a simulated run: your points beside the true curve")
-        invitation = Label("No test is displayed. Describe a specimen, and start one; or open one from the Library.")
-        invitation.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        placeholder = Label("No test is displayed. Describe a specimen, and start one; or open one from the Library.")
+        placeholder.setAlignment(Qt.AlignmentFlag.AlignCenter)
         go = button("Describe a specimen", self.setup_wanted.emit, picture="specimen", main=True)
         self._stack = QStackedWidget()
-        self._stack.addWidget(Card("", None, invitation, row(None, go, None), None))
+        self._stack.addWidget(Card("", None, placeholder, row(None, go, None), None))
         self._stack.addWidget(self.tabs)
         self.setLayout(column(self._stack))
         self._showing: QWidget | None = None
         self._lines: collections.deque[str] = collections.deque(maxlen=_LOG_LINES)
         self._inputs: Inputs | None = None
-        self._log_wanted, self._inputs_wanted = (
-            WhenShown(self.log, self._write_log),
-            WhenShown(self.inputs, self._write_inputs),
-        )
+        self._log_wanted = WhenShown(self.log, self._write_log)
+        self._inputs_wanted = WhenShown(self.inputs, self._write_inputs)
         STRAIN.changed.connect(self._reword)
         self.clear(False)
 
@@ -149,16 +147,16 @@ class RunPage(QWidget):
         self._inputs = inputs
         self._inputs_wanted.request()
 
-    def show_news(self, news: dict[str, Any]) -> None:
+    def show_updates(self, updates: dict[str, Any]) -> None:
         """The curves and the other plots take turns, since painting all at once would hold up the Stop button."""
-        if "log" in news:
-            self._lines += news["log"]
+        if "log" in updates:
+            self._lines += updates["log"]
             if self.log.isVisible():
-                self.log.appendPlainText("\n".join(map(plain, news["log"])))
+                self.log.appendPlainText("\n".join(map(plain, updates["log"])))
             else:
                 self._log_wanted.request()
             self.latest.setText(plain(self._lines[-1]))
-        self._waiting |= {key: value for key, value in news.items() if key in _PLOTTED}
+        self._waiting |= {key: value for key, value in updates.items() if key in _PLOTTED}
         curves_next = next(iter(self._waiting), None) == "results"
         self._plot({key: self._waiting.pop(key) for key in list(self._waiting) if (key == "results") == curves_next})
 
@@ -193,22 +191,22 @@ class RunPage(QWidget):
         self.latest.setText(plain(self._lines[-1]) if self._lines else "")
         self.stages.update()
 
-    def _plot(self, news: dict[str, Any]) -> None:
-        if "readings" in news:
-            self.conditions.show_readings(news["readings"])
-        if "results" in news:
-            self.curves.show_groups(by_stage(news["results"]))
-        if "resonant" in news:
-            traces, response = news["resonant"]
+    def _plot(self, updates: dict[str, Any]) -> None:
+        if "readings" in updates:
+            self.conditions.show_readings(updates["readings"])
+        if "results" in updates:
+            self.curves.show_groups(by_stage(updates["results"]))
+        if "resonant" in updates:
+            traces, response = updates["resonant"]
             self.resonant.show_burst(traces)
             self.resonant.show_response(response, traces)
             self.manual.show_point(traces.point)
             self._bring_forward(self.resonant)
-        if "torsion" in news:
-            self.torsion.show_burst(news["torsion"])
+        if "torsion" in updates:
+            self.torsion.show_burst(updates["torsion"])
             self._bring_forward(self.torsion)
-        if "rested" in news and self._side.currentIndex():
-            self.manual.rested(news["rested"])
+        if "rested" in updates and self._side.currentIndex():
+            self.manual.rested(updates["rested"])
 
     def _bring_forward(self, view: QWidget) -> None:
         """Only when the kind of work changes, so that it does not fight the user's own choice."""

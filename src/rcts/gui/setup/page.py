@@ -48,14 +48,14 @@ class SetupPage(QWidget):
         self._example = files.load_specimen(files.TEMPLATES / "specimen.toml")
         self.specimen.take(self._example)
         self.protocol.take(files.load_protocol("yokota"))
-        self._recall()
+        self._restore_inputs()
         for document in (self.specimen, self.protocol):
             document.changed.connect(self._check)
             document.failed.connect(station.show_error)
         STRAIN.changed.connect(WhenShown(self, self._check).request)
         station.rig_changed.connect(self._check)
         station.changed.connect(self._enable)
-        self.training.soil_chosen.connect(self._suit_specimen)
+        self.training.soil_chosen.connect(self._match_specimen)
         self._check()
 
     def is_example(self, specimen: Specimen) -> bool:
@@ -75,7 +75,7 @@ class SetupPage(QWidget):
                 self._remembered[noun] = state
                 self._station.settings.put(**{noun: {"text": document.text(), "edited": document.edited}})
 
-    def _recall(self) -> None:
+    def _restore_inputs(self) -> None:
         settings = self._station.settings
         self.training.speed.choose(settings.get("speed", self.training.speed.value))
         for document in (self.specimen, self.protocol):
@@ -105,7 +105,7 @@ class SetupPage(QWidget):
         else:
             self.hint.say("" if free else "The rig is in use. Changes here are for the next test.", error=False)
 
-    def _suit_specimen(self, soil: Soil) -> None:
+    def _match_specimen(self, soil: Soil) -> None:
         """A named soil brings its own specimen, but never in place of one that was typed in."""
         if soil.specimen is not None and (specimen := self.specimen.checked()) and self.is_example(specimen):
             self._example = soil.specimen

@@ -42,7 +42,7 @@ def faults_for(rig: Rig) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class Exercise:
     soil: Soil
     laboratory: str
     seed: int
@@ -87,7 +87,7 @@ class TrainingPanel(QWidget):
                 "The program that serves this rig chose its soil." if rig.simulated else "This rig is real."
             )
 
-    def lesson(self) -> Lesson | None:
+    def exercise(self) -> Exercise | None:
         """Only the built-in simulated cell takes one."""
         if not self._rig.built_in:
             return None
@@ -108,7 +108,7 @@ class TrainingPanel(QWidget):
             burst = chance.randint(10, 16)
             faults = ["--fault", f"{fault}@{burst}.5"]
             reveal += f" Due in burst {burst}: {_FAULTS[fault][0].lower()}{_FAULTS[fault][1:]}."
-        return Lesson(draw_soil(laboratory, seed, soil), laboratory, seed, faults, reveal)
+        return Exercise(draw_soil(laboratory, seed, soil), laboratory, seed, faults, reveal)
 
     def pace(self) -> list[str]:
         if not self._rig.simulated:

@@ -122,11 +122,11 @@ class Station(QObject):
             self._monitor.stop()
         elif self._monitor is None and wanted:
             self._monitor = Job(self, job="readings", rig=files.to_toml(self.rig))
-            self._monitor.told.connect(self._reading)
+            self._monitor.on_message.connect(self._reading)
             self._monitor.ended.connect(self._monitor_ended)
             self._monitor.start()
 
-    def when_let_go(self, action: Action) -> None:
+    def when_released(self, action: Action) -> None:
         if self._monitor is None:
             action()
         else:
@@ -137,7 +137,7 @@ class Station(QObject):
         self,
         activity: str,
         request: dict[str, Any],
-        told: Callable[[dict[str, Any]], object],
+        on_message: Callable[[dict[str, Any]], object],
         ended: Callable[[str], object],
         *,
         driving: bool = False,
@@ -148,11 +148,11 @@ class Station(QObject):
             self.show_error("The rig is in use. Wait for it to finish, or stop it.")
             return
 
-        def hear(message: dict[str, Any]) -> None:
+        def receive(message: dict[str, Any]) -> None:
             if "prompt" in message:
                 self.prompt, self.wants_reading = message["prompt"], message["gauge"]
                 self.changed.emit()
-            told(message)
+            on_message(message)
 
         def end(error: str) -> None:
             self.job, self.activity, self.prompt, self.driving = None, "", "", False
@@ -162,10 +162,10 @@ class Station(QObject):
 
         self.job = job = Job(self, **request)
         self.activity, self.driving, self._mailbox = activity, driving, mailbox
-        job.told.connect(hear)
+        job.on_message.connect(receive)
         job.ended.connect(end)
         self.say("")
-        self.when_let_go(job.start)
+        self.when_released(job.start)
         self.changed.emit()
 
     def answer(self, **message: Any) -> None:

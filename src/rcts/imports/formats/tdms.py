@@ -27,18 +27,18 @@ def read_tdms(path: Path, wanted: str | None) -> Columns:
         with _warnings() as warned, path.open("rb") as file, TdmsFile.open(file) as opened:
             notes = [f"The reader of TDMS files warns: {warning}" for warning in warned]
             groups: dict[str, list[Any]] = {}
-            doubts: dict[str, str] = {}
+            scale_warnings: dict[str, str] = {}
             for channel in (channel for group in opened.groups() for channel in group.channels()):
                 warned.clear()
                 # Asking for its type makes npTDMS look at its scale. One that it cannot apply, it leaves out.
                 if len(channel) > 0 and channel.dtype.kind in "fiubM":
                     groups.setdefault(channel.group_name, []).append(channel)
                 if warned:
-                    doubts[channel.path] = warned[0]
+                    scale_warnings[channel.path] = warned[0]
             channels = _chosen(path, groups, wanted)
             check_size(path, len(channels) + 1, max(map(len, channels)))
             warned.clear()
-            table = _table(path, channels, doubts)
+            table = _table(path, channels, scale_warnings)
             notes += [f"The reader of TDMS files warns: {warning}" for warning in warned]
             if opened.file_status.incomplete_final_segment:
                 notes.append("The file was cut short in writing, and is read as far as it goes.")
@@ -85,7 +85,7 @@ def _starts(stored: list[Any]) -> dict[str, float]:
     return {path: float((at - min(stamps.values())) / np.timedelta64(1, "s")) for path, at in stamps.items()}
 
 
-def _table(path: Path, stored: list[Any], doubts: dict[str, str]) -> Columns:
+def _table(path: Path, stored: list[Any], scale_warnings: dict[str, str]) -> Columns:
     """A first column is kept for the time, unless a channel of its own holds that."""
     rows, channels, unreadable = max(map(len, stored)), [], {}
     starts = _starts(stored)
@@ -101,10 +101,10 @@ def _table(path: Path, stored: list[Any], doubts: dict[str, str]) -> Columns:
         elif step > 0 and step != NO_CLOCK:
             start = starts.get(channel.path, 0) + float(stated.get("wf_start_offset", 0))
             clock = start + step * np.arange(rows, dtype=np.float64)
-        if channel.path in doubts:
+        if channel.path in scale_warnings:
             unreadable[place] = (
-                f"has a scale that cannot be applied ({doubts[channel.path]}); save the channel with its scaled "
-                "values, or as CSV"
+                f"has a scale that cannot be applied ({scale_warnings[channel.path]}); save the channel with its "
+                "scaled values, or as CSV"
             )
         values[: len(samples), place] = samples
         channels.append(Channel(place, channel.name, unit, clock))

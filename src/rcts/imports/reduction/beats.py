@@ -119,14 +119,16 @@ def _two_modes(segment: _Segment, time: Array, omega: float, single: DecayFit | 
     explained = misfit < _EXPLAINED * np.linalg.norm(segment.values - segment.values.mean())
     needed = one @ one - left @ left > max(30 * np.mean(left**2), 25 * misfit**2)
     harmonic = ratio > _CLOSE and abs(ratio - round(ratio)) < 0.04
-    misled = single is None or abs(single.decrement / decrements[strong] - 1) > 0.05 or sizes[weak] > sizes[strong]
-    audible = sizes[weak] > _SIGNIFICANT_MODE * sizes[strong] and ratio < _CLOSE
+    single_is_wrong = (
+        single is None or abs(single.decrement / decrements[strong] - 1) > 0.05 or sizes[weak] > sizes[strong]
+    )
+    significant = sizes[weak] > _SIGNIFICANT_MODE * sizes[strong] and ratio < _CLOSE
     # Two that are far larger than the signal, and cancel, are only a way to draw some other envelope.
     real = (
         sizes[strong] < 4 * np.linalg.norm(segment.values - segment.values.mean())
         and decrements.max() < _LARGEST_DECREMENT
     )
-    if not (explained and needed and (misled or audible)) or harmonic:
+    if not (explained and needed and (single_is_wrong or significant)) or harmonic:
         return None
     # A soil that stiffens as its motion decays looks like a lower mode that decays sooner.
     stiffens = decrements[poles.imag[:2].argmin()] > 1.3 * decrements[poles.imag[:2].argmax()] and ratio < _CLOSE
@@ -189,9 +191,11 @@ def _unlike_soil(segment: _Segment, poles: Poles) -> bool:
     sizes = np.abs(waves.sum(axis=1))
     late = int(np.argmax(sizes < sizes[0] / 5)) or len(sizes) - 1
     first, last = (waves[n] @ poles[:2] / waves[n].sum() for n in (0, late))
-    quickens, rises = (first.real - last.real) / -first.real, (last.imag - first.imag) / -first.real
+    accelerates, rises = (first.real - last.real) / -first.real, (last.imag - first.imag) / -first.real
     return bool(
-        quickens > _RATE_CHANGE or rises < -_RATE_CHANGE or (quickens < -_RATE_CHANGE and rises < -quickens / 4)
+        accelerates > _RATE_CHANGE
+        or rises < -_RATE_CHANGE
+        or (accelerates < -_RATE_CHANGE and rises < -accelerates / 4)
     )
 
 

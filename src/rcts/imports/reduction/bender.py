@@ -62,10 +62,10 @@ def _trace(signals: Signals, piece: slice) -> CleanTrace | None:
     even = np.linspace(time[0], time[-1], len(time))
     # Times that are written to few digits repeat, and are taken as evenly spaced.
     rising = time if np.all(np.diff(time) > 0) else even
-    sent, heard = (np.interp(even, rising, signals[name][piece]) for name in ("transmitter", "receiver"))
+    sent, received = (np.interp(even, rising, signals[name][piece]) for name in ("transmitter", "receiver"))
     sent = sent - np.median(sent)
     sign = np.sign(sent[np.argmax(np.abs(sent) > np.abs(sent).max() / 3)])
-    return cleaned(Trace(float(even[1] - even[0]), sign * sent, sign * heard))
+    return cleaned(Trace(float(even[1] - even[0]), sign * sent, sign * received))
 
 
 def panels_of(traces: list[CleanTrace], found: BenderResult) -> list[Panel]:

@@ -95,16 +95,16 @@ def seems_driven(places: Array, sizes: Array, decrement: float, noise: float = 0
     if len(sizes) < 3:
         return False
     sizes, slack = np.maximum(sizes, 1e-4 * sizes.max()), 6 * noise
-    swells = np.max(sizes - np.minimum.accumulate(sizes)) > _FAINT * sizes[0] + slack
-    stalls = sizes[-1] > sizes[0] / 3 and math.log(sizes[0] / (sizes[-1] - min(slack, sizes[-1] / 2))) < (
+    grows = np.max(sizes - np.minimum.accumulate(sizes)) > _FAINT * sizes[0] + slack
+    levels_off = sizes[-1] > sizes[0] / 3 and math.log(sizes[0] / (sizes[-1] - min(slack, sizes[-1] / 2))) < (
         decrement * (places[-1] - places[0]) / 3
     )
     # A soil's damping falls as its strain does, so a free decay does not quicken.
     middle, end = _fallen(sizes, 0, 1.5), _fallen(sizes, 0, 4)
-    quickens = end > middle and math.log(sizes[middle] / (sizes[end] + slack)) > (
+    accelerates = end > middle and math.log(sizes[middle] / (sizes[end] + slack)) > (
         1.5 * decrement * (places[end] - places[middle])
     )
-    return bool(swells or stalls or quickens)
+    return bool(grows or levels_off or accelerates)
 
 
 def changes_frequency(times: Array, sizes: Array, frequency: float, damping: float) -> bool:

@@ -105,9 +105,9 @@ def _drift(trace: Sampled, cycles: Cycles) -> tuple[Array, Array, Array]:
     amplitude = np.maximum(top - low, 1e-30) / 2
     gap = np.diff(resample(trace.values, cycles.start, cycles.length, 1))[:, 0]
     # The samples beyond either end may be another step's. Doing without them magnifies noise.
-    torn = np.maximum(np.abs(gap), 0.04 * amplitude) > 12 * trace.noise
-    torn &= (cycles.length > 12) & (trace.quantum < 0.003 * amplitude)
-    gap[torn] = np.diff(resample(trace.values, cycles.start[torn], cycles.length[torn], 1, own=True))[:, 0]
+    has_gap = np.maximum(np.abs(gap), 0.04 * amplitude) > 12 * trace.noise
+    has_gap &= (cycles.length > 12) & (trace.quantum < 0.003 * amplitude)
+    gap[has_gap] = np.diff(resample(trace.values, cycles.start[has_gap], cycles.length[has_gap], 1, own=True))[:, 0]
     # A first loading leaves a gap too, but only creep also moves the neighbouring loops.
     shifts = _shifts((top + low) / 2, cycles)
     creep = np.median([gap, *np.where(np.isnan(shifts), gap, shifts)], axis=0)

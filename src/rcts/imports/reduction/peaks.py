@@ -61,8 +61,8 @@ def fit_peaks(signals: Signals, values: Array, header: str) -> tuple[DecayFit, A
             )
     doubtful = time is not None and not numbered and math.isnan(frequency) and _may_be_envelope(time, values, header)
     numbers, sizes = _cycle_numbers(signals, values), np.abs(values)
-    swelling = np.sum(np.diff(sizes) > 0.1 * sizes.max()) > 2
-    if not (_alternate(values) or _one_sided(values)) or swelling:
+    growing = np.sum(np.diff(sizes) > 0.1 * sizes.max()) > 2
+    if not (_alternate(values) or _one_sided(values)) or growing:
         raise InputError(
             "is not a list of one decay's peaks: it oscillates, or grows as two modes do when they beat; if it is a "
             "waveform, give it a time column, or --rate"
@@ -130,9 +130,9 @@ def _fit(
     level = knee + np.flatnonzero(sizes[knee:] >= 0.995 * sizes[knee:].max())
     first = level[-1] if len(sizes) - level[-1] > 2 else level[0]
     later = numbers[first : len(swings)], swings[first:]
-    rubs = len(later[1]) > 3 and ends_by_friction(*later, 0)
+    has_friction = len(later[1]) > 3 and ends_by_friction(*later, 0)
     # Friction rules the last peaks, and an envelope ends in its noise.
-    floor = sizes[first] / 3 if rubs or envelope else 0
+    floor = sizes[first] / 3 if has_friction or envelope else 0
     used = (numbers >= numbers[first]) & (numbers <= numbers[first] + MOST_CYCLES) & (sizes > floor)
     used[first : first + 2] = sizes[first : first + 2] > 0
     if used.sum() < 2 or np.ptp(numbers[used]) > MOST_CYCLES:
@@ -144,9 +144,9 @@ def _fit(
         period, _, spread = _line(x, time[used])
         frequency, share = 1 / period, spread / period
     beats = is_beating(swings, min(first, len(swings) - 1))
-    checks = checks | {BEAT: beats, FRICTION: rubs and not beats}
-    checks[NOT_EXPONENTIAL] = not rubs and bool(np.std(logs - line) > 0.01 + 0.03 * np.ptp(line))
-    checks[NOT_FREE] = not rubs and seems_driven(*later, -slope)
+    checks = checks | {BEAT: beats, FRICTION: has_friction and not beats}
+    checks[NOT_EXPONENTIAL] = not has_friction and bool(np.std(logs - line) > 0.01 + 0.03 * np.ptp(line))
+    checks[NOT_FREE] = not has_friction and seems_driven(*later, -slope)
     amplitude = math.exp(logs.mean())
     return DecayFit(-slope, frequency, amplitude, float(np.ptp(x)), checks, (x, np.exp(line)), interval, share, notes)
 

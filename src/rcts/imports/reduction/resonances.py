@@ -106,9 +106,9 @@ def stray_readings(frequency: Array, response: Array, reading: Array) -> Mask:
         others = np.setdiff1d(np.arange(5) + np.clip(row - 2, 0, len(reading) - 5), row)
         x = (frequency[others] / frequency[row]) ** 2 - 1
         if len(np.unique(x)) == len(x):
-            foretold = np.polynomial.Polynomial.fit(x, response[others] ** -2.0, 3)(0)
+            predicted = np.polynomial.Polynomial.fit(x, response[others] ** -2.0, 3)(0)
             beside = np.mean(response[[row - 1, row + 1]] ** -2.0)
-            strays[row] = abs(foretold - beside) < 0.3 * abs(response[row] ** -2.0 - beside)
+            strays[row] = abs(predicted - beside) < 0.3 * abs(response[row] ** -2.0 - beside)
     return strays
 
 

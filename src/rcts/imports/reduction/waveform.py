@@ -52,8 +52,8 @@ def fit_waveform(time: Array, values: Array, name: str) -> DecayFit:
 
 
 def _is_free_decay(fit: DecayFit) -> bool:
-    doubted = any(fit.checks.get(name) for name in (NOT_FREE, NOT_EXPONENTIAL, _DRIFTS, POOR_SIGNAL))
-    return fit.checks[BEAT] or (not doubted and fit.decrement > 1e-3)
+    flagged = any(fit.checks.get(name) for name in (NOT_FREE, NOT_EXPONENTIAL, _DRIFTS, POOR_SIGNAL))
+    return fit.checks[BEAT] or (not flagged and fit.decrement > 1e-3)
 
 
 def _event_starts(values: Array) -> Index:

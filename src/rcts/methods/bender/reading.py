@@ -14,20 +14,20 @@ from ..steps import Outcome
 
 LOWEST, HIGHEST = 500.0, 50e3  # Hz
 FREQUENCIES, SHOTS = 5, 8
-_SCOUTS = {"shear": (6e3, 2e3, 20e3), "compression": (20e3, 6e3, 45e3)}  # Hz, tried in turn
-_SCOUT_SECONDS = 0.008
+_TRIAL_FREQUENCIES = {"shear": (6e3, 2e3, 20e3), "compression": (20e3, 6e3, 45e3)}  # Hz, tried in turn
+_TRIAL_SECONDS = 0.008
 _WAVELENGTHS = 2.5, 8.0  # between the tips: beyond the near field, and before damping has taken the signal
 
 
 def read(bench: Bench, wave: Wave, frequencies: Sequence[float] = (), shots: int = SHOTS) -> Outcome:
     """With no `frequencies`, they are chosen from the first arrival, and never from another test's result."""
-    scouts = []
-    for frequency in _SCOUTS[wave]:
-        scouts.append(shoot(bench, wave, frequency, shots, _SCOUT_SECONDS))
-        if (trace := trace_of(bench.logbook.records.load(scouts[-1]), bench.rig)) and trace.is_clear:
+    trials = []
+    for frequency in _TRIAL_FREQUENCIES[wave]:
+        trials.append(shoot(bench, wave, frequency, shots, _TRIAL_SECONDS))
+        if (trace := trace_of(bench.logbook.records.load(trials[-1]), bench.rig)) and trace.is_clear:
             break
     else:
-        return Outcome(scouts[0], facts={"wave": wave, "records": scouts})
+        return Outcome(trials[0], facts={"wave": wave, "records": trials})
     least, most = (count / trace.first_swing for count in _WAVELENGTHS)
     most = min(max(most, 2 * LOWEST), HIGHEST)
     chosen = frequencies or np.geomspace(max(min(least, most / 2), LOWEST), most, FREQUENCIES).round(-1).tolist()

@@ -119,10 +119,8 @@ def _check(bench: Bench, stage: SaturateStage, back: float) -> float:
         loading.dwell(bench, _EQUALISING)
         conditions.take_reading(bench)
         after = bench.reading
-        cell, pore = (
-            after.cell_pressure_kpa - before.cell_pressure_kpa,
-            after.pore_pressure_kpa - before.pore_pressure_kpa,
-        )
+        cell = after.cell_pressure_kpa - before.cell_pressure_kpa
+        pore = after.pore_pressure_kpa - before.pore_pressure_kpa
         if 1e3 * (cell - pore) > _MOST_RISE:
             break
     return pore / cell

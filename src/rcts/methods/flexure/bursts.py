@@ -13,14 +13,14 @@ from ...bench.errors import Fault, Interrupted
 from ...bench.excitation import LATENCY, Capture, Excitation
 from ...bench.playback import play
 from ...estimation.planner import CEILING
-from ..resonant.burst import CLICK
+from ..resonant.burst import RELAY_SETTLING
 from ..resonant.search import SEARCH_CEILING, greatest_response
 from ..steps import Skipped
 
 FREQUENCY_NOISE, DAMPING_NOISE = 0.005, 0.003  # 95 % half-widths that a row may have without a flag
 _PROBE_CYCLES, _CYCLES, _LONGEST = 4, 40, 12.0  # and s
 _SOFTEST = 0.6  # of the frequency that is expected; an anisotropic soil may be that far off
-_HEARD = 5.0  # standard errors
+_DETECTION_THRESHOLD = 5.0  # standard errors
 _MOST_BURSTS = 4
 _LEAD, _LONGEST_DECAY = 1.0, 5.0  # s
 _POINTS_A_CYCLE = 40
@@ -37,15 +37,15 @@ def measure(bench: Bench, beam: Cantilever, modulus: float, target: float) -> tu
     number, found = _fire(bench, beam, frequency, _PROBE_CYCLES, force, 0.01, SEARCH_CEILING / mode.strain)
     best, cycles = None, _CYCLES
     for _ in range(_MOST_BURSTS):
-        heard = found.signal_to_noise > _HEARD
-        if heard and math.isfinite(measured := beam.modulus(found.frequency)):
+        detected = found.signal_to_noise > _DETECTION_THRESHOLD
+        if detected and math.isfinite(measured := beam.modulus(found.frequency)):
             frequency, mode = found.frequency, beam.mode(measured, found.frequency)
         # The least damping that the last burst allows, so that the next cannot pass its ceiling.
         nominal, omega = mode.at_force / mode.mass, 2 * math.pi * frequency
-        damping, gain = (found.damping, found.gain) if heard else (0.0, 1.0)
+        damping, gain = (found.damping, found.gain) if detected else (0.0, 1.0)
         if not 1 / _GAIN_ERROR < gain < _GAIN_ERROR:
             raise Fault(Flag(Code.FLEXURE_GAIN, times=gain))
-        least = max(damping - 2.5 * found.damping_error, 0.0) if heard else 0.0
+        least = max(damping - 2.5 * found.damping_error, 0.0) if detected else 0.0
         response = max(_growth(damping, cycles), _growth(least, cycles) / CEILING)
         force = target / mode.strain * omega**2 / (nominal * gain * response)
         number, found = _fire(bench, beam, frequency, cycles, force, damping, target / mode.strain, measuring=True)
@@ -54,10 +54,10 @@ def measure(bench: Bench, beam: Cantilever, modulus: float, target: float) -> tu
         best = min(best or (math.inf, number, found), (noise + off_target, number, found), key=lambda one: one[0])
         if noise < 0.6 and not off_target:
             break
-        if found.signal_to_noise > _HEARD:  # or else a longer burst would have to be weaker
+        if found.signal_to_noise > _DETECTION_THRESHOLD:  # or else a longer burst would have to be weaker
             cycles = math.ceil(min(cycles * max(min(noise / 0.4, 3), 1) ** 2, max(_LONGEST * frequency, _CYCLES)))
     assert best is not None
-    if best[2].signal_to_noise < _HEARD:
+    if best[2].signal_to_noise < _DETECTION_THRESHOLD:
         raise Skipped("no flexural resonance was found; check that the coils are switched for flexure")
     return best[1], best[2]
 
@@ -95,7 +95,7 @@ def _fire(
             peaks = {"current": monitor + resting, "velocity": volts + bench.drive_state.at_rest.get("velocity", volts)}
             points = math.ceil(_POINTS_A_CYCLE * (frequency * (_LEAD + decay + LATENCY) + cycles))
             peaks = {name: wider * peak for name, peak in peaks.items()}
-            settling = max(CLICK, decay / 2)
+            settling = max(RELAY_SETTLING, decay / 2)
             capture = Capture(peaks, min(points, MOST_POINTS), settling, _LEAD, decay, open_coils=False)
             record = playback.record(capture)["velocity"]
             found = fit_ringing(record, rig, beam.gain(frequency))

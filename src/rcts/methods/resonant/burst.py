@@ -28,13 +28,13 @@ from .reduction import stored_check
 _QUIET_CYCLES = 12  # that are recorded before a burst, for the noise near its frequency, and after it, for the decay
 _POINTS_A_CYCLE, _POINTS_A_BURST, _FEWEST_POINTS = 48, 600, 4000  # in a record, at least
 _HUM_LEAD, _USUAL_LEAD = 1.0, 0.2  # s recorded before a burst
-_NEAR_THE_MAINS = 0.25  # of the mains' frequency
+_MAINS_BAND = 0.25  # of the mains' frequency
 READABLE = 0.1  # the noise, as a share of the signal, below which a burst's response is worth showing
 _MOST_TRIES = 5  # enough to widen a range twice, and to confirm a fault
-_WIDER = 3  # times, for a range that clipped
-CLICK = 0.05  # s for a relay to stop bouncing
-_JOLTED = 3  # times the rms of the ambient noise
-_MORE_AT_THE_BASE = 1.6  # times, for damping and for the base's own inertia
+_RANGE_STEP = 3  # times, for a range that clipped
+RELAY_SETTLING = 0.05  # s for a relay to stop bouncing
+_JOLT_THRESHOLD = 3  # times the rms of the ambient noise
+_BASE_TORQUE_HEADROOM = 1.6  # times, for damping and for the base's own inertia
 
 
 # Evaluates a burst: raises SuspectedFault, or returns the point to add to the curve.
@@ -72,7 +72,7 @@ def fire(
         if not record.clipped and not symptom:
             return point
         for name in record.clipped:
-            widen[name] *= _WIDER
+            widen[name] *= _RANGE_STEP
     if record.clipped:
         raise errors.off_scale(record.clipped)
     seen = "; ".join(dict.fromkeys(symptoms))
@@ -107,14 +107,14 @@ def _evaluate(test: SoilTest, playback: Playback, record: Record, judge: Judge) 
     if record.clipped:
         return point, None
     try:
-        learnt = judge(point, record)
-        if learnt and not learnt.rough:
+        measured = judge(point, record)
+        if measured and not measured.rough:
             diagnosis.check_base(point, moved, record, test.column)
     except diagnosis.SuspectedFault as raised:
         return point, raised.symptom
     playback.note(at_rest=_at_rest(record), damaging_cycles=_damaging_cycles(test, record, moved, point))
-    if learnt:
-        playback.note(usable=True, **_burst_facts(test, record, moved, point, learnt))
+    if measured:
+        playback.note(usable=True, **_burst_facts(test, record, moved, point, measured))
     return point, None
 
 
@@ -141,22 +141,24 @@ def _jolted(test: SoilTest, record: Record) -> bool:
     if test.room is None:
         return False
     at_rest = test.room.spectra["velocity"].rms(0.0, math.inf)
-    return bool(record.signal("velocity")[: quiet_samples(record)].std() > _JOLTED * at_rest)
+    return bool(record.signal("velocity")[: quiet_samples(record)].std() > _JOLT_THRESHOLD * at_rest)
 
 
-def _burst_facts(test: SoilTest, record: Record, moved: Motion, point: ResonantPoint, learnt: Point) -> dict[str, Any]:
+def _burst_facts(
+    test: SoilTest, record: Record, moved: Motion, point: ResonantPoint, measured: Point
+) -> dict[str, Any]:
     """What the journal keeps of a burst, for planning the next."""
-    lesson = {
-        "point": asdict(learnt),
+    facts = {
+        "point": asdict(measured),
         "gain": {record.range: point.peak_torque / record.voltage},
     }
-    if not learnt.rough and (shown := level(point, record, test.rig)):
-        lesson["level"] = {record.range: shown}
+    if not measured.rough and (shown := level(point, record, test.rig)):
+        facts["level"] = {record.range: shown}
     curve = test.estimate.resonant
     softening = 1 - point.g / curve.g0 if curve.points else 0.0
     if point.strain < OVERSHOOT * LINEAR_STRAIN and (check := check_gain(record, moved, point, softening)):
-        lesson["check"] = stored_check(check, test.rig, test.column, record.frequency)
-    return lesson
+        facts["check"] = stored_check(check, test.rig, test.column, record.frequency)
+    return facts
 
 
 def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dict[str, float]) -> Capture:
@@ -171,14 +173,14 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
     if rig.torque_at_base:
         # The specimen carries about the head's inertial torque, and may have a residual torque from torsion.
         sensor, swinging = rig.torque_sensor(), test.column.moving_inertia * (2 * math.pi * plan.frequency) ** 2
-        carried = _MORE_AT_THE_BASE * swinging * plan.rotation * abs(sensor.output) / sensor.full_scale
+        carried = _BASE_TORQUE_HEADROOM * swinging * plan.rotation * abs(sensor.output) / sensor.full_scale
         peaks["torque"] = carried + at_rest.get("torque", math.inf) if test.estimate.resonant.points else math.inf
     lead, ring_down = _lead_time(plan, rig.mains), _QUIET_CYCLES / plan.frequency
     # A short burst is weak, and needs more samples to exceed the noise.
     rate = plan.frequency * max(_POINTS_A_CYCLE, _POINTS_A_BURST / plan.cycles)
     points = min(max(math.ceil(rate * (lead + excitation.duration + ring_down + LATENCY)), _FEWEST_POINTS), MOST_POINTS)
     # The relay excites the column slightly, which near the mains frequency would be taken for hum.
-    settling = plan.ringing / 3 if _near_the_mains(plan.frequency, rig.mains) else CLICK
+    settling = plan.ringing / 3 if _near_the_mains(plan.frequency, rig.mains) else RELAY_SETTLING
     if test.bench.drive_state.jolts:
         settling = max(settling, plan.ringing / 2)
     return Capture(
@@ -187,7 +189,7 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
 
 
 def _near_the_mains(frequency: float, mains: float) -> bool:
-    return any(abs(frequency / (order * mains) - 1) < _NEAR_THE_MAINS / order for order in ORDERS)
+    return any(abs(frequency / (order * mains) - 1) < _MAINS_BAND / order for order in ORDERS)
 
 
 def _lead_time(plan: BurstPlan, mains: float) -> float:

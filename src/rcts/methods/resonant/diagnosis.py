@@ -14,7 +14,7 @@ from ...bench.errors import Interrupted
 from ...estimation.backbone import Backbone, Point
 
 _LEAST_DRIVE, _MOST_DRIVE = 0.75, 1.3  # of the current ordered; amplifiers and recorders are better than this
-_NEXT_TO_NONE = 0.25  # of the strain expected
+_LEAST_MOTION = 0.25  # of the strain expected
 _NEAR_RESONANCE = 0.3  # rad; further off, the envelope beats, which looks like a break
 _NEGATIVE_DAMPING = -0.002  # more than taking the apparatus's share off can leave
 _SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so much in one stride
@@ -91,7 +91,7 @@ def check_resonant(
         raise SuspectedFault(Code.CURRENT_CLIPPED)
     if (
         point.noise_ratio > 1 / SIGNIFICANT
-        and point.strain * (1 + SIGNIFICANT * point.noise_ratio) < _NEXT_TO_NONE * expected_strain
+        and point.strain * (1 + SIGNIFICANT * point.noise_ratio) < _LEAST_MOTION * expected_strain
     ):
         raise SuspectedFault(Code.NO_MOTION)
     if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:

@@ -67,7 +67,7 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     sweep = [reduce_resonant(records.load(number), rig, column) for number in step.get("sweep", ())]
     width = half_power(sweep, column, used.factor)
     checks = [check for check in (own, earlier) if check]
-    doubts, by_base = flags.damping_findings(point, decay, width, g0), math.inf
+    damping_checks, by_base = flags.damping_findings(point, decay, width, g0), math.inf
     values: dict[str, float] = {}
     if base := base_torque.from_base(record, moved, point, used, harmonic, column, inputs.specimen, rig):
         if not has_code(flags.precision_findings(base.budget, damping, flags.RESONANT_G).flags, Code.POOR_SIGNAL):
@@ -75,15 +75,15 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
         both = head = base_torque.Estimate(g, damping, budget)
         base = base_torque.by_size(base, head)
         if base_torque.disagree(head, base):
-            doubts.flags.append(Flag(Code.BASE_TORQUE_DISAGREES))
+            damping_checks.flags.append(Flag(Code.BASE_TORQUE_DISAGREES))
         else:
-            both = base_torque.united(head, base)
+            both = base_torque.weighted_mean(head, base)
             by_base = base_torque.bound_on_g(base, both.g)
         point, budget = replace(point, g=both.g, damping=both.damping), both.budget
     findings = flags.resonant_findings(raw, record, step["target"], g0)
     findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
     disagreed = step.get("disagreed", False)
-    findings += flags.gain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + doubts
+    findings += flags.gain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + damping_checks
     if "sensor_ratio" in step:
         terms, found = base_motion(SensorRatio(**step["sensor_ratio"]), point.damping, rig)
         budget, findings = budget + terms, findings + found

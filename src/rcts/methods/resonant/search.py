@@ -21,19 +21,19 @@ from . import diagnosis
 from .burst import fire
 
 SEARCH_CEILING = 5e-6  # the strain that a search may never pass
-_GENTLEST, _FIRMEST = 1e-6, 3.5e-6  # the strain limit used in a quiet room, and in a noisy one
-_ABOVE_THE_FLOOR = 100  # times its rms, if the bound allows
-_CYCLES, _HOMING_CYCLES = 3, 12  # in a burst of the sweep, and in the one that confirms it
+_QUIET_STRAIN, _NOISY_STRAIN = 1e-6, 3.5e-6  # the strain limit used in a quiet room, and in a noisy one
+_SIGNAL_TO_NOISE = 100  # times its rms, if the bound allows
+_CYCLES, _CONFIRMING_CYCLES = 3, 12  # in a burst of the sweep, and in the one that confirms it
 _RATIO = 1.6  # three cycles are broad enough in frequency to leave no gap
 _RINGING = 1.0  # s
-_FAR_ABOVE = 10  # times resonance, above which a burst acts as an impulse
+_IMPULSE_RATIO = 10  # times resonance, above which a burst acts as an impulse
 _LIGHT_DAMPING, _TIME_CONSTANTS = 0.005, 2  # for how long a column that may be soft is left to ring down
 _WHOLE_SWEEPS, _MOST_SWEEPS = 2, 12  # the second falls between the first's frequencies; the rest are for noise
-_FAINTER, _A_LITTLE_FAINTER = 10, 2  # how much weaker a burst may be, to use a finer range
+_MOST_REDUCTION, _MOST_COARSE_REDUCTION = 10, 2  # how much weaker a burst may be, to use a finer range
 _NARROW, _BROAD = 1.15, 1.4  # the ratio within which resonance must be placed: at once, and after two sweeps
 _ROUGH = 0.03  # the relative error in one burst's G above which the joint estimate is better
 _BELOW_THE_BAND = 0.9  # of the rig's lowest frequency: a resonance this low is still taken, and allowed for
-_TOP_OF_A_RANGE = 0.99  # of it
+_USABLE_RANGE = 0.99  # of it
 
 
 def find_resonance(test: SoilTest) -> None:
@@ -43,16 +43,18 @@ def find_resonance(test: SoilTest) -> None:
         for frequency in _frequencies(test, likelihood, sweep):
             if frequency > _RATIO * max(likelihood.highest_plausible, test.rig.resonant_drive.lowest_frequency):
                 break
-            _tap(test, likelihood, frequency)
+            _search_burst(test, likelihood, frequency)
             found = likelihood.best(_NARROW if sweep < _WHOLE_SWEEPS else _BROAD)
             reached = found and _in_band(test, found) and 1 / _RATIO < found.frequency / frequency < _RATIO
-            if found and reached and _home_in(test, likelihood, found):
+            if found and reached and _confirm(test, likelihood, found):
                 return
         found = likelihood.best(_BROAD)
-        if found and _in_band(test, found) and _home_in(test, likelihood, found):
+        if found and _in_band(test, found) and _confirm(test, likelihood, found):
             return
         # More sweeps help against noise, but do not change an answer that a second sweep has confirmed.
-        if sweep and ((found and not _in_band(test, found)) or not (likelihood.heard or _shaken(test, likelihood))):
+        if sweep and (
+            (found and not _in_band(test, found)) or not (likelihood.detected or _is_too_noisy(test, likelihood))
+        ):
             break
     raise _failure(test, likelihood)
 
@@ -71,18 +73,18 @@ def _in_band(test: SoilTest, found: Candidate) -> bool:
     return _BELOW_THE_BAND * drive.lowest_frequency < found.frequency < _RATIO * drive.highest_frequency
 
 
-def _shaken(test: SoilTest, likelihood: FrequencyLikelihood) -> bool:
+def _is_too_noisy(test: SoilTest, likelihood: FrequencyLikelihood) -> bool:
     """Whether ambient vibration alone is a significant part of the strain that a search may use."""
-    return test.column.geometry.strain(likelihood.floor()) > _FIRMEST / SIGNIFICANT
+    return test.column.geometry.strain(likelihood.floor()) > _NOISY_STRAIN / SIGNIFICANT
 
 
 def _failure(test: SoilTest, likelihood: FrequencyLikelihood) -> RunFailed:
     drive, found = test.rig.resonant_drive, likelihood.best(_BROAD)
     band = f"from {drive.lowest_frequency:g} to {drive.highest_frequency:g} Hz"
-    if found is None and _shaken(test, likelihood):
+    if found is None and _is_too_noisy(test, likelihood):
         strain = test.column.geometry.strain(likelihood.floor())
         return RunFailed(Flag(Code.SEARCH_TOO_NOISY, band=band, strain=strain))
-    if not likelihood.heard:
+    if not likelihood.detected:
         return Fault(Flag(Code.SEARCH_NO_MOTION, band=band))
     if found and found.frequency < drive.lowest_frequency:
         return RunFailed(Flag(Code.RESONANCE_TOO_LOW, frequency=found.frequency))
@@ -128,13 +130,13 @@ def _plan(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float, cyc
         raise RunFailed(Flag(Code.DRIVE_TOO_STRONG, why=_too_strong(least)))
     if least > SEARCH_CEILING * per_strain:
         return _plan(test, likelihood, frequency, cycles - 1)
-    bound = min(max(_ABOVE_THE_FLOOR * column.geometry.strain(likelihood.floor()), _GENTLEST), _FIRMEST)
+    bound = min(max(_SIGNAL_TO_NOISE * column.geometry.strain(likelihood.floor()), _QUIET_STRAIN), _NOISY_STRAIN)
     torque = min(max(bound * per_strain, least), most)
     # A coarser range magnifies the generator's offset, which could strain a soft specimen by itself.
     for rank, (name, gain) in enumerate(sorted(drives.gains(test.bench, "resonant").items(), key=lambda item: item[1])):
         top = drives.most_volts_on(test.bench, "resonant", name) * gain
-        if _TOP_OF_A_RANGE * top < torque < (_A_LITTLE_FAINTER if rank else _FAINTER) * top:
-            torque = _TOP_OF_A_RANGE * top
+        if _USABLE_RANGE * top < torque < (_MOST_COARSE_REDUCTION if rank else _MOST_REDUCTION) * top:
+            torque = _USABLE_RANGE * top
     rotation = column.geometry.rotation(torque / per_strain) * math.pi * cycles / response
     # A voltage amplifier's current outlasts the burst. Cutting it off would jolt a soft specimen past the limit.
     ringing = _ringing(test, likelihood, frequency)
@@ -144,12 +146,12 @@ def _plan(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float, cyc
 def _ringing(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> float:
     """A burst far above resonance leaves the column ringing at the full limit, and the next would add to that."""
     natural = max(likelihood.likeliest, test.rig.resonant_drive.lowest_frequency)
-    if frequency < _FAR_ABOVE * natural:
+    if frequency < _IMPULSE_RATIO * natural:
         return _RINGING
     return max(_TIME_CONSTANTS / (2 * math.pi * natural * _LIGHT_DAMPING), _RINGING)
 
 
-def _tap(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> None:
+def _search_burst(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> None:
     def judge(point: ResonantPoint, record: Record) -> None:
         diagnosis.check_search(point, SEARCH_CEILING)
         likelihood.add(record, point)
@@ -157,7 +159,7 @@ def _tap(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> N
     fire(test, _plan(test, likelihood, frequency, _CYCLES), judge)
 
 
-def _home_in(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) -> bool:
+def _confirm(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) -> bool:
     """Confirm the estimate by a longer burst at that frequency, which also gives the damping."""
     column, confirmed = test.column, list[Candidate]()
 
@@ -176,7 +178,7 @@ def _home_in(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) 
         g = column.modulus_at_resonance(now.frequency)
         return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 3, _ROUGH / 2))
 
-    fire(test, _plan(test, likelihood, found.frequency, _HOMING_CYCLES), judge)
+    fire(test, _plan(test, likelihood, found.frequency, _CONFIRMING_CYCLES), judge)
     if confirmed and found.reversed:
         raise Fault(RESONANT_REVERSED)
     # Two bursts contradicted the first search. If the second search agrees with them, the specimen has changed.

@@ -32,8 +32,8 @@ from .search import SEARCH_CEILING, find_resonance, modulus_has_dropped, rough_i
 G0_STRAIN = 1e-6  # at which G is taken as G0
 _MOST_BURSTS = 6  # at a step's target, of which the best is kept
 _MARGIN = 0.95  # of a tolerance or a limit
-_QUIET = 0.6  # the noise that a hold is planned for, as a share of the tolerance
-_GAINING = 0.5  # of a miss in phase, that a repeat must be expected to come within
+_PLANNED_NOISE = 0.6  # the noise that a hold is planned for, as a share of the tolerance
+_LEAST_IMPROVEMENT = 0.5  # of a miss in phase, that a repeat must be expected to come within
 _PROBE_NOISE = 3  # times the noise of a measuring burst
 _HARMLESS_HOLD = 24  # cycles, at least, before the window and in it
 _SHORT_DWELL = 8.0  # s: for a probe, or where not even the longest dwell would be quiet enough
@@ -107,18 +107,17 @@ def _measure(test: SoilTest, target: float) -> Outcome:
         except OutOfCycles:
             break
         off_strain = abs(point.strain / reachable - 1) / flags.strain_tolerance(point)
+        off_phase = flags.off_resonance(point) / flags.LARGEST_PHASE_ERROR
         noise = COVERAGE * point.g_std_error / _allowed_noise(point.g, point.damping)
         outcome = _outcome(test, plan, point, held if reachable != wanted else None, target, noise)
-        tries.append((_badness(point, off_strain, noise), outcome))
+        tries.append((_score(point, off_strain, off_phase, noise), outcome))
         # Noise falls as the square root of the time.
-        at_least = math.ceil(point.window.cycles * (noise * point.strain / reachable / _QUIET) ** 2)
+        at_least = math.ceil(point.window.cycles * (noise * point.strain / reachable / _PLANNED_NOISE) ** 2)
         if noise > _MARGIN and _noise_ratio(test, point, reachable, target, at_least) < _MARGIN / max(noise, PROGRESS):
             plan = None
-        elif _is_dwell(point.window.cycles) and flags.off_resonance(point) < flags.LARGEST_PHASE_ERROR:
+        elif _is_dwell(point.window.cycles) and off_phase < 1:
             break  # at small strain a miss hardly shows on the curve, and a dwell is slow
-        elif (off_strain > _MARGIN and _strain_can_improve(test, point, reachable, target)) or flags.off_resonance(
-            point
-        ) > flags.LARGEST_PHASE_ERROR:
+        elif off_phase > 1 or (off_strain > _MARGIN and _strain_can_improve(test, point, reachable, target)):
             plan = None
         elif plan.settles and _phase_can_improve(test, point) and plan.cycles <= _cycles_left(test, strain):
             plan = _at_the_same_volts(test, bursts.trimmed(test.column, plan, point), gains)
@@ -162,22 +161,23 @@ def _least_quiet_strain(test: SoilTest, strain: float) -> float:
     return least if least < LINEAR_STRAIN else strain * noise(BUDGET - 2 * RISE - HOLD)
 
 
-def _badness(point: ResonantPoint, off_strain: float, noise: float) -> float:
-    """Each miss that would be flagged counts in full, and the phase decides between the rest."""
-    off_phase = flags.off_resonance(point) / flags.LARGEST_PHASE_ERROR
+def _score(point: ResonantPoint, off_strain: float, off_phase: float, noise: float) -> float:
+    """The lowest is the best. Each miss that would be flagged counts in full, and the phase decides the rest."""
     off_target = off_strain / (RESONANT_STRIDE if point.strain < LINEAR_STRAIN else 1)
     return max(noise, 1) * max(off_target, 1) * max(off_phase, 1) + (off_phase + off_strain / 100) / 10
 
 
 def _strain_can_improve(test: SoilTest, point: ResonantPoint, strain: float, target: float) -> bool:
     """Not if the ceiling would hold the next burst back as far."""
-    return abs(_aim(test, strain, target, may_probe=False)[0].strain - strain) < _GAINING * abs(point.strain - strain)
+    return abs(_aim(test, strain, target, may_probe=False)[0].strain - strain) < _LEAST_IMPROVEMENT * abs(
+        point.strain - strain
+    )
 
 
 def _phase_can_improve(test: SoilTest, point: ResonantPoint) -> bool:
     """Not if the specimen changes between bursts by nearly as much, as under a regulator that hunts."""
     miss = flags.off_resonance(point)
-    return miss > _MARGIN * flags.PHASE_TOLERANCE and _phase_error(test, point.strain) < _GAINING * miss
+    return miss > _MARGIN * flags.PHASE_TOLERANCE and _phase_error(test, point.strain) < _LEAST_IMPROVEMENT * miss
 
 
 def _phase_error(test: SoilTest, strain: float) -> float:
@@ -196,14 +196,8 @@ def _aim(test: SoilTest, strain: float, target: float, *, at_least: int = 0, may
     hold = _hold(test, min(strain, RESONANT_STRIDE * reach), at_least=at_least)
     drive = bursts.resonant_drive(test.column, curve, RISE / 2 + _settling(strain) + hold)
     # Within one stride, a short burst at the target is its own best probe.
-    return next_aim(
-        drive,
-        strain,
-        _ceiling(target),
-        reach,
-        RESONANT_STRIDE,
-        may_probe=may_probe and strain > RESONANT_STRIDE * reach,
-    ), hold
+    may_probe = may_probe and strain > RESONANT_STRIDE * reach
+    return next_aim(drive, strain, _ceiling(target), reach, RESONANT_STRIDE, may_probe=may_probe), hold
 
 
 def _room_noise(test: SoilTest, strain: float) -> tuple[Callable[[float], float], float]:
@@ -221,7 +215,7 @@ def _hold(test: SoilTest, strain: float, *, probing: bool = False, at_least: int
         return SHORTEST_HOLD
     (noise, frequency), allowed = _room_noise(test, strain), _PROBE_NOISE if probing else 1
     longest = _longest_hold(test, strain, frequency)
-    hold = bursts.hold_needed(lambda cycles: noise(cycles) / (_QUIET * allowed), longest)
+    hold = bursts.hold_needed(lambda cycles: noise(cycles) / (_PLANNED_NOISE * allowed), longest)
     hold = hold or (math.floor(longest) if noise(max(longest, HOLD)) < allowed else None)
     if strain < LINEAR_STRAIN and (probing or hold is None):
         longest = min(longest, _SHORT_DWELL * frequency)
@@ -260,13 +254,8 @@ def _plan(test: SoilTest, strain: float, hold: int, reserve: int = 0) -> BurstPl
     plan = bursts.rise_and_hold(column, curve, strain, hold, most)
     plan = replace(plan, cycles=plan.cycles + _settling(strain))
     if plan.cycles > drives.most_shaped_cycles(test.bench):
-        plan = bursts.plain_sine(
-            column,
-            curve,
-            strain,
-            hold,
-            min(left, _longest_hold(test, strain, plan.frequency) + RISE) if left < math.inf else left,
-        )
+        cycles = min(left, _longest_hold(test, strain, plan.frequency) + RISE) if left < math.inf else left
+        plan = bursts.plain_sine(column, curve, strain, hold, cycles)
         if not plan.settles and (shaped := drives.most_shaped_cycles(test.bench)):
             plan = bursts.shortened(bursts.rise_and_hold(column, curve, strain, hold, most), shaped) or plan
     return bursts.shortened(replace(plan, torque=min(max(plan.torque, least), most)), left)
@@ -286,18 +275,22 @@ def _burst(test: SoilTest, plan: BurstPlan, aim: float, *, measuring: bool = Fal
     def judge(point: ResonantPoint, record: Record) -> Point | None:
         clear = 0 < COVERAGE * point.g_std_error < point.g / 2
         # In noise the search may have been misled, and a clear burst then knows better than the curve.
-        misled = only_searched and clear and curve.points[0].scatter > flags.damping_tolerance(0)
+        search_is_wrong = only_searched and clear and curve.points[0].scatter > flags.damping_tolerance(0)
         # But noise does not explain the fall of a G that was measured: the specimen may have given way.
-        if misled and not test.estimate.rejected_search and modulus_has_dropped(curve.points[0], Point.measured(point)):
-            misled = False
-        against = Backbone((Point.measured(point),)) if misled else curve
-        expected, again = point.strain if misled else aim, next(tries) > 0
+        if (
+            search_is_wrong
+            and not test.estimate.rejected_search
+            and modulus_has_dropped(curve.points[0], Point.measured(point))
+        ):
+            search_is_wrong = False
+        against = Backbone((Point.measured(point),)) if search_is_wrong else curve
+        expected, again = point.strain if search_is_wrong else aim, next(tries) > 0
         ambient = _ambient_rotation(test, point.frequency)
         diagnosis.check_resonant(point, against, expected, again=again, twisted=twisted, ambient=ambient)
         if not clear:
             return None
-        learnt = Point.measured(point)
-        return rough_if_off_resonance(test, learnt, plan.frequency) if only_searched else learnt
+        measured = Point.measured(point)
+        return rough_if_off_resonance(test, measured, plan.frequency) if only_searched else measured
 
     try:
         return fire(test, plan, judge, measuring=measuring, cycles_left=lambda: _cycles_left(test, aim))

@@ -16,9 +16,10 @@ from ...bench import conditions, drives, errors, loading
 from ...bench.errors import Fault, Interrupted
 from ...bench.excitation import Capture, Excitation, Mode
 from ...bench.interlock import Baseline
+from ...bench.offset import LIKELY_OFFSET, MOST_OFFSET
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
-from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, Trial, setting_of
+from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, NOISY_TORQUE, Trial, setting_of
 from ...estimation.backbone import Point
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome
@@ -27,15 +28,12 @@ from .watch import Cut, Goal, Watch, torsion_fault
 _LEAD = 0.3  # s recorded before the burst, and after it
 _SETTLING = 0.6  # s for an offset that has not been cancelled yet to come through the actuator
 _POINTS_A_CYCLE, _FEWEST_POINTS = 2000, 10_000
-_STRONG_ACTUATOR = 1.1  # times the torque ordered
+_TORQUE_HEADROOM = 1.1  # times the torque ordered
 _MOST_SOFTENING = 5  # times, in a step that has no target strain
 _SOFTENING = 0.2  # the pore pressure ratio above which softening is expected
-_BY_STIFFNESS = 0.03  # the standard error of a torque that is worked out from rotation and the known curve
 _SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
-_BORNE_OUT = 0.5  # of a steady torque, that the specimen's turn must account for
-_DWARFED = 10  # times a probe's own rotation
-_LIKELY_OFFSET = 0.03  # V
-_MOST_OFFSET = 0.1  # V; more than this is no generator's error
+_LEAST_EXPLAINED = 0.5  # of a steady torque, that the specimen's turn must account for
+_OFFSET_DOMINATES = 10  # times a probe's own rotation
 _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
 
 
@@ -82,12 +80,12 @@ def _fire(
             facts["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
             if offset != test.bench.torsion_offset:
                 facts["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
-                if loops and twist > _DWARFED * loops[-1].rotation:
+                if loops and twist > _OFFSET_DOMINATES * loops[-1].rotation:
                     # The creep that follows so large a twist would be taken for a loop.
                     facts = {key: facts[key] for key in ("offset", "offset_twist", "centre") if key in facts}
         # This is judged before the curve takes the loop in. An offset that was just found has shown the torque cell
         # at work, and leaves the specimen creeping.
-        unseen = probing and "offset_twist" not in facts and _torque_unseen(test, loops, playback.excitation)
+        no_torque = probing and "offset_twist" not in facts and _torque_is_missing(test, loops, playback.excitation)
         if cut and cut.goal:
             playback.whole = True
         if (playback.failure or playback.source_failed or not playback.whole) and playback.cycles_applied:
@@ -109,7 +107,7 @@ def _fire(
     notes = [cut.flag] if cut and cut.flag else []
     fine = too_fine(test, excitation.mode, goal)
     failure = cut.failure if cut and not cut.sound else torsion_fault(loops, record, fine=fine)
-    if failure is None and unseen:
+    if failure is None and no_torque:
         failure = Fault(Flag(Code.NO_TORQUE))
     if failure is None and cut is not None and cut.failure is None and loops and (softened := _softened(test)):
         return Outcome(playback.number, [*notes, softened], exhausted=True), loops, False
@@ -138,10 +136,10 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
         return {}
     loop, column, drive = loops[-1], test.column, test.rig.actuator
     torque, scatter = _applied(test, loop), loop.torque_std_error
-    if scatter > _BY_STIFFNESS * torque and test.estimate.torsion.points and loop.strain < REPEATABLE_STRAIN:
+    if scatter > NOISY_TORQUE * torque and test.estimate.torsion.points and loop.strain < REPEATABLE_STRAIN:
         # On a large torque cell the first loops are noisy, so torque is better estimated from the known stiffness.
         torque = torque_for(test, record.frequency, loop.strain)
-        scatter = torque * math.hypot(_BY_STIFFNESS, loop.rotation_std_error / loop.rotation)
+        scatter = torque * math.hypot(NOISY_TORQUE, loop.rotation_std_error / loop.rotation)
     # The G that explains the whole applied torque, viscous part and all, since that is what must be predicted.
     own = (torque - column.apparatus.friction) / loop.rotation - column.apparatus_stiffness(record.frequency)
     given, gains = torque, drive.gains
@@ -186,7 +184,7 @@ def _applied(test: SoilTest, loop: Loop) -> float:
     return loop.torque + test.column.apparatus_stiffness(loop.frequency) * loop.rotation + test.rig.apparatus.friction
 
 
-def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool:
+def _torque_is_missing(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool:
     """Before any large strain, a specimen that turns must carry about the torque that its curve predicts."""
     if len(loops) < 2 or test.column.geometry.strain(test.estimate.widest) > REPEATABLE_STRAIN:
         return False
@@ -199,7 +197,7 @@ def _torque_unseen(test: SoilTest, loops: list[Loop], probe: Excitation) -> bool
     return all(
         loop.rotation > SIGNIFICANT * loop.rotation_std_error
         and _applied(test, loop) + COVERAGE * loop.torque_std_error
-        < _BORNE_OUT * torque_for(test, loop.frequency, loop.strain)
+        < _LEAST_EXPLAINED * torque_for(test, loop.frequency, loop.strain)
         for loop in loops
     )
 
@@ -217,10 +215,10 @@ def _offset(test: SoilTest, record: Record, quiet: Record | None, baseline: Base
         # Noise passes that test once in twenty times, and a real torque must have turned the specimen too.
         turned = loops[-1].centre - baseline.unloaded_rotation
         needed = torque_for(test, record.frequency, test.column.geometry.strain(abs(turned))) if turned else 0.0
-        if math.copysign(needed, turned) / torque < _BORNE_OUT:
+        if math.copysign(needed, turned) / torque < _LEAST_EXPLAINED:
             return offset
     wanted = offset - torque / test.rig.actuator.gains[record.range]
-    return round(float(np.clip(wanted, -_MOST_OFFSET, _MOST_OFFSET)), 4)
+    return round(float(np.clip(wanted, -MOST_OFFSET, MOST_OFFSET)), 4)
 
 
 def _offset_twist(baseline: Baseline, loops: list[Loop]) -> float:
@@ -234,7 +232,7 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
     torque, rotation = _peaks(test, excitation, goal)
     if probing and excitation.mode == "torsion" and not test.rig.one_drive:
         # An offset that has not been cancelled yet must stay on the scale, or it could not be measured.
-        steady = _LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
+        steady = LIKELY_OFFSET * test.rig.actuator.gains[excitation.range]
         softest = test.column.geometry.stiffness(test.estimate.torsion.modulus(test.estimate.torsion.reach)) / 2
         torque, rotation = torque + steady, rotation + steady / softest
     peaks = zip(sensors.items(), (torque, rotation), strict=True)
@@ -255,7 +253,7 @@ def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, f
     if not goal.target:
         rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.modulus(curve.reach)))
     rotation += excitation.cycles * test.estimate.ratcheting * rotation
-    return _STRONG_ACTUATOR * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
+    return _TORQUE_HEADROOM * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
 
 
 def _cut(playback: Playback, watch: Watch, record: Record) -> Cut | None:

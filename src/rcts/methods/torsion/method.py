@@ -33,7 +33,7 @@ class _Torsional(Method[Keys]):
         estimate, facts = test.estimate, dict[str, Any]()
         if estimate.quiet_record:
             facts |= {"quiet": estimate.quiet_record, "backlash": 0.0 if test.rig.one_drive else estimate.backlash}
-            facts |= {"weighings": estimate.weighings} if estimate.weighings else {}
+            facts |= {"weighings": estimate.constant_checks} if estimate.constant_checks else {}
             if (creep := measured_creep(estimate, test.column)) is not None:
                 facts["creep"] = round(creep, 4)
             if play := measured_play(estimate):

@@ -5,7 +5,7 @@ from ...bench import drives
 from ...bench.connection import Simulation
 from ...bench.errors import Fault
 from ...bench.excitation import Excitation, Mode
-from ...bench.offset import measure_on_simulated_bar
+from ...bench.offset import LIKELY_OFFSET, measure_on_simulated_bar
 from ...estimation.actuator import setting_of
 from ...runs import manifest
 from .. import soil_test
@@ -17,15 +17,14 @@ from .watch import Goal
 
 PROBE_CYCLES = 2
 _SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gain and the backlash
-_KNOWN = 0.04  # the uncertainty allowed in that amplitude
-_LEAP = 2.5  # the largest ratio of one probe to the last
-_MOST_RUNS = 3  # the first two may be the offset's doing
+_MOST_UNCERTAINTY = 0.04  # the uncertainty allowed in that amplitude
+_MOST_PROBE_RATIO = 2.5  # the largest ratio of one probe to the last
+_MOST_OVERSHOOTS = 3  # the first two may be the offset's doing
 _MOST_SILENT = 4  # probes that may be lost in backlash; together they are twice the amplitude
-_MOST_IF_ALIVE = 12
+_MOST_SILENT_IN_BACKLASH = 12
 _MOST_BACKLASH = 0.012  # V, on the finest range
 USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
 MEASURE_OFFSET = "Mount the metal bar, and run `rcts check --burst --specimen bar.toml` with this rig file"
-_SIMULATED_OFFSET = 0.03  # V, the most that a simulated laboratory draws
 
 
 def order_for(
@@ -39,17 +38,17 @@ def order_for(
     control = "strain" if mode == "servo" else "stress"
     actuator, (least, most) = test.estimate.actuators[control], drives.span(test.bench, mode)
     most = most if mode == "servo" else drives.greatest_order(test.bench)
-    shares, silent, ran, alive, probed = list(_SHARES), 0, 0, False, set()
+    shares, silent, overshoots, drive_works, probed = list(_SHARES), 0, 0, False, set()
     while True:
         name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
         setting = setting_of(name, frequency)
-        known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < _KNOWN
+        known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < _MOST_UNCERTAINTY
         tried = setting in probed or actuator.has_tried(setting)
         if known or (not shares and tried) or actuator.has_stepped(setting):
             return actuator.order_for(setting, amplitude)
         wanted = (shares[0] if shares else _SHARES[-1]) * (probe_as_for or amplitude)
         # A gain from noisy loops may be far too low, so no probe goes much beyond those already tried.
-        order = min(actuator.order_for(setting, wanted), _LEAP * max(wanted, actuator.greatest_order))
+        order = min(actuator.order_for(setting, wanted), _MOST_PROBE_RATIO * max(wanted, actuator.greatest_order))
         if order < drives.least_on(test.bench, mode, name):
             return actuator.order_for(setting, amplitude)
         offset, trials = test.bench.torsion_offset, len(actuator.trials)
@@ -62,16 +61,18 @@ def order_for(
             and abs(test.bench.torsion_offset - offset) * drives.gains(test.bench, mode)[name] > amplitude
         ):
             _tell_of_offset(test)
-        ran = ran + 1 if outcome.notes and not loops else 0
-        if ran == _MOST_RUNS:
+        overshoots = overshoots + 1 if outcome.notes and not loops else 0
+        if overshoots == _MOST_OVERSHOOTS:
             _skip_if_too_fine(test, mode, goal)
-            raise Fault(Flag(Code.PROBES_OVERSHOT, count=ran))
+            raise Fault(Flag(Code.PROBES_OVERSHOT, count=overshoots))
         # An offset is accepted only if torque and twist agree, which shows that the drive and both sensors work.
-        alive |= bool(loops) and test.bench.torsion_offset != offset
+        drive_works |= bool(loops) and test.bench.torsion_offset != offset
         if loops and len(actuator.trials) > trials and (actuator.trials[-1].responded or actuator.trials[-1].noisy):
             shares = shares[1:]
             probed.add(setting)
-        elif (silent := silent + 1) >= (_MOST_IF_ALIVE if alive or _in_backlash(test, probe) else _MOST_SILENT):
+        elif (silent := silent + 1) >= (
+            _MOST_SILENT_IN_BACKLASH if drive_works or _in_backlash(test, probe) else _MOST_SILENT
+        ):
             _skip_if_too_fine(test, mode, goal)
             raise Fault(Flag(Code.ACTUATOR_SILENT, count=silent, drive=drives.name_of(test.rig, "torsion")))
 
@@ -113,7 +114,7 @@ def guard_against_offset(test: SoilTest, frequency: float, goal: Goal) -> None:
         if not rig.actuator.offset and bearable < USUAL_OFFSET:
             raise Skipped(f"the torsion drive's unmeasured offset could twist so soft a specimen. {MEASURE_OFFSET}")
     # Each seed draws another offset, so the file's is no guide.
-    elif bearable < _SIMULATED_OFFSET + abs(rig.actuator.offset):
+    elif bearable < LIKELY_OFFSET + abs(rig.actuator.offset):
         facts = manifest.read(bench.logbook.path)
         simulation = Simulation(seed=facts.get("seed", 0), laboratory=facts.get("laboratory", "quiet"))
         if (volts := measure_on_simulated_bar(rig, simulation)) is not None:

@@ -39,8 +39,8 @@ def coils_gain(step: Mapping[str, Any], column: Column, rig: Rig) -> TorqueGain 
         return None
     base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if step.get("sensor_ratio") else []
     # Near the mount's resonance, the error in h is the better measure of the error in G.
-    doubt = sum(term.g + 2 * term.damping for term in base)
-    return torque_gain([TorqueConstantCheck(**each) for each in _stored_checks(step)], column, rig, doubt)
+    uncertainty = sum(term.g + 2 * term.damping for term in base)
+    return torque_gain([TorqueConstantCheck(**each) for each in _stored_checks(step)], column, rig, uncertainty)
 
 
 def _stored_checks(step: Mapping[str, Any]) -> list[dict[str, Any]]:

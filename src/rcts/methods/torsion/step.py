@@ -15,8 +15,8 @@ from .probing import PROBE_CYCLES, order_for
 from .stages import TorsionStage
 from .watch import Goal
 
-_ROOM_TO_CUT = 1.4  # times its target, that a step which is cut may still have come to
-_CYCLES_TO_SEE = 4  # before the watch can tell where a ratcheting loop is going, and cut it
+_OVERSHOOT_ALLOWANCE = 1.4  # times its target, that a step which is cut may still have come to
+_DETECTION_CYCLES = 4  # before the watch can tell where a ratcheting loop is going, and cut it
 _NEAR_FAILURE = 0.15  # the slope of log torque against log strain
 _NOTABLE_TWIST = 0.1  # of the strain limit
 _INERTIAL = 0.05  # of the specimen's stiffness: an inertia that takes less cannot turn the curve over
@@ -40,11 +40,11 @@ def _sensor_reach(test: SoilTest) -> float:
     estimate, column = test.estimate, test.column
     given = column.apparatus.torsion_compliance * drives.span(test.bench, "torsion")[1]
     room = test.bench.rotation_room - abs(estimate.residual_twist) - given
-    return column.geometry.strain(room) / (_ROOM_TO_CUT + _CYCLES_TO_SEE * estimate.ratcheting)
+    return column.geometry.strain(room) / (_OVERSHOOT_ALLOWANCE + _DETECTION_CYCLES * estimate.ratcheting)
 
 
 def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
-    _check_room(test, target, _CYCLES_TO_SEE if test.rig.streams else stage.cycles)
+    _check_room(test, target, _DETECTION_CYCLES if test.rig.streams else stage.cycles)
     if stage.control == "strain":
         return _servo_step(test, stage, target)
     if not test.estimate.loops:

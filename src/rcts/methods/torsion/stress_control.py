@@ -19,7 +19,7 @@ from .watch import Goal
 RAMP = 2  # cycles' worth of time over which a sustained stress is put on, and taken off
 _FADE = 0.02  # of an irregular history, at each end, in which it is brought to zero
 _POINTS_A_CYCLE = 200  # of a waveform that is not a sine, if the generator holds so many
-_A_PEAK = 0.02  # of the highest: a lower one is not counted as a cycle
+_LEAST_PEAK = 0.02  # of the highest: a lower one is not counted as a cycle
 _FINEST = 8  # points for each sample of a history
 
 
@@ -64,7 +64,7 @@ def irregular(test: SoilTest, stage: IrregularStage) -> Outcome:
     peak = float(np.abs(values).max())
     if not peak:
         raise Skipped("the history is zero throughout")
-    cycles = max(int(np.count_nonzero(np.diff(values > _A_PEAK * peak)) // 2), 1)
+    cycles = max(int(np.count_nonzero(np.diff(values > _LEAST_PEAK * peak)) // 2), 1)
     frequency = cycles / (len(values) * history.interval)
     # The generator holds each point, so more of them make a smoother torque.
     most = drives.most_shape_points(test.bench)

@@ -22,14 +22,14 @@ from .. import soil_test
 from ..soil_test import SoilTest
 
 _RETRACING = 1.05  # of the widest loop so far: going round that again adds no harm
-_PERSISTS = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
+_CONFIRMATION_TIME = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
 _JUMP, _STEADY = 1.15, 1.03  # growth in a cycle: too much for degradation, and negligible
-_BORNE = 0.85  # a specimen that carried this share of the torque has not failed
+_LEAST_TORQUE_SHARE = 0.85  # a specimen that carried this share of the torque has not failed
 _FAR_SOFTER = 0.55  # of the curve's G: more than a slow rate takes off that at resonance
 _FAR_FROM_FAILURE = 0.25  # G/G0, above which such a jump takes a loss of strength that half a cycle does not bring
 _FIRST_LOADING = 1.5  # cycles, after which the tips are those of a closed loop
-_CUTTING = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
-_WALK = 3  # times the ceiling: further than an intact specimen rests from its last loop's centre
+_CUT_DELAY = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
+_MOST_DRIFT = 3  # times the ceiling: further than an intact specimen rests from its last loop's centre
 _NOTABLE_TWIST = 0.02  # of the strain limit
 _ENOUGH_SWING = 0.5  # of the amplitude; a smaller command is too little to test a sensor with
 _FAR_UNDER, _FAR_OVER = 0.5, 3  # times the swing ordered; a whole swing is twice the amplitude
@@ -38,7 +38,7 @@ _LEAST_STIFFNESS, _LEAST_IN_A_PROBE = 1e-3, 0.05
 _LEAST_ROTATION = 0.4  # of what the stiffest specimen would give
 _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a soil's 0 to 50° by half a turn
 # A fault ends the run, so it needs more than a flag does.
-_OF_THE_CLIPPED_PART = 0.2  # a soil turns back by less than all of it, because it unloads stiffly
+_CLIPPED_SHARE = 0.2  # a soil turns back by less than all of it, because it unloads stiffly
 _FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.LARGEST_RETREAT, 1.5 * flags.FLATNESS
 
 
@@ -74,7 +74,9 @@ class Watch:
         self.small = (goal.target or math.inf) < geometry.rotation(FINE_STRAIN) and excitation.mode == "torsion"
         self._stiffest = geometry.stiffness(estimate.torsion.g0) + test.rig.apparatus.spring
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
-        self._unseen = test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
+        self._apparatus_stiffness = (
+            test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
+        )
         self._driven = "rotation" if excitation.mode == "servo" else "torque"
         self._too_much = _FAR_OVER * excitation.amplitude
         if self._driven == "torque" and goal.target and not test.rig.one_drive:
@@ -84,7 +86,7 @@ class Watch:
         self._line = actuator.line(setting) if actuator.has_tried(setting) and not probing else None
         # A coil amplifier may clip anywhere above what it has given so far. That is no fault of a sensor.
         self._expected = min(excitation.amplitude, actuator.greatest_order if test.rig.one_drive else math.inf)
-        self._looks: list[float] = []  # the time of each
+        self._check_times: list[float] = []  # the time of each
         self._swings: list[tuple[float, float]] = []  # and the amplitude and the centre that it saw
         self._suspected_since: float | None = None
         rotation = goal.target or excitation.amplitude / self._stiffest
@@ -99,9 +101,9 @@ class Watch:
         self.widest = 0.0  # the largest amplitude of rotation that it has seen
         self.cut: Cut | None = None
 
-    def look(self, block: SampleBlock) -> bool:
+    def check(self, block: SampleBlock) -> bool:
         self._baseline = block.baseline
-        self.cut = self._objection(block)
+        self.cut = self._reason_to_cut(block)
         return self.cut is not None
 
     def room(self, block: SampleBlock) -> float:
@@ -109,7 +111,7 @@ class Watch:
         centre = rest if block.end < self._period else (block.highest + block.lowest) / 2
         return min((self._goal.rotation or math.inf) - abs(latest - rest), self._ceiling - abs(latest - centre))
 
-    def _objection(self, block: SampleBlock) -> Cut | None:
+    def _reason_to_cut(self, block: SampleBlock) -> Cut | None:
         goal, rest = self._goal, block.baseline.rotation
         moved = max(block.highest - rest, rest - block.lowest)
         swing = self._swing(block.highest, block.lowest, block.end)
@@ -119,26 +121,26 @@ class Watch:
         if block.breach:
             return self._at_limit(block.breach, swing)
         if goal.target:
-            self._looks.append(block.end)
+            self._check_times.append(block.end)
             self._swings.append((swing, (block.highest + block.lowest) / 2))
             if swing > self._ceiling + block.baseline.noise_margin["rotation"] / 4:
                 gave_way = self._gave_way(self._applied(block), block.rotation, block.end)
                 if self.small:
                     # Backlash and offset mislead that test here. The soil is nearly linear, so its curve is used.
-                    gave_way = self._stiffness_left(block) < (_BORNE if gave_way else _FAR_SOFTER)
+                    gave_way = self._stiffness_left(block) < (_LEAST_TORQUE_SHARE if gave_way else _FAR_SOFTER)
                 return Cut(Flag(Code.PAST_TARGET), gave_way=gave_way, overshot=True)
-            if block.baseline.live and (cut := self._foresee(block.end)):
+            if block.baseline.live and (cut := self._predicted_cut(block.end)):
                 return cut
         symptom = self._symptom(block)
-        borne = self._cycle_before(block.end - self._period / 2)
-        self.steady = symptom is None and borne is not None and swing < _STEADY * borne[0]
+        carried_torque = self._cycle_before(block.end - self._period / 2)
+        self.steady = symptom is None and carried_torque is not None and swing < _STEADY * carried_torque[0]
         return self._confirmed(symptom, block.end)
 
     def _applied(self, block: SampleBlock) -> Array:
         """The drive's torque."""
-        if not self._unseen:
+        if not self._apparatus_stiffness:
             return block.torque
-        return block.torque + self._unseen * (block.rotation - block.baseline.rotation)
+        return block.torque + self._apparatus_stiffness * (block.rotation - block.baseline.rotation)
 
     def _stiffness_left(self, block: SampleBlock) -> float:
         """The most that the noise allows, as a share of the stiffness that the curve gives at the ceiling."""
@@ -154,19 +156,19 @@ class Watch:
     def _at_limit(self, name: str, swing: float) -> Cut:
         limits, cause = self._test.bench.limits, ""
         if name == "torque":
-            told = f"{limits.torque:g} N·m"
+            limit_text = f"{limits.torque:g} N·m"
         elif name == "pore-pressure ratio":
-            told = f"{limits.pore_pressure_ratio:g}"
+            limit_text = f"{limits.pore_pressure_ratio:g}"
         else:
-            told = f"{limits.greatest_strain:g}"
+            limit_text = f"{limits.greatest_strain:g}"
             left = self._test.column.geometry.strain(abs(self._baseline.rotation))
             if left > _NOTABLE_TWIST * limits.greatest_strain:
-                told += f", counting {left:.2g} of twist left from earlier"
+                limit_text += f", counting {left:.2g} of twist left from earlier"
             # It may have run away before this burst: as an earlier one was being cut, or between them.
-            slid = abs(self._baseline.rotation - self._test.estimate.twist) > _WALK * self._ceiling
-            if swing > self._ceiling or slid:
+            has_slipped = abs(self._baseline.rotation - self._test.estimate.twist) > _MOST_DRIFT * self._ceiling
+            if swing > self._ceiling or has_slipped:
                 cause = "Likely cause: the specimen has failed, or the top cap is slipping."
-        ending = Flag(Code.ENDED_AT_LIMIT, name=name, limit=told, cause=cause)
+        ending = Flag(Code.ENDED_AT_LIMIT, name=name, limit=limit_text, cause=cause)
         return Cut(Flag(Code.LIMIT_REACHED, limit=name), RunFailed(ending))
 
     def _swing(self, top: float, low: float, since: float) -> float:
@@ -182,23 +184,21 @@ class Watch:
         """The amplitude and the centre in the half cycle up to a time, if the first loading was over by then."""
         if end < _FIRST_LOADING * self._period + self._baseline.lateness:
             return None
-        first, last = (bisect.bisect_right(self._looks, time) for time in (end - self._period / 2, end))
+        first, last = (bisect.bisect_right(self._check_times, time) for time in (end - self._period / 2, end))
         return max(self._swings[first:last], default=None)
 
-    def _foresee(self, since: float) -> Cut | None:
+    def _predicted_cut(self, since: float) -> Cut | None:
         """A cut takes time, so a loop that grows or ratchets steadily is cut before the cycle that would go too far."""
         now, before = (self._cycle_before(since - cycles * self._period) for cycles in (0.5, 1.5))
         if now is None or before is None or since > self._excitation.duration - self._period / 4:
             return None
-        growth, walk, noise_margin = (
-            now[0] - before[0],
-            abs(now[1]) - abs(before[1]),
-            self._baseline.noise_margin["rotation"] / 2,
-        )
-        if growth > noise_margin and now[0] + _CUTTING * growth > self._ceiling:
+        growth = now[0] - before[0]
+        drift = abs(now[1]) - abs(before[1])
+        noise_margin = self._baseline.noise_margin["rotation"] / 2
+        if growth > noise_margin and now[0] + _CUT_DELAY * growth > self._ceiling:
             return Cut(Flag(Code.GROWING))
         # A growing loop seems to ratchet by up to a quarter as much, because its tips are half a cycle apart.
-        if walk > max(noise_margin, growth / 4) and abs(now[1]) + now[0] + 2 * (walk + max(growth, 0)) > self._limit:
+        if drift > max(noise_margin, growth / 4) and abs(now[1]) + now[0] + 2 * (drift + max(growth, 0)) > self._limit:
             return Cut(Flag(Code.RATCHETING_TO_LIMIT), last=True)
         return None
 
@@ -221,9 +221,9 @@ class Watch:
                 return start > 0
         room = self._ceiling if since < RECENT * self._period and way > 0 else 2 * self._ceiling
         inside = way * (rotation[start:] - rotation[start]) <= room
-        borne = float(np.max(way * (torque[start:][inside] - self._baseline.torque)))
+        carried_torque = float(np.max(way * (torque[start:][inside] - self._baseline.torque)))
         gain, backlash = self._line
-        return borne + self._baseline.noise_margin["torque"] / 2 < _BORNE * (
+        return carried_torque + self._baseline.noise_margin["torque"] / 2 < _LEAST_TORQUE_SHARE * (
             gain * self._excitation.amplitude - backlash
         )
 
@@ -232,7 +232,7 @@ class Watch:
             self._suspected_since = None
         elif self._suspected_since is None:
             self._suspected_since = since
-        elif since - self._suspected_since >= _PERSISTS * self._period:
+        elif since - self._suspected_since >= _CONFIRMATION_TIME * self._period:
             return symptom
         return None
 
@@ -240,9 +240,8 @@ class Watch:
         """Compare the measured ranges with those commanded, allowing for noise, delay and backlash."""
         start, end = block.start, block.end
         excitation, noise_margin, name = self._excitation, self._baseline.noise_margin, self._driven
-        if (
-            least := min(excitation.swing(start - late, end - late) for late in (0, self._baseline.lateness))
-        ) < _ENOUGH_SWING:
+        least = min(excitation.swing(start - late, end - late) for late in (0, self._baseline.lateness))
+        if least < _ENOUGH_SWING:
             return None
         torque, rotation = float(block.torque.max() - block.torque.min()), block.highest - block.lowest
         driven = rotation if name == "rotation" else float(np.ptp(self._applied(block)))
@@ -272,12 +271,12 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
     if len(last := loops[-2:]) < 2:
         return None
     # A torque that is lost in its noise has no phase and no shape to judge.
-    heard = all(loop.torque > 2 * SIGNIFICANT * loop.torque_std_error for loop in last)
-    clear = heard and all(loop.noise < 1 / SIGNIFICANT for loop in last)
+    above_noise = all(loop.torque > 2 * SIGNIFICANT * loop.torque_std_error for loop in last)
+    clear = above_noise and all(loop.noise < 1 / SIGNIFICANT for loop in last)
     if clear and all(loop.phase < _POSSIBLE_PHASES[0] or loop.phase > _POSSIBLE_PHASES[1] for loop in last):
         return Fault(Flag(Code.SENSOR_REVERSED, sensors="torque cell or the rotation sensor", key="output"))
     # The specimen must be seen to turn back under the held torque, and a sensor's slow wander is not that.
-    if heard and all(
+    if above_noise and all(
         loop.retreat > _least_retreat(loop) and loop.retreat * loop.rotation > SIGNIFICANT * loop.rotation_std_error
         for loop in last
     ):
@@ -290,4 +289,4 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
 def _least_retreat(loop: Loop) -> float:
     """Behind a clipped sensor, rotation follows the missing part of the sine. A clipped drive only makes it ring."""
     missing = 1 - math.cos(math.pi * min(loop.torque_at_peak, 0.5))
-    return max(_FLAT_TORQUE, _OF_THE_CLIPPED_PART * missing)
+    return max(_FLAT_TORQUE, _CLIPPED_SHARE * missing)

@@ -115,10 +115,8 @@ def consolidation(run: Run, units: Units) -> Iterator[Block]:
         if event.kind == "zeroed":
             zero = event["raw"]
         elif event.kind == "pressure_set":
-            began, name = (
-                event.time,
-                f"Stage {event['stage']}, {units.pressure(event['effective'] / 1e3)} {units.stress}",
-            )
+            began = event.time
+            name = f"Stage {event['stage']}, {units.pressure(event['effective'] / 1e3)} {units.stress}"
         elif event.kind == "consolidated":
             began = None
         elif event.kind == "reading" and run.rig and began is not None and event.time > began + 1:

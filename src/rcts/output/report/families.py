@@ -80,7 +80,7 @@ def figures(
 def _datasets(families: Sequence[Family], ordinate: Ordinate) -> Iterator[Dataset]:
     crosses = []
     for family in families:
-        x, doubted = np.array(family.x, dtype=float), np.array(family.flagged, dtype=bool)
+        x, flagged = np.array(family.x, dtype=float), np.array(family.flagged, dtype=bool)
         y, interval = (
             ordinate.scale * np.array([getattr(row, name, math.nan) for row in family.rows], dtype=float)
             for name in (ordinate.column, ordinate.interval)
@@ -88,5 +88,5 @@ def _datasets(families: Sequence[Family], ordinate: Ordinate) -> Iterator[Datase
         yield Dataset(x, y, family.colour)
         if len(x) <= _MOST_MARKED:
             yield Dataset(x, y, family.colour, family.mark, interval)
-        crosses.append(Dataset(x[doubted], y[doubted], INK, CROSS))
+        crosses.append(Dataset(x[flagged], y[flagged], INK, CROSS))
     yield from crosses
