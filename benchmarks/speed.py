@@ -24,7 +24,7 @@ from common import RCTS, checking_invariants, machine
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("src", "drivers", "simulator")
-RELEASE = "b0364f7"
+RELEASE = "75489a6"
 
 
 def measure(*arguments, tree=ROOT):
@@ -53,7 +53,7 @@ def whole(scratch):
     for tree in trees:
         for part in PARTS:
             compileall.compile_dir(tree / part, quiet=1)  # as pip does on installing
-    for turn in range(8):
+    for turn in range(4):
         runs.append([measure("run", "yokota", "--out", scratch / f"{tree.name}{turn}", tree=tree) for tree in trees])
     # The first turn fills the cache of compiled code, and is left out.
     old, new = zip(*runs[1:], strict=True)
@@ -75,15 +75,15 @@ def stop(scratch):
 
 def stops_on(rig, scratch):
     delays, rng = [], random.Random(1)
-    for trial in range(5):
+    for trial in range(3):
         folder = scratch / f"stop-{rig}-{trial}"
         with rcts.Session(out=folder, rig=rig) as session:
             session.consolidate("100 kPa", "10 min")
             session.torsion(1e-4, cycles=2)
-        session = rcts.Session.reopen(folder, simulation=rcts.Simulation(speed=1))
+        session = rcts.Session.reopen(folder, simulation=rcts.Simulation(speed=1, hurry=True))
         try:
             with session:
-                timer = threading.Timer(rng.uniform(3, 8), time_a_stop, (session, delays))
+                timer = threading.Timer(rng.uniform(2, 5), time_a_stop, (session, delays))
                 timer.start()
                 session.torsion(2e-4, frequency="0.25 Hz", cycles=10)
         except rcts.RunStopped:

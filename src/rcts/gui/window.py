@@ -303,7 +303,7 @@ class Window(QMainWindow):
             self.review.open(*runs)
         if self.station.rig.built_in and progress.largest_strain:
             self._truth = Job(self, job="truth", folder=controller.follower.path)
-            self._truth.told.connect(lambda found: self.run.show_truth(found, controller.reveal))
+            self._truth.reported.connect(lambda found: self.run.show_truth(found, controller.reveal))
             self._truth.ended.connect(lambda _: setattr(self, "_truth", None))
             self._truth.start()
 

@@ -224,7 +224,6 @@ class _Body:
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
                 low_memory=False,
                 chunksize=_CHUNK,
             )

@@ -31,4 +31,4 @@ def read_text(path: Path, largest: int, mend: str = "split it, or keep fewer row
     raw = read_bytes(path, largest, mend)
     best = charset_normalizer.from_bytes(raw, cp_isolation=_ENCODINGS, threshold=math.inf).best()
     assert best is not None
-    return re.sub(r"\r+\n|\r", "\n", str(best)), best.encoding
+    return re.sub(r"\r(?:\r*\n)?", "\n", str(best)), best.encoding

@@ -44,7 +44,7 @@ class Background(QObject):
 class Job(QObject):
     """One of the jobs of `rcts.gui.worker`, in a process of its own. If the window dies, the job stops."""
 
-    on_message = Signal(object)
+    reported = Signal(object)
     ended = Signal(str)  # with why, if it failed
 
     def __init__(self, parent: QObject, **request: Any) -> None:
@@ -85,7 +85,7 @@ class Job(QObject):
             if "error" in message:
                 self._error = message["error"]
             else:
-                self.on_message.emit(message)
+                self.reported.emit(message)
 
     def _failed(self, error: QProcess.ProcessError) -> None:
         if error == QProcess.ProcessError.FailedToStart:

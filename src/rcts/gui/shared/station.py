@@ -122,7 +122,7 @@ class Station(QObject):
             self._monitor.stop()
         elif self._monitor is None and wanted:
             self._monitor = Job(self, job="readings", rig=files.to_toml(self.rig))
-            self._monitor.on_message.connect(self._reading)
+            self._monitor.reported.connect(self._reading)
             self._monitor.ended.connect(self._monitor_ended)
             self._monitor.start()
 
@@ -162,7 +162,7 @@ class Station(QObject):
 
         self.job = job = Job(self, **request)
         self.activity, self.driving, self._mailbox = activity, driving, mailbox
-        job.on_message.connect(receive)
+        job.reported.connect(receive)
         job.ended.connect(end)
         self.say("")
         self.when_released(job.start)
