@@ -83,10 +83,11 @@ def test_a_back_pressure_never_loads_the_specimen_past_its_target(start, stresse
     assert session._simulator.bench.cell.chamber.pore_pressure == pytest.approx(400e3, abs=500)
 
 
-def test_the_back_pressure_waits_for_an_unsaturated_clay(start, stresses):
+@pytest.mark.parametrize("ramp", ["0 s", "2 min"])
+def test_the_back_pressure_waits_for_an_unsaturated_clay(start, stresses, ramp):
     """Its pore pressure follows with a time constant of H²/(π²·cv) = 1013 s."""
     with start(soil=hyperbolic(saturation=0.8, consolidation_coefficient="1 mm2/s")) as session:
-        session.run_stage(consolidation(30, 120))
+        session.run_stage(consolidation(30, 120, ramp=ramp))
     assert max(stress for stress, _ in stresses) < 40
 
 

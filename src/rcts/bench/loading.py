@@ -30,8 +30,8 @@ _SAME = {"cell": 250.0, "back": 250.0, "axial": 0.5}  # Pa and N: less than a re
 class PorePressureWait:
     """For one change of loads. On a rig with no pore-pressure sensor it never waits."""
 
-    def __init__(self, bench: Bench, target: Loads, watch: Callable[[], None]) -> None:
-        self._bench, self._watch, self._area = bench, watch, bench.column.geometry.area
+    def __init__(self, bench: Bench, target: Loads) -> None:
+        self._bench, self._area = bench, bench.column.geometry.area
         self._sensor_error = 0.0
         ends = [mean_stress(bench.loads, self._area), mean_stress(target, self._area), self._measured()]
         known = [stress for stress in ends if math.isfinite(stress)]
@@ -44,7 +44,7 @@ class PorePressureWait:
             while abs(excess) > _LAG and bench.time < deadline:
                 bench.checkpoint()
                 bench.wait(_POLL_INTERVAL)
-                self._watch()
+                watch(bench)
                 excess = self._excess()
             self._sensor_error = abs(excess) if abs(excess) > max(before - _LEAST_CHANGE, _LAG) else 0.0
             if self._sensor_error and excess > _MOST_ERROR + _MOST_SHARE * bench.loads["back"]:
@@ -79,12 +79,12 @@ def find(bench: Bench) -> dict[str, float]:
     return dict(found)
 
 
-def apply(bench: Bench, loads: Loads) -> None:
-    """Those that are not given stay as they are."""
+def apply(bench: Bench, loads: Loads, wait: PorePressureWait | None = None) -> None:
+    """Those that are not given stay as they are. `wait` is for a longer change, of which this is a part."""
     found = find(bench)
     target = found | bench.history.loads | dict(loads)
     bench.emit("loads_ordered", **target)
-    _move(bench, target)
+    _move(bench, target, wait)
     bench.emit("loads_reached")
 
 
@@ -96,11 +96,13 @@ def ramp(bench: Bench, loads: Loads, seconds: float) -> None:
     if seconds and moving and not any(by_hand(bench, name) for name in moving):
         largest = max(abs(loads[name] - start[name]) * pressures.per_load(bench, name) for name in moving)
         count = min(math.ceil(largest / STEP), _MOST_INCREMENTS)
+    # A wait for each increment would accept the lag that it began with, and the lags would add up.
+    wait = PorePressureWait(bench, loads) if "back" in moving else None
     began = bench.time
     for index in range(1, count + 1):
         if index > 1:
             dwell(bench, began + seconds * (index - 1) / (count - 1) - bench.time)
-        apply(bench, between(start, loads, index / count))
+        apply(bench, between(start, loads, index / count), wait)
 
 
 def vent(bench: Bench) -> None:
@@ -185,12 +187,11 @@ def _controlled(bench: Bench, name: str) -> float:
     return load
 
 
-def _move(bench: Bench, target: Loads) -> None:
-    wait = None
+def _move(bench: Bench, target: Loads, wait: PorePressureWait | None = None) -> None:
     if abs(target["back"] - bench.loads["back"]) > _SAME["back"]:
         # The back pressure reaches the specimen only through the drain.
         conditions.set_drainage(bench, "open")
-        wait = PorePressureWait(bench, target, lambda: watch(bench))
+        wait = wait or PorePressureWait(bench, target)
     _follow(bench, target, wait)
 
 
