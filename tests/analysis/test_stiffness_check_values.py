@@ -87,6 +87,20 @@ def test_no_value_is_given_for_noise_a_reversed_wave_or_two_arrivals():
     assert codes(early + late) == (["two_arrivals"], False)
 
 
+@pytest.mark.parametrize("cycles", [0.6, 1.5, 3])
+def test_no_pick_is_made_where_the_trace_is_still_at_rest(cycles):
+    """A sine that starts at once and dies away. Upside down, a slow rise from a period earlier would fit it."""
+    time = np.arange(-100, 2000) * 1e-6
+    turns, noise = 1e4 * (time - 470e-6), 0.01 * np.random.default_rng(1).standard_normal(len(time))
+    drive = np.sin(2e4 * np.pi * time) * (np.abs(1e4 * time - 0.5) < 0.5)
+    wave = np.sin(2 * np.pi * turns) * np.exp(-np.abs(turns) / cycles) * (turns > 0)
+    upright, turned = (
+        reduce_bender([cleaned(Trace(1e-6, drive, sign * wave + noise))], "shear", Path(0.094, 0.0)) for sign in (1, -1)
+    )
+    assert abs(upright.values["vs_m_s"] - 200) < upright.values["vs_interval_m_s"]
+    assert [flag.code for flag in turned.flags] == ["benders_reversed"]
+
+
 def test_a_strong_reflection_from_the_side_widens_the_interval_to_the_direct_wave():
     soil, omega = medium(HERTZ), 2 * np.pi * HERTZ
     paths = 0.15 * soil.direct(omega, "shear") + soil.from_side(omega, "shear", shear=True) * (

@@ -37,7 +37,7 @@ def test_every_stiffness_of_one_specimen(start, tmp_path):
     assert session.run.record(shear.record).cycles == 8
 
     page = rcts.write_report(session.run, tmp_path / "report.html").paths[0].read_text("utf-8")
-    assert "damping can explain the difference" in page
+    assert "so the two tests agree" in page
     path = rcts.export(session.run, "ags4", tmp_path / "a.ags").paths[0]
     assert AGS4.count_errors(AGS4.check_file(path))[0] == 0
     assert f"{shear.vs_m_s:.0f}" in list(AGS4.AGS4_to_dataframe(path)[0]["RESC"]["RESC_SWV"])
@@ -136,4 +136,7 @@ def test_traces_are_imported(tmp_path, layout):
     assert abs(row.g_mpa - 1900e-6 * (94 / 0.445) ** 2) < row.g_interval_mpa < 0.2 * row.g_mpa and not row.flags
     assert row.g_mpa == pytest.approx(1900e-6 * row.vs_m_s**2, rel=1e-3)
     assert rcts.pick_arrival(tmp_path / "run", row, "475 us").results[0].vs_m_s == pytest.approx(200)
+    file.write_text(file.read_text().replace("[us]", "[ms]"))
+    with pytest.raises(rcts.InputError, match="check the unit of that column"):
+        rcts.import_data("bender", file, out=tmp_path / "slow", distance="94 mm", delay="5 us")
     assert "bender" in rcts.write_report(tmp_path / "run").paths[0].read_text("utf-8").lower()

@@ -11,7 +11,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: event.Event) -> None:
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.told = True
-            logging.getLogger("rcts").warning("Compiling the simulated cell. Only the first run waits for this.")
+            logging.getLogger("rcts").warning("Compiling part of the simulated cell. Later runs do not repeat this.")
 
     def on_end(self, ended: event.Event) -> None:
         pass

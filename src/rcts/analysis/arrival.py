@@ -21,6 +21,7 @@ Wave = Literal["shear", "compression"]
 
 CLEAR = 6.0  # times the noise, that a trace's largest swing must be
 FIRST_SWING = 0.3  # of the largest swing; a smaller one is taken for the near field or a reflected compression wave
+_ONSET = 0.01  # of the largest swing; less is taken as no motion, however little noise there is
 _DRIVEN = 0.1  # of the drive's amplitude
 _POINTS_A_CYCLE, _MOST_POINTS = 20, 4000
 _CROSSTALK_TIMES = np.geomspace(0.003, 3, 16)  # in cycles
@@ -67,6 +68,19 @@ class CleanTrace:
         """Its time."""
         level = max(FIRST_SWING * self.swing, 0.7 * CLEAR * self.noise)
         return float(self.time[self.blanked + np.argmax(np.abs(self.signal[self.blanked :]) >= level)])
+
+    @property
+    def least_motion(self) -> float:
+        """That can be told from rest."""
+        return max(_ONSET * self.swing, CLEAR * self.noise)
+
+    @property
+    def onset(self) -> float:
+        """The time of the first motion. It is judged over half a cycle, so that a drifting baseline does not count."""
+        earlier = np.interp(self.time - 0.5 / self.frequency, self.time[self.blanked :], self.signal[self.blanked :])
+        return float(
+            self.time[self.blanked + np.argmax(np.abs(self.signal - earlier)[self.blanked :] > self.least_motion)]
+        )
 
     @property
     def period(self) -> float:
@@ -201,12 +215,16 @@ def _matches(
     drives = [fft.rfft(np.interp(time, trace.time, trace.drive, 0, 0), size) for trace in traces]
     signals = [np.interp(time, t.time, t.signal, 0, 0) * (time >= t.time[t.blanked]) for t in traces]
     shares = []
-    for drive, whole, end in zip(drives, signals, ends, strict=True):
+    for trace, drive, whole, end in zip(traces, drives, signals, ends, strict=True):
         waves, signal = models * drive, whole * (time < end)
         products = fft.irfft(waves.conj() * fft.rfft(signal, size), size)[:, lags]
-        energies = np.cumsum(fft.irfft(waves, size) ** 2, axis=1)
-        seen = energies[:, np.maximum(np.searchsorted(time, end) - 1 - lags, 0)]
-        shares.append(products / np.sqrt(np.maximum(seen, 1e-3 * energies[:, -1:]) * (signal @ signal) + 1e-300))
+        squares = fft.irfft(waves, size) ** 2
+        energies, peaks = np.cumsum(squares, axis=1), np.sqrt(np.maximum.accumulate(squares, axis=1))
+        at_end, at_onset = (np.maximum(np.searchsorted(time, until) - 1 - lags, 0) for until in (end, trace.onset))
+        seen = np.maximum(energies[:, at_end], 1e-3 * energies[:, -1:])
+        # A model is ruled out if it has clear motion where the trace is still at rest.
+        possible = np.abs(products) / seen * peaks[:, at_onset] < 2 * trace.least_motion
+        shares.append(possible * products / np.sqrt(seen * (signal @ signal) + 1e-300))
 
     def unexplained(model: int, lag: int) -> float:
         left = []

@@ -54,11 +54,17 @@ def describe(event: Event) -> str | None:
 
 def stiffness_of(row: Mapping[str, Any]) -> str:
     """What a bender or flexure row has found."""
-    forms = {"vs_m_s": "Vs {:.1f}", "vs_interval_m_s": "± {:.1f} m/s", "g_mpa": "G {:.2f} MPa"}
-    forms |= {"vp_m_s": "Vp {:.0f}", "vp_interval_m_s": "± {:.0f} m/s", "e_mpa": "E {:.2f} MPa"}
-    forms |= {"poisson_ratio": "Poisson's ratio {:.2f}", "poisson_interval": "± {:.2f}"}
-    known = {key: row[key] for key in forms if row[key] is not None and math.isfinite(row[key])}
-    return " ".join(forms[key].format(value) for key, value in known.items()) or "no value"
+    forms = {
+        ("vs_m_s", "vs_interval_m_s"): "Vs {:.1f} ± {:.1f} m/s",
+        ("g_mpa", "g_interval_mpa"): "G {:.1f} ± {:.1f} MPa",
+        ("vp_m_s", "vp_interval_m_s"): "Vp {:.0f} ± {:.0f} m/s",
+        ("e_mpa", "e_interval_mpa"): "E {:.1f} ± {:.1f} MPa",
+        ("poisson_ratio", "poisson_interval"): "Poisson's ratio {:.2f} ± {:.2f}",
+    }
+    known = {key for key, value in row.items() if isinstance(value, float) and math.isfinite(value)}
+    parts = [form.format(*(row[key] for key in keys)) for keys, form in forms.items() if known.issuperset(keys)]
+    parts += [f"travel time {1e6 * row['travel_time_s']:.1f} µs"] if "travel_time_s" in known else []
+    return ", ".join(parts) or "no value"
 
 
 def pressure_left(kpa: float) -> str:

@@ -12,6 +12,7 @@ from ...errors import InputError
 from .common import Measured, Panel, Setup, Signals
 
 _MOST_TRACES = 40
+_FREQUENCIES = (200.0, 4e5)  # Hz; outside these, the unit of time is wrong
 _REST = 8  # pulse lengths of quiet, that part two pulses in one record
 ARRIVAL_AXIS = "Time from the start of the drive (µs)"
 
@@ -29,11 +30,19 @@ def reduce_traces(signals: Signals, setup: Setup) -> list[Measured]:
             f"{setup.named('transmitter')} shows no short pulse with a rest after it; give a record of a single pulse, "
             "or name the right column with --column transmitter=HEADER"
         )
+    if odd := [trace.frequency for trace in traces if not _FREQUENCIES[0] < trace.frequency < _FREQUENCIES[1]]:
+        raise InputError(
+            f"{setup.named('time')} makes the drive's frequency {odd[0]:.3g} Hz, and bender elements work at about "
+            "1 to 100 kHz; check the unit of that column, or --rate"
+        )
     settings, shape = setup.bender, setup.geometry
     traces = [upside_down(trace) for trace in traces] if settings.reversed else traces
     path = Path(settings.distance, settings.delay, *((shape.density, 2 * shape.outer_radius) if shape else ()))
     if shape and not shape.height / 3 < path.distance <= shape.height:
-        raise InputError(f"--distance: is not from tip to tip in a specimen {1e3 * shape.height:g} mm long; correct it")
+        raise InputError(
+            f"--distance: is {1e3 * path.distance:g} mm, but from tip to tip in this specimen it should be "
+            f"{1e3 * shape.height / 3:.0f} to {1e3 * shape.height:g} mm; correct it"
+        )
     found = reduce_bender(traces, settings.wave, path, settings.arrival)
     values = dict.fromkeys(("g_mpa", "strain", "damping"), math.nan) | found.values
     notes = [] if shape else ["For G, give --specimen."]

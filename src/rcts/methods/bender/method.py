@@ -52,7 +52,7 @@ class BenderElements(Method[BenderStage]):
     keys, style = BenderStage, Style("bender elements", "BE", "D")
 
     def resolve(self, stage: BenderStage, context: Context) -> BenderStage:
-        check_benders(context, "wave", stage.wave)
+        check_benders(context, "wave" if context.inputs.rig.benders else "kind", stage.wave)
         return stage
 
     def plan(self, stage: BenderStage, context: Context) -> StagePlan:

@@ -206,7 +206,7 @@ def _general(run: Run) -> Row:
         if water is not None:
             row |= {"RESG_MCI": f"{100 * water:.1f}", "RESG_DDEN": made.density / 1e3 / (1 + water)}
     for found in stiffnesses(run):
-        remarks += [f"At {found.pressure_kpa:.4g} kPa: {text}".replace("±", "+/-") for text in found.verdicts()]
+        remarks += [f"At {found.pressure_kpa:.4g} kPa: {text[:-1]}".replace("±", "+/-") for text in found.verdicts()]
     return row | {"RESG_REM": "; ".join(remarks)}
 
 
@@ -231,7 +231,7 @@ def _consolidation(run: Run, first: StepResult) -> Row:
 def _stiffness(run: Run, row: StepResult) -> Row:
     """A bender reading, in a row of its own. AGS has no headings for Vp or for flexure, so they are in the remark."""
     remarks = [*(["SIMULATED"] * run.simulated), style_of(row.kind).name.capitalize(), stiffness_of(vars(row))]
-    remarks += [f"at {row.frequency_hz:.4g} Hz"] * (row.frequency_hz > 0) + list(doubts(row))
+    remarks += [f"at {row.frequency_hz:.5g} Hz"] * (row.frequency_hz > 0) + list(doubts(row))
     cells = {"RESC_TESN": step_name(row), "RESC_MNES": row.pressure_kpa, "RESC_INCE": row.void_ratio}
     if row.kind == "bender":
         by_hand = Code.PICKED_BY_HAND in row.flag_codes

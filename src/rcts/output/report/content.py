@@ -52,6 +52,7 @@ def _specimen(run: Run, rankings: Sequence[Ranking], options: Options, *, sign: 
     yield from data_sheet.identity(run, units, options.edition)
     yield data_sheet.state(run)
     yield from summary.main_results(run, rankings, units)
+    yield from stiffness.tables(run, units)
     comments = [run.specimen and run.specimen.comments, sign and run.project.comments]
     yield from (Paragraph(f"Comments: {text}", verbatim=True) for text in comments if text)
     if sign:

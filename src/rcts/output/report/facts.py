@@ -6,6 +6,7 @@ from collections import Counter
 from ...analysis.geometry import Geometry
 from ...curves.sheets import Sheet
 from ...curves.states import stage_settings
+from ...inputs.rig import Rig
 from ...inputs.sensors import Proximitors
 from ...runs import manifest
 from ...runs.folder import Inputs
@@ -16,6 +17,12 @@ from ...runs.status import span
 from ..wording import Units
 
 _RADII = {"yokota": "Yokota's radius", "kuribayashi": "the mean radius", "astm": "0.8 of the outer radius"}
+_METHODS = {
+    "bender": "With bender elements (BE), the travel time is found by matching the first swings at all frequencies "
+    "with the drive. The velocity is the distance between the tips over that time, less the delay, and G is ρ·Vs².",
+    "flexure": "In flexure (FL), E comes from the resonant frequency by Timoshenko's beam. The stiffening by the caps "
+    "is taken out.",
+}
 
 
 def date(run: Run) -> str:
@@ -91,6 +98,7 @@ def apparatus(run: Run) -> Sheet:
     rows.append(("Rig", rig.name))
     for name, value, share in constants:
         rows.append((name, "none allowed for" if value.split()[0] == "0" else f"{value}; ± {100 * share:g} %"))
+    rows += _attachments(rig, {row.kind for row in run.results}) if run.protocol else []
     if rig.card and rig.card.cut_out:
         rows.append(("Cut-out for the coils", rig.card.cut_out))
     if laboratory := manifest.read(run.path).get("laboratory"):
@@ -103,6 +111,18 @@ def apparatus(run: Run) -> Sheet:
     if rig.failed_reference:
         notes.append("The rig had failed its last reference check, so every point is flagged.")
     return Sheet("", ("Item", "Value, with its 95 % interval"), rows, notes, 2)
+
+
+def _attachments(rig: Rig, kinds: set[str]) -> list[tuple[str, str]]:
+    """The constants of those that were used."""
+    rows = []
+    if "bender" in kinds and rig.benders:
+        delays = ", ".join(f"{1e6 * pair.delay:.1f} µs for {wave} waves" for wave, pair in rig.benders.waves.items())
+        rows.append(("Bender elements", f"tips {1e3 * rig.benders.protrusion:g} mm long; delay {delays}"))
+    if "flexure" in kinds and (head := rig.flexure):
+        inertia = f"rocking inertia {head.rocking_inertia:.4g} kg·m²"
+        rows.append(("Head in flexure", f"{head.mass:.4g} kg at {1e3 * head.offset:.3g} mm; {inertia}"))
+    return rows
 
 
 def procedure(run: Run, units: Units) -> Sheet:
@@ -125,6 +145,8 @@ def procedure(run: Run, units: Units) -> Sheet:
             "torsional shear (TS), G is the secant of a step's last loop, or last reported one, and h is from its "
             "area. The apparatus's own inertia, spring and damping are taken out."
         )
+    kinds = {row.kind for row in run.results}
+    notes += [text for kind, text in _METHODS.items() if kind in kinds]
     return Sheet("", ("Stage", "What was done", "Drainage", "Took"), rows, notes, 3)
 
 

@@ -10,6 +10,7 @@ from ...curves.sheets import Sheet
 from ...runs.narration import figure
 from ...runs.results import step_name
 from ...runs.run import Run
+from ...runs.soundness import STIFFNESS_ONLY
 from ..wording import Units, cycle_flags_shown, cycles_by_step, decay_damping, digits, doubts, kinds, percent, within
 
 _MOST_STEPS = 12
@@ -38,6 +39,8 @@ def results(run: Run, units: Units) -> Sheet:
         "Steps are stage.series.step. σ′c is the effective consolidation pressure. G/G0 is over the measured G0. "
         "± is the 95 % interval, and a dash was not measured."
     )
+    if any(row.kind in STIFFNESS_ONLY for row in run.results):
+        note += " BE is bender elements, and FL is flexure, whose strain is axial. The data sheet has Vs, Vp and E."
     return Sheet("", (*heads, f"G ({units.modulus})", "G/G0", "h (%)", "Flags"), rows, [note], 2)
 
 
