@@ -75,6 +75,21 @@ def test_after_a_venting_it_asks_before_it_loads(served, stopped, by_name):
     assert rcts.resume(stopped).state == "finished"
 
 
+def test_a_vented_specimen_is_not_reloaded_to_a_pressure_that_it_was_leaving(served, tmp_path):
+    stages = [CONSOLIDATE | {"pressure": "300 kPa"}, CONSOLIDATE | {"ramp": "10 min"}]
+    session = rcts.Session(PROTOCOL.replace(stage=stages), specimen=specimen(), rig=served, out=tmp_path / "a")
+    with session:
+        session.run_stage(stages[0])
+        with day.interrupted("stop", 10):
+            session.run_protocol()
+    rcts.vent(session.folder)
+    before = len(session.run.events())
+    ordered = [
+        event["cell"] for event in rcts.resume(session.folder).events()[before:] if event.kind == "loads_ordered"
+    ]
+    assert max(ordered) == 80e3
+
+
 def test_a_new_specimen_cannot_be_in_a_cell_that_is_still_loaded(served, stopped, tmp_path):
     run = rcts.run(PROTOCOL.replace(stage=[CONSOLIDATE]), specimen=specimen(id="B"), rig=served, out=tmp_path / "b")
     assert "(specimen A). Confirm that specimen B is now in the cell" in questions(run)[0]

@@ -65,8 +65,8 @@ def resume(bench: Bench) -> None:
         if history.loads:
             bench.raise_flag(Flag(Code.VENTED if vented else Code.LOADS_CHANGED))
     _claim_for_run(bench)
-    # A saturation starts its cycle again, since the loads of a B check are not for an open drain.
-    if history.loads and not history.saturating:
+    # Such a stage goes straight to its own target. The loads that it was passing through may be far higher.
+    if history.loads and not history.changing_loads:
         if vented or changed:
             conditions.set_drainage(bench, "open")
         loading.apply(bench, {})

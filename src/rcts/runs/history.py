@@ -96,7 +96,10 @@ class History:
         return self.stages_finished < self.stage_number and self.stage_number in self.consolidations
 
     @property
-    def saturating(self) -> bool:
+    def changing_loads(self) -> bool:
+        """The unfinished stage is a saturation, or a consolidation that has not reached its pressure."""
+        if self.consolidating:
+            return self.pressure is None or self.pressure["stage"] != self.stage_number
         unfinished = self.stages_finished < self.stage_number
         return unfinished and self.stage is not None and self.stage["settings"]["kind"] == "saturate"
 
