@@ -25,7 +25,6 @@ from rcts_simulator.remote import Remote
 from ..analysis.geometry import Geometry
 from ..errors import InputError, RunFailed
 from ..inputs.files import load_soil
-from ..inputs.laboratory import draw_sizes
 from ..inputs.rig import Rig
 from ..inputs.section import suggest
 from ..inputs.sensors import PROXIMITORS, Proximitors
@@ -175,13 +174,10 @@ class SimulatedRig(_PacedClock):
         """With a `folder`, the specimen's history is kept there, and taken up again if it is there already."""
         super().__init__(speed, hurry)
         self._state = folder / STATE if folder else None
-        sizes = draw_sizes(
-            laboratory, seed, rig.imperfections, one_coil=rig.one_drive, coil_relay=rig.switches.coils is not None
-        )
         self.bench = Bench(
             _soil(soil),
             _specimen(specimen),
-            _apparatus(rig, Laboratory(**sizes, seed=seed)),
+            _apparatus(rig, Laboratory(**rig.draw_imperfections(laboratory, seed), seed=seed)),
             seed,
             faults,
             self._saved(),

@@ -22,7 +22,6 @@ from ..bench.startup import keep_awake, link_for, load_inputs, transcribing
 from ..errors import InputError, RunFailed, RunStopped
 from ..inputs import files
 from ..inputs.files import File
-from ..inputs.laboratory import draw_sizes
 from ..inputs.limits import Limits
 from ..inputs.protocol import Protocol, Stage
 from ..inputs.provenance import refuse_unproven
@@ -268,7 +267,7 @@ class Session:
         transcript = None if self._transcript is None else stack.enter_context(transcribing(self._transcript))
         facts: dict[str, Any] = {"seed": simulation.seed} if self.simulated else {}
         if inputs.rig.built_in:
-            sizes = draw_sizes(simulation.laboratory, simulation.seed, inputs.rig.imperfections)
+            sizes = inputs.rig.draw_imperfections(simulation.laboratory, simulation.seed)
             facts |= {"laboratory": simulation.laboratory, "imperfections": sizes}
         self._folder = folder = self._folder or RunFolder.create(self.folder, inputs, self._soil, **facts)
         stack.enter_context(folder.occupy())

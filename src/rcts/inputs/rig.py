@@ -13,7 +13,7 @@ from rcts_drivers import catalogue
 
 from .amplifiers import ActuatorRange, Frequency, ResonantDrive, TorsionDrive
 from .attachments import Benders, Flexure
-from .laboratory import Imperfections
+from .laboratory import Imperfections, draw_sizes
 from .limits import Limits
 from .section import AnyCase, Count, KeyProblem, Section, Text, suggest
 from .sensors import CARD_VOLTS, Signal, Signals, TorqueCell, Transducer
@@ -212,6 +212,11 @@ class Rig(Section):
     @property
     def one_drive(self) -> bool:
         return self.torsion_drive is None
+
+    def draw_imperfections(self, laboratory: str, seed: int) -> dict[str, Any]:
+        """Those that this rig has in a simulated laboratory."""
+        relay = self.switches.coils is not None
+        return draw_sizes(laboratory, seed, self.imperfections, one_coil=self.one_drive, coil_relay=relay)
 
     @property
     def torque_at_base(self) -> bool:
