@@ -18,8 +18,9 @@ from rcts.runs.folder import Inputs, RunFolder
 from rcts.runs.run import Run
 
 ROUTINES = ("torque", "rotation", "inertia", "spring", "stiffness", "damping", "velocity", "coil", "torsion")
-WHOLE = dict.fromkeys((*ROUTINES, "reference"), "2026-01-01")
 TODAY = date.today()
+LAST_MONTH = str(TODAY - timedelta(30))
+WHOLE = dict.fromkeys((*ROUTINES, "reference"), LAST_MONTH)
 BOTH = [{"kind": "resonant", "strain": [2e-6, 2e-5, 1e-4]}, {"kind": "torsion", "strain": 1e-4, "cycles": 3}]
 
 
@@ -30,7 +31,7 @@ BOTH = [{"kind": "resonant", "strain": [2e-6, 2e-5, 1e-4]}, {"kind": "torsion", 
         ({"Certificate": "No. 17", "due": TODAY}, ""),
         ({}, "`rcts calibrate --rig"),
         ({"certificate": ""}, "is missing"),
-        (dict.fromkeys(ROUTINES, "2026-01-01"), "`rcts calibrate reference --rig"),
+        (dict.fromkeys(ROUTINES, LAST_MONTH), "`rcts calibrate reference --rig"),
         ({key: value for key, value in WHOLE.items() if key != "coil"}, "`rcts calibrate coil reference --rig"),
         ({key: str(TODAY - timedelta(367)) for key in WHOLE}, "was due on"),
         ({"certificate": "No. 17", "due": str(TODAY - timedelta(1))}, "was due on"),

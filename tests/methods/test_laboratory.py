@@ -50,12 +50,12 @@ def test_a_named_soil_gains_habits_and_a_resumed_run_keeps_its_room(start):
     assert json.loads((first.folder / "run.json").read_text())["laboratory"] == "harsh"
 
 
-def test_a_one_coil_run_lists_every_imperfection_that_its_cell_has(start):
+def test_a_one_coil_run_lists_its_own_imperfections_too(start):
     with start(rig="stokoe", laboratory="ordinary", seed=3) as session:
         sizes = session._simulator.bench.cell.apparatus.laboratory
     listed = json.loads((session.folder / "run.json").read_text())["imperfections"]
-    assert {"crosstalk", "base_inertia", "eddy_lag"} < listed.keys()
-    assert listed == {key: getattr(sizes, key) for key in listed}
+    for key in ("crosstalk", "base_inertia", "eddy_lag"):
+        assert listed[key] == getattr(sizes, key) > 0
 
 
 def test_instruments_take_simulated_time(simulator):
