@@ -61,7 +61,8 @@ def _specimen(run: Run, rankings: Sequence[Ranking], options: Options, *, sign: 
     if rankings and any(row.strain > 0 for row in run.results):
         yield Heading("Curves", new_page=True)
         yield from plots.curves(rankings, [units.state(ranking.state) for ranking in rankings], units)
-        yield Paragraph("Bars are 95 % intervals. Dashed lines are extrapolated beyond the points.", GREY)
+        lines = " Dashed lines are extrapolated beyond the points." if any(each.best for each in rankings) else ""
+        yield Paragraph(f"Bars are 95 % intervals.{lines}", GREY)
     if run.results:
         yield Heading("Results")
         yield tables.results(run, units)
