@@ -115,7 +115,7 @@ class ResonantView(View):
         title = "Free decay"
         if (decay := traces.free_decay) and not weak and decay.damping > COVERAGE * decay.scatter:
             damping = f"h = {100 * decay.damping:.2f} ± {100 * COVERAGE * decay.scatter:.2f} %"
-            title = STRAIN.within(f"Decay: {damping} at strain {decay.strain:.1e}")
+            title = STRAIN.within(f"Decay: {damping}<br>at strain {decay.strain:.1e}")
         self.decay.retitle(title)
         self.rescale()
 
