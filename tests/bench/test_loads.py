@@ -91,6 +91,15 @@ def test_the_back_pressure_waits_for_an_unsaturated_clay(start, stresses, ramp):
     assert max(stress for stress, _ in stresses) < 40
 
 
+@pytest.mark.parametrize("ramp", ["0 s", "2 min"])
+def test_an_unloading_waits_for_a_falling_back_pressure_to_reach_the_pores(start, stresses, ramp):
+    with start(soil=hyperbolic(saturation=0.8, consolidation_coefficient="1 mm2/s")) as session:
+        session.run_stage(consolidation(190, 200, duration="3 h"))
+        stresses.clear()
+        session.run_stage(consolidation(80, 0, ramp=ramp))
+    assert min(stress for stress, _ in stresses) > 70
+
+
 def test_a_closed_valve_is_named_before_the_back_pressure_can_load_the_soil(start, stresses):
     session = start(soil=hyperbolic(saturation=0.6))
     with pytest.raises(rcts.RunFailed, match="valve is closed"), session:

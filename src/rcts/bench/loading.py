@@ -32,8 +32,8 @@ class PorePressureWait:
 
     def __init__(self, bench: Bench, target: Loads) -> None:
         self._bench, self._area = bench, bench.column.geometry.area
-        self._sensor_error = 0.0
-        ends = [mean_stress(bench.loads, self._area), mean_stress(target, self._area), self._measured()]
+        self._target, self._sensor_error = mean_stress(target, self._area), 0.0
+        ends = [mean_stress(bench.loads, self._area), self._target, self._measured()]
         known = [stress for stress in ends if math.isfinite(stress)]
         self._least, self._greatest = min(known), max(known)
 
@@ -54,9 +54,11 @@ class PorePressureWait:
         return mean_stress({**self._bench.loads, "back": conditions.pore_pressure(self._bench)}, self._area)
 
     def _excess(self) -> float:
-        """Over the span, or negative under it."""
-        stress = self._measured()
-        return stress - min(max(stress, self._least), self._greatest) if math.isfinite(stress) else 0.0
+        """Over the span, or negative under it. Unloading that is still to come counts: unsaturated soil feels it."""
+        if not math.isfinite(stress := self._measured()):
+            return 0.0
+        unloading = max(mean_stress(self._bench.loads, self._area) - self._target, 0.0)
+        return stress - self._greatest if stress > self._greatest else min(stress - unloading - self._least, 0.0)
 
 
 def find(bench: Bench) -> dict[str, float]:
