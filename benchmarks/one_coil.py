@@ -6,6 +6,7 @@ python benchmarks/one_coil.py [--seed 1] [--rig stokoe] [NAME ...]
 import argparse
 import concurrent.futures
 import itertools
+import sys
 import tempfile
 from pathlib import Path
 
@@ -64,12 +65,9 @@ def main():
         trials = pool.map(trial, arguments.names, itertools.repeat(arguments.seed), itertools.repeat(arguments.rig))
         for name, (problem, rows) in zip(arguments.names, trials, strict=True):
             clean = [times_its_interval(*each) for each in rows if not each[0].flags]
-            flags = sorted({flag for row, *_ in rows for flag in row.flags})
-            print(
-                f"{name}: {problem or 'finished'}; {len(clean)} of {len(rows)} rows unflagged, and out by at most "
-                f"{max(clean, default=0):.2f} times their intervals. Flags: {'; '.join(flags) or 'none'}",
-                flush=True,
-            )
+            worst = f"; worst error {max(clean):.2f} intervals" if clean else ""
+            print(f"{name}: {problem or 'finished'}; {len(clean)}/{len(rows)} rows unflagged{worst}", flush=True)
+            print("  Flags:", *sorted({code for row, *_ in rows for code in row.flag_codes}), file=sys.stderr)
 
 
 if __name__ == "__main__":
