@@ -164,7 +164,8 @@ def main():
                 failures += bool(problems)
                 if problems:
                     print(f"seed {seed}, kills: {problems}", flush=True)
-    print(f"{machine()}\nMishaps: {dict(mishaps)}\nFaults: {dict(endings)}\nKills: {dict(landed)}")
+    print(f"Mishaps: {dict(mishaps)}", file=sys.stderr)
+    print(f"{machine()}\nFaults: {dict(endings)}\nKills: {dict(landed)}")
     print(f"Runs with a problem: {failures}")
     sys.exit(bool(failures))
 

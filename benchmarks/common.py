@@ -97,6 +97,11 @@ def checking_invariants():
             sys.exit("\n".join([f"{len(violations)} violations of the simulator's invariants:", *violations]))
 
 
+def share(flags):
+    flags = list(flags)
+    return f"{sum(flags) / max(len(flags), 1):.1%}"
+
+
 def start_worker():
     """Of a benchmark's pool. Its threads take turns, so they run fastest on one core."""
     skip_pictures()

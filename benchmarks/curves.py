@@ -5,6 +5,7 @@ python benchmarks/curves.py [--curves 200] [--seed 1]
 
 import argparse
 import math
+import sys
 import tempfile
 from collections import Counter
 from dataclasses import dataclass
@@ -136,16 +137,19 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         trials = [trial(given.seed, number, Path(folder)) for number in range(given.curves)]
     groups = {family.__name__: [one for one in trials if one.family == family.__name__] for family in FAMILIES}
-    for key, names in (("noisy", ("no noise", "noise")), ("floored", ("no floor added", "floor added"))):
-        groups |= {name: [one for one in trials if getattr(one, key) == on] for on, name in enumerate(names)}
-    print(f"Seed {given.seed}\n{'':18}{'curves':>7}{'near points':>14}{'near soil':>14}{'missed, unsaid':>16}")
+    groups |= {
+        name: [one for one in trials if one.floored == on] for on, name in enumerate(("no floor added", "floor added"))
+    }
+    print("\n".join(line(name, group) for name, group in groups.items() if group), file=sys.stderr)
+    groups = {name: [one for one in trials if one.noisy == on] for on, name in enumerate(("no noise", "noise"))}
+    print(f"{'':18}{'curves':>7}{'near points':>14}{'near soil':>14}{'missed, unsaid':>16}")
     print("\n".join(line(name, group) for name, group in (groups | {"all": trials}).items() if group))
     misfitting = [one for one in trials if not one.near_soil]
     warned = sum(one.says_it_misses or one.doubts_g0 for one in misfitting)
     print(
         f"Of the {len(misfitting)} that are not near the soil, {warned} say that they miss a point, or doubt their G0."
     )
-    print("Exported:", ", ".join(f"{model} {n}" for model, n in Counter(one.model for one in trials).most_common()))
+    print("Exported:", dict(Counter(one.model for one in trials).most_common()), file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -277,8 +277,8 @@ def main():
             rigs, done, failures = [*rigs, name], done + actions, failures + bool(problems)
             if problems:
                 print(f"seed {seed}, {name}: {problems}", flush=True)
-    print(f"{machine()}\nRigs: {dict(collections.Counter(rigs))}\nDone: {dict(sorted(done.items()))}")
-    print(f"Days with a problem: {failures} of {len(seeds)}")
+    print(f"Rigs: {dict(collections.Counter(rigs))}\nDone: {dict(sorted(done.items()))}", file=sys.stderr)
+    print(f"{machine()}\nDays with a problem: {failures} of {len(seeds)}")
     sys.exit(bool(failures))
 
 

@@ -88,7 +88,7 @@ def main():
         for outcome in pool.map(trial, seeds, folders):
             found.append(outcome)
             if outcome["miss"] > 0.7:
-                print(outcome["about"], "(and says that it misses)" * outcome["said"], flush=True)
+                print(outcome["about"], "(and says that it misses)" * outcome["said"], file=sys.stderr)
     misses, factors = np.array([one["miss"] for one in found]), [one for one in found if "factor" in one]
     silent = sum(one["miss"] > 2 and not one["said"] for one in found)
     print(

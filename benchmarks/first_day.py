@@ -15,7 +15,7 @@ from pathlib import Path
 
 import rcts
 import rcts.bench.simulated
-from common import checking_invariants, hyperbolic, log_uniform, machine, specimen, start_worker
+from common import checking_invariants, hyperbolic, log_uniform, machine, share, specimen, start_worker
 from rcts.inputs.laboratory import draw_soil
 from truth import secant_truth
 
@@ -74,11 +74,6 @@ def first_day(seed, name, laboratory):
     return outcome
 
 
-def share(flags):
-    flags = list(flags)
-    return f"{100 * sum(flags) / max(len(flags), 1):.1f} %"
-
-
 def report(outcomes):
     for outcome in outcomes:
         if outcome["problem"]:
@@ -93,8 +88,8 @@ def report(outcomes):
         rows = [r for o in outcomes if name in (o["rig"], "all") for r in o["rows"] if kind in (r[0].kind, "all")]
         if clean := [(row, g, h) for row, g, h in rows if not row.flags]:
             print(
-                f"{name}, {kind}: {len(clean)} of {len(rows)} rows unflagged; "
-                f"{share(abs(g) <= 0.02 for _, g, _ in clean)} within 2 % in G; intervals cover "
+                f"{name}, {kind}: {len(clean)}/{len(rows)} unflagged, "
+                f"{share(abs(g) <= 0.02 for _, g, _ in clean)} within 2%, coverage "
                 f"G {share(abs(g) * row.g_mpa <= row.g_interval_mpa for row, g, _ in clean)}, "
                 f"h {share(abs(h) <= row.damping_interval for row, _, h in clean)}"
             )

@@ -134,7 +134,7 @@ def main():
         if outcome in ("wrong", "refused") or (outcome == "flagged" and arguments.flagged):
             print(f"{outcome}: {kind}, {about}")
     for kind in sorted({kind for kind, *_ in found}):
-        print(f"{kind}: {dict(Counter(outcome for own, outcome, _ in found if own == kind))}")
+        print(f"{kind}: {dict(Counter(outcome for own, outcome, _ in found if own == kind))}", file=sys.stderr)
     print(outcomes := dict(Counter(outcome for _, outcome, _ in found)))
     return int("wrong" in outcomes)
 

@@ -68,8 +68,8 @@ def main(sizes):
             with log.open("wb") as file:
                 file.write(mark)
                 file.truncate(LARGEST_TEXT + 1)
-            status, seconds, cpu, _ = timed("import", "loops", log, "--out", Path(scratch, "refused"))
-            print(f"A {name} file past the limit: exit status {status} after {seconds:.1f} s ({cpu:.1f} s of CPU)")
+            status, seconds, *_ = timed("import", "loops", log, "--out", Path(scratch, "refused"))
+            print(f"Oversized {name}: exit status {status}, {seconds:.1f} s")
             passed &= status == 2
     return 0 if passed else 1
 

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import rcts
 import wear
-from common import checking_invariants, fired_bursts, start_worker
+from common import checking_invariants, fired_bursts, share, start_worker
 from random_rigs import RESONANT, TORSION, random_case
 from rcts.inputs.files import TEMPLATES
 from rcts.inputs.laboratory import draw_soil
@@ -115,11 +115,6 @@ def miss(step):
     return max(abs(row.g_mpa / g - 1) / KINDS[row.kind], abs(row.damping - h) / max(0.003, 0.05 * h))
 
 
-def share(flags):
-    flags = list(flags)
-    return f"{100 * sum(flags) / max(len(flags), 1):.1f} %"
-
-
 def report(trials):
     steps = [step for trial in trials for step in trial["steps"]]
     clean = [step for step in steps if not step["row"].flags]
@@ -127,10 +122,10 @@ def report(trials):
         some = [step for step in clean if step["row"].kind == kind]
         pairs = [(step["misdescribed"], *step["truth"]) for step in some]
         print(
-            f"  Unflagged {kind} rows: {share(miss(step) <= 1 for step in some)} within tolerance, "
-            f"worst {max(map(miss, some)):.1f} times it. Intervals cover "
+            f"  {kind}: {share(miss(step) <= 1 for step in some)} within tolerance "
+            f"(worst {max(map(miss, some)):.1f}x), coverage "
             f"G {share(abs(row.g_mpa - g) <= row.g_interval_mpa for row, g, _ in pairs)}, "
-            f"h {share(abs(row.damping - h) <= row.damping_interval for row, _, h in pairs)}."
+            f"h {share(abs(row.damping - h) <= row.damping_interval for row, _, h in pairs)}"
         )
     details = {
         "Greatest twist": max(trial["twist"] for trial in trials),

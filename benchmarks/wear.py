@@ -54,11 +54,11 @@ def report(name, trials):
     seconds = [trial["seconds"] for trial in trials]
     worst = np.mean(sorted(seconds)[-max(len(seconds) // 20, 1) :])
     print(
-        f"{name}: {sum(trial['finished'] for trial in trials)} of {len(trials)} runs finish. "
-        f"Of rows not held at a limit, {100 - 100 * np.mean(flagged):.1f} % have no flag.\n"
-        f"  Driven cycles in a resonant step above 1e-5: median {np.median(cycles):.0f}, most {max(cycles):.0f}.\n"
-        f"  Rig time of the resonant series: median {np.median(seconds):.0f} s, worst twentieth {worst:.0f} s.\n"
-        f"  Bursts over their ceiling: {sum(peak > 1 for peak in peaks)} of {len(peaks)}; highest {max(peaks):.2f}.",
+        f"{name}: {sum(trial['finished'] for trial in trials)}/{len(trials)} finish, "
+        f"{1 - np.mean(flagged):.1%} unflagged, "
+        f"{sum(peak > 1 for peak in peaks)}/{len(peaks)} over ceiling (highest {max(peaks):.2f})\n"
+        f"  cycles {np.median(cycles):.0f} (most {max(cycles):.0f}), "
+        f"rig time {np.median(seconds):.0f} s (worst twentieth {worst:.0f} s)",
         flush=True,
     )
 

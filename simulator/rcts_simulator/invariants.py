@@ -1,4 +1,4 @@
-"""What must hold of the true specimen, whatever is being tested. docs/simulator.md states the invariants."""
+"""What must hold of the true specimen, whatever is being tested. simulator/README.md states the invariants."""
 
 import math
 import os
