@@ -8,7 +8,7 @@ import campaign
 import rcts
 import rcts.bench.bench
 from common import hyperbolic
-from rcts.methods.resonant import step
+from rcts.methods.resonant import search, step
 from rcts.methods.resonant.search import find_resonance
 from rcts.methods.torsion.watch import torsion_fault
 from rcts_simulator.faults import Fault
@@ -39,6 +39,27 @@ def strike_at(session, kind, target, bursts):
     """After so many more bursts: 1.5 is half way through the next one."""
     bench = session._simulator.bench
     bench._faults.append(Fault(kind, target, len(bench.cell.excitations) + bursts))
+
+
+def test_a_reversed_monitor_is_named_at_a_strain_not_far_above_the_floors(start):
+    session = start(size="30", soil=hyperbolic(107, 1e-3, 0.014), rig=alone(floor="12 um/s", pump="60 Hz"))
+    with pytest.raises(rcts.RunFailed, match="reversed"), session:
+        session.resonant(2e-6)
+        strike_at(session, "reversed-sensor", "current", 1)
+        session.resonant(2e-6)
+
+
+def test_a_response_that_two_sweeps_leave_in_the_noise_is_not_taken_for_a_dead_sensor(tmp_path, monkeypatch):
+    """A slender specimen on a shaking floor."""
+    detected, frequencies = {}, search._frequencies
+
+    def noting(test, likelihood, sweep):
+        detected[sweep] = likelihood.detected
+        return frequencies(test, likelihood, sweep)
+
+    monkeypatch.setattr(search, "_frequencies", noting)
+    _, ending, problems = campaign.fault_trial(919026, tmp_path, "lost-bytes:bridge@1.7", "ordinary")
+    assert (detected[2], ending, problems) == (False, "finished", [])
 
 
 @pytest.mark.parametrize("floor", ["0 um/s", "8 um/s"], ids=["a clear search", "a noisy search"])

@@ -53,6 +53,7 @@ class FrequencyLikelihood:
         # By sign, damping and frequency.
         self._misfit = np.zeros((2, len(_DAMPINGS), len(self._frequencies)))
         self._latest = self._misfit
+        self._misfit_at_rest = 0.0  # if the sensor shows nothing but noise
         self.detected = False  # some burst has exceeded the ambient noise
 
     def floor(self) -> float:
@@ -85,6 +86,7 @@ class FrequencyLikelihood:
         variance += (self._flexure(record) * abs(seen.torque)) ** 2
         self._latest = np.array([np.abs(sign * seen.torque - needed) ** 2 / variance for sign in (1, -1)])
         self._misfit = self._misfit + _OUTLIER * np.log1p(self._latest / _OUTLIER)
+        self._misfit_at_rest += _OUTLIER * math.log1p(abs(seen.rotation) ** 2 / (rotation or 1e-60) / _OUTLIER)
         self.detected |= abs(seen.rotation) > SIGNIFICANT * math.sqrt(rotation)
 
     def _flexure(self, record: Record) -> Array:
@@ -101,6 +103,12 @@ class FrequencyLikelihood:
     def highest_plausible(self) -> float:
         misfit = self._misfit.min(axis=(0, 1))
         return float(self._frequencies[misfit < misfit.min() + _DECISIVE_MISFIT].max())
+
+    @property
+    def rules_out_motion(self) -> bool:
+        """Whether noise alone explains the bursts decisively better than any resonance in the rig's band."""
+        in_band = self._frequencies <= self._rig.resonant_drive.highest_frequency
+        return not self.detected and self._misfit_at_rest + _DECISIVE_MISFIT < self._misfit[..., in_band].min()
 
     def best(self, within: float) -> Candidate | None:
         """The best candidate, if it is decisively better than any whose frequency differs by the ratio `within`."""

@@ -17,6 +17,7 @@ _LEAST_DRIVE, _MOST_DRIVE = 0.75, 1.3  # of the current ordered; amplifiers and 
 _LEAST_MOTION = 0.25  # of the strain expected
 _NEAR_RESONANCE = 0.3  # rad; further off, the envelope beats, which looks like a break
 _NEGATIVE_DAMPING = -0.002  # more than taking the apparatus's share off can leave
+_TONE_AMPLITUDE = 1.7  # times the ambient rms; a steady tone has √2, and cannot make the motion lead by more
 _SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so much in one stride
 
 
@@ -97,7 +98,7 @@ def check_resonant(
     if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
     negative = point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0
-    if negative and point.rotation > SIGNIFICANT * ambient:
+    if negative and point.rotation * -math.sin(point.phase) > _TONE_AMPLITUDE * ambient:
         raise SuspectedFault(Code.MOTION_REVERSED)
     if not twisted and point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)

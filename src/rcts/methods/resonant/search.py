@@ -52,9 +52,7 @@ def find_resonance(test: SoilTest) -> None:
         if found and _in_band(test, found) and _confirm(test, likelihood, found):
             return
         # More sweeps help against noise, but do not change an answer that a second sweep has confirmed.
-        if sweep and (
-            (found and not _in_band(test, found)) or not (likelihood.detected or _is_too_noisy(test, likelihood))
-        ):
+        if sweep and ((found and not _in_band(test, found)) or likelihood.rules_out_motion):
             break
     raise _failure(test, likelihood)
 
@@ -81,7 +79,8 @@ def _is_too_noisy(test: SoilTest, likelihood: FrequencyLikelihood) -> bool:
 def _failure(test: SoilTest, likelihood: FrequencyLikelihood) -> RunFailed:
     drive, found = test.rig.resonant_drive, likelihood.best(_BROAD)
     band = f"from {drive.lowest_frequency:g} to {drive.highest_frequency:g} Hz"
-    if found is None and _is_too_noisy(test, likelihood):
+    hidden = not (likelihood.detected or likelihood.rules_out_motion)
+    if found is None and (hidden or _is_too_noisy(test, likelihood)):
         strain = test.column.geometry.strain(likelihood.floor())
         return RunFailed(Flag(Code.SEARCH_TOO_NOISY, band=band, strain=strain))
     if not likelihood.detected:
