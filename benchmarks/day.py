@@ -143,6 +143,12 @@ class Day:
     def vent(self):
         keys = {"folder": self.rng.choice(self.runs)} if self.runs and self.rng.random() < 0.6 else {"rig": self.file}
         loaded = self._gauges()[0] > 5e3
+        if loaded and "folder" in keys and self.last_user in self.runs and keys["folder"] != self.last_user:
+            with contextlib.suppress(rcts.InputError):
+                rcts.vent(**keys)
+                self.problems.append(f"{keys['folder'].name} vented the specimen of {self.last_user.name}")
+        if keys.get("folder") != self.last_user:
+            keys = {"rig": self.file}
         if not self._perform("vent", keys):
             self.opened |= loaded
             if max(self._gauges()) > 1e3:

@@ -56,6 +56,16 @@ def test_a_run_is_not_resumed_once_its_rig_has_been_used(served, stopped, tmp_pa
     assert (stopped / "journal.jsonl").read_bytes() == journal
 
 
+def test_an_earlier_run_does_not_vent_the_next_specimen(served, stopped, tmp_path):
+    rcts.vent(stopped)
+    later = rcts.run(PROTOCOL.replace(stage=[CONSOLIDATE]), specimen=specimen(id="B"), rig=served, out=tmp_path / "b")
+    with pytest.raises(rcts.InputError, match=r"last loaded by run .* \(specimen B\)"):
+        rcts.vent(stopped)
+    assert not journal_has(stopped, "venting", 2)
+    rcts.vent(later.path)
+    assert rcts.status(later.path).cell_pressure_kpa == 0
+
+
 def test_nor_is_a_copy_that_has_fallen_behind(stopped, tmp_path):
     copy = shutil.copytree(stopped, tmp_path / "copy")
     assert questions(rcts.resume(stopped)) == []

@@ -11,7 +11,7 @@ from ..inputs.files import File
 from ..inputs.rig import Rig
 from ..runs.folder import Logbook, RunFolder, lay_out_logbook
 from ..runs.history import History
-from ..runs.rig_state import hold_rig
+from ..runs.rig_state import hold_rig, read_note
 from ..runs.status import current_run
 from . import loading
 from .connection import Simulation, addresses_of
@@ -38,11 +38,25 @@ def vent(
         else:
             logbook = RunFolder(current_run(Path(folder)))
             stack.enter_context(logbook.occupy())
-            inputs = logbook.inputs(History.of(logbook.events())).corrected(None, rig)
+            history = History.of(logbook.events())
+            inputs = logbook.inputs(history).corrected(None, rig)
             stack.enter_context(hold_rig(addresses_of(inputs.rig).values()))
+            _refuse_if_another_run_is_loaded(Path(folder), history, inputs.rig)
             link = link_for(stack, logbook, inputs, Simulation())
         bench = stack.enter_context(maintenance_bench(logbook, inputs, link, prompt))
         stack.enter_context(bench.control.watching(logbook.mailbox))
         stack.enter_context(bench.control.catching_signals())
         bench.connect()
         loading.vent(bench)
+
+
+def _refuse_if_another_run_is_loaded(folder: Path, history: History, rig: Rig) -> None:
+    note = read_note(rig)
+    if note is None or not note.folder or note.vented or note.token in history.tokens:
+        return
+    # A series may have stopped while its last specimen was still in the cell.
+    if Path(note.folder).resolve().parent != folder.resolve():
+        raise InputError(
+            f"{folder}: its specimen is not the one in the cell, which was last loaded by {note.user}. To unload that "
+            "specimen, name its run, or give only --rig"
+        )
