@@ -42,6 +42,17 @@ def two_stages(strain):
     return ratio, 0.015 + 0.2 * (1 - ratio) ** 2
 
 
+def test_a_gap_in_the_points_is_bridged_and_named(tmp_path):
+    """A hyperbola, whose step at 3e-4 was lost, and whose last point fell away as pore pressure rose."""
+    strain = np.array([2e-6, 1e-5, 3e-5, 8e-5, 1e-4, 1e-3, 3e-3])
+    ratio = np.append(1 / (1 + strain[:-1] / 8e-4), 0.09)
+    run = imported(tmp_path, strain, 65 * ratio, 0.013 + 0.15 * (1 - ratio))
+    (ranking,) = rcts.fit(run, "smooth")
+    assert ranking.best.g_ratio(3e-4) == pytest.approx(8 / 11, abs=0.02)
+    assert ranking.best.damping(3e-4) == pytest.approx(0.013 + 0.15 * 3 / 11, rel=0.1)
+    assert any("No point lies between 1.0e-04 and 1.0e-03" in note for note in ranking.notes)
+
+
 def test_a_floor_is_kept_and_a_model_that_loses_it_says_so(tmp_path):
     run = rcts.import_data("points", TABLES / "damping_floor.csv", out=tmp_path / "run")
     _, damping, text = exported(run, 1e-6)

@@ -16,7 +16,7 @@ from .models import selection
 from .models.equations import MODEL_NAMES, MODELS, SHIBATA, SHIBATA_EFFECTIVE, SMOOTH, Shape
 from .models.fitting import Fitted, Fitter
 from .models.misfit import G_RATIO_LIMIT, Misfit, damping_limit
-from .models.points import Points
+from .models.points import Points, gaps
 from .models.published import G0_STRAIN, SHIBATA_EXPONENTS
 from .models.rate_effect import USUAL_RISE, RateEffect
 from .models.regression import Array, Constant, NotFitted
@@ -169,7 +169,7 @@ def cautions(ranking: Ranking) -> list[str]:
         notes.append(f"The points fix G0 only to ± {100 * uncertainty:.1f} %, and every G/G0 has that uncertainty.")
     if not np.isfinite(found.damping_residuals).any():
         notes.append("Damping was not fitted: it needs h at 4 different strains.")
-    return [*notes, *lost_floor(found), *rival(ranking), *basis(found)]
+    return [*notes, *unmeasured_stretches(found), *lost_floor(found), *rival(ranking), *basis(found)]
 
 
 def basis(found: Fit) -> list[str]:
@@ -216,6 +216,13 @@ def rival(ranking: Ranking) -> list[str]:
         apart.append(f"h of {100 * other_h:.1f} % against {100 * h:.1f} %")
     lead = f"Beyond the measured strains the curve is uncertain. Another model, {other.model}, fits about as well"
     return [f"{lead}, but at 1e-2 it gives {', and '.join(apart)}."] if apart else []
+
+
+def unmeasured_stretches(found: Fit) -> list[str]:
+    return [
+        f"No point lies between {low:.1e} and {high:.1e}, where G falls: the curve there is interpolated."
+        for low, high in gaps(found.state.column("strain"), found.state.column("g_mpa"))
+    ]
 
 
 def lost_floor(found: Fit) -> list[str]:

@@ -9,6 +9,7 @@ from .equations import SHARES, WEIGHTS, Shape
 from .regression import Array
 
 _SAME = math.log(1.1)  # strains closer than this are repeats of one step
+_GAP_RATIO, _GAP_FALL = 5, 0.1  # neighbouring strains further apart, between which G/G0 falls by more, leave a gap
 _REACH = 1.5  # how far beyond its points a curve is read, as a factor on strain
 
 # The part of a Masing loop's stress that is in phase with strain, as a weighted sum over the backbone's secants.
@@ -65,6 +66,13 @@ def levels(strain: Array, values: Array) -> tuple[Array, Array]:
         groups[-1].append((x, y))
     means = np.array([np.mean(group, axis=0) for group in groups]).reshape(-1, 2)
     return means[:, 0], means[:, 1]
+
+
+def gaps(strain: Array, g: Array) -> list[tuple[float, float]]:
+    """The strains at the ends of each stretch in which G falls, and no point shows how."""
+    x, y = levels(strain, g)
+    wide = (x[1:] > _GAP_RATIO * x[:-1]) & (y[:-1] - y[1:] > _GAP_FALL * y.max(initial=0))
+    return list(zip(x[:-1][wide].tolist(), x[1:][wide].tolist(), strict=True))
 
 
 def spans(strain: Array, at: float) -> bool:

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from .equations import half_strain
 from .fitting import Fitted, check_points, check_start, has_damping, nearest_hyperbola
 from .misfit import DAMPING_KNEE, G_RATIO_LIMIT, damping_limit
-from .points import Points, levels
+from .points import Points, gaps, levels
 from .regression import Array, Constant, NotFitted
 
 _SIZE = 24  # coefficients
@@ -195,7 +195,20 @@ def fit_smooth(points: Points) -> SmoothFit:
     return SmoothFit(fitted, modulus.scatter, damping.scatter if damping else math.nan)
 
 
+def _bridged(points: Points) -> Points:
+    """A spline wanders across a gap, so it is led along the hyperbola between the ends, with h straight in G."""
+    strains, moduli = levels(points.strain, points.g)
+    added = np.array([x for low, high in gaps(points.strain, points.g) for x in np.geomspace(low, high, 5)[1:-1]])
+    g, h = 1 / np.interp(added, strains, 1 / moduli), np.full(len(added), math.nan)
+    if has_damping(points):
+        known, dampings = levels(points.strain, points.damping)
+        softening = -np.minimum.accumulate(np.interp(known, strains, moduli))
+        h = np.interp(-g, softening, dampings, left=math.nan, right=math.nan)
+    return Points(np.append(points.strain, added), np.append(points.g, g), np.append(points.damping, h))
+
+
 def _through(points: Points) -> tuple[SmoothCurve, Smoothed, Smoothed | None]:
+    points = _bridged(points)
     g, axis = points.g, _axis(points)
     slacks = (margin * G_RATIO_LIMIT * g.max() for margin in _MARGINS)
     bounds = [(-np.log(g + slack), -np.log(np.maximum(g - slack, g / 2))) for slack in slacks]

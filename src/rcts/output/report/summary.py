@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from ...analysis.codes import Code
 from ...curves import Fit, Ranking
-from ...curves.fits import lost_floor, misfit_of, rate_notes
+from ...curves.fits import lost_floor, misfit_of, rate_notes, unmeasured_stretches
 from ...curves.models.equations import SMOOTH, half_strain
 from ...curves.models.points import spans
 from ...curves.section import is_averaged
@@ -34,7 +34,7 @@ def main_results(run: Run, rankings: Sequence[Ranking], units: Units) -> Iterato
         yield Sheet("Main results", ("Consolidation", *headline_heads(units)), rows, headline_notes(rankings, units))
     for best in filter(None, (ranking.best for ranking in rankings)):
         misfit = [] if best.follows else [misfit_of(best).sentence]
-        if doubts := [*misfit, *lost_floor(best)]:
+        if doubts := [*misfit, *unmeasured_stretches(best), *lost_floor(best)]:
             yield Paragraph(f"{units.state(best.state)}: {units.restate_strains(' '.join(doubts))}", ALERT)
     if strength := [row for row in run.results if row.kind == "cyclic-strength"]:
         heads = ("Step", f"σ′c ({units.stress})", "Cyclic stress ratio", "Cycles to failure", "Last strain")
@@ -77,9 +77,9 @@ def _design_values(fitted: Sequence[tuple[str, Fit]], units: Units) -> Sheet:
         for name, best in fitted
     ]
     notes = [
-        "Design values are given only where strains were measured. They are over the fitted G0, which is the curve's "
-        "value at zero strain. Misfit is the furthest that any point lies from the curve, in G/G0 (and in percentage "
-        "points of h)."
+        "Design values are given only within the range of strain that was measured. They are over the fitted G0, "
+        "which is the curve's value at zero strain. Misfit is the furthest that any point lies from the curve, in G/G0 "
+        "(and in percentage points of h)."
     ]
     if any(best.model == SMOOTH for best in fits):
         notes.append("A smooth curve is drawn through the points, with no model behind it.")
