@@ -42,6 +42,15 @@ def test_the_frequency_equation_as_printed_holds_on_a_calculator(start):
     assert beta * math.tan(beta) == pytest.approx(own / drive, rel=1e-4)
 
 
+def test_the_data_sheet_has_the_back_pressure_the_drainage_and_the_cycle(start):
+    with start() as session:
+        session.consolidate("100 kPa", "10 min", back_pressure="20 kPa")
+        session.resonant(2e-6)
+        session.torsion(1e-4, cycles=3, drainage="closed")
+    page = pages_of(rcts.write_report([session.folder], session.folder / "sheet.pdf", short=True).paths[0])[0]
+    assert "Back pressure 20.00 kPa" in page and "RC drained, TS undrained" in page and "TS results, cycle 3" in page
+
+
 def test_the_cycles_of_a_decay_can_be_chosen(start):
     with start() as session:
         (row,) = session.resonant(2e-6)

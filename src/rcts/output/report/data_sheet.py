@@ -1,7 +1,7 @@
 """The start of a specimen's report: its identity, its preparation, and its state before and after the test."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...runs.pictures import photograph_of
 from ...runs.results import convert
 from ...runs.run import Run
 from ..plotting import COLOURS, Dataset, Plot
-from ..wording import Units, percent
+from ..wording import Units, kinds, percent
 from . import facts, letterhead
 from .document import Block, Figures, Heading, Particulars, Photographs
 from .letterhead import Edition
@@ -44,6 +44,7 @@ def identity(run: Run, units: Units, edition: Edition | None) -> Iterator[Block]
         "Begun" if run.protocol else "Read in": facts.date(run),
         "Tested as": made and run.protocol and run.protocol.goes_by_class and made.material,
         "B value": b_values and f"{b_values[-1]:.2f}",
+        **_conditions(run, units),
         "Rig": run.rig and run.rig.name,
         "Calibration": calibration(run),
         "Records": sealing(run),
@@ -51,6 +52,31 @@ def identity(run: Run, units: Units, edition: Edition | None) -> Iterator[Block]
     for title, entries in {"": letterhead.job([run], edition) | origin, "Sample": sample, "Test": test}.items():
         if given := [(name, str(value)) for name, value in entries.items() if value]:
             yield Particulars(given, title)
+
+
+def _conditions(run: Run, units: Units) -> dict[str, str]:
+    """Those of the steps that were measured."""
+    if not run.protocol:
+        return {}
+    back, backs, valves, tests = 0.0, [], facts.drainage(run), kinds(run)
+    for event in run.events():
+        if event.kind == "loads_ordered":
+            back = event.data.get("back", 0.0)
+        elif event.kind == "step_finished":
+            backs.append(units.pressure(back / 1e3))
+    drainage = _listed(f"{tests[row.kind]} {valves[row.stage]}" for row in run.results if valves.get(row.stage))
+    undrained = (row.effective_stress_kpa for row in run.results if valves.get(row.stage) == "undrained")
+    if stresses := list(filter(math.isfinite, undrained)):
+        drainage += f"; least effective stress {units.pressure(min(stresses))} {units.stress}"
+    return {
+        "Back pressure": f"{_listed(backs)} {units.stress}" if backs else "",
+        "Drainage": drainage,
+        "TS results, cycle": _listed(f"{row.cycle:g}" for row in run.results if row.kind == "torsion" and row.cycle),
+    }
+
+
+def _listed(texts: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(texts))
 
 
 def calibration(run: Run) -> str:
