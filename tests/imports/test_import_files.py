@@ -200,3 +200,13 @@ def test_a_sweep_in_decibels(tmp_path, reference):
     np.savetxt(tmp_path / "f.csv", table, delimiter=",", header=header, comments="")
     (row,) = rcts.import_data("sweep", tmp_path / "f.csv", out=tmp_path / "run").results
     assert (row.frequency_hz, row.damping) == (pytest.approx(60, rel=0.002), pytest.approx(0.02, rel=0.01))
+
+
+def test_a_name_may_be_followed_by_its_symbol_and_an_unknown_column_is_named(tmp_path):
+    file, header = tmp_path / "points.csv", "Shear strain, γ (%);Shear modulus G (MN/m²);"
+    file.write_text(f"{header}Damping ratio D (%)\n0,001;60;1,5\n0,1;30;9\n", "utf-8")
+    rows = rcts.import_data("points", file, out=tmp_path / "known").results
+    assert [(row.g_mpa, row.damping) for row in rows] == [(60, pytest.approx(0.015)), (30, pytest.approx(0.09))]
+    file.write_text(f"{header}Loss (%)\n0,001;60;1,5\n0,1;30;9\n", "utf-8")
+    run = rcts.import_data("points", file, out=tmp_path / "unknown", columns={"g": "Shear modulus G (MN/m²)"})
+    assert any('Not used: "Loss (%)"' in event["message"] for event in run.events() if event.kind == "note")

@@ -11,6 +11,7 @@ from ..analysis.record import Array
 from ..errors import InputError
 from ..inputs.columns import OVER_RANGE, Columns, plain
 from ..inputs.headers import scale_of, split_header, stem, with_unit_symbols
+from ..inputs.layout import normalised
 from ..inputs.section import suggest
 from .reduction.common import MOTIONS
 
@@ -79,7 +80,7 @@ class Chooser:
             if source.strip().lower() == LEFT_OUT and not table.matching(LEFT_OUT):
                 self._left_out.add(name)
                 continue
-            index, unit = self._source(source.strip())
+            index, unit = self._source(normalised(source).strip())
             if name == "g" and "g_ratio" in names and self._is_ratio(index, unit):
                 name = "g_ratio"
             if name in self._given or self._taken.setdefault(index, name) != name:
@@ -264,6 +265,12 @@ class Chooser:
         del self.signals["time"], self.headers["time"]
         return 1 / rate
 
+    def note_unused(self) -> None:
+        table, used = self.table, set(self.headers.values())
+        numeric = np.flatnonzero(np.isfinite(table.values).any(axis=0)).tolist()
+        if unused := [f'"{table.headers[n][:40]}"' for n in numeric if table.headers[n] not in used]:
+            self.notes.append(f"Not used: {', '.join(unused[:30])}. To use a column, name it with --column.")
+
     def refuse_unused(self) -> None:
         used = set(self.headers.values())
         for name, (index, _) in self._given.items():
@@ -346,7 +353,10 @@ class Chooser:
             return None
         if name in self._inferred:
             return self._inferred[name], None
-        for alias in (name, *SIGNALS[name].aliases):
+        aliases = (name, *SIGNALS[name].aliases)
+        # A name may have its symbol after it: "Damping ratio D".
+        with_symbols = [f"{a}{gap}{b}" for a in aliases for b in aliases if len(a) > len(b) for gap in (" ", ", ")]
+        for alias in (*aliases, *with_symbols):
             if found := [index for index in self.table.matching(alias) if self._may_be(name, alias, index)]:
                 return self._one(found, alias), None
         # A unit may also follow the name without brackets: g_mpa, "Strain %", "time / s".

@@ -98,6 +98,8 @@ def _points(chooser: Chooser, g0: float | None) -> None:
     chooser.take_any("torque" if "frequency" in needed else "frequency", positive=True, gaps=True)
     chooser.take_any("damping", gaps=True)
     chooser.take_any("pressure")
+    if "damping" not in chooser.signals:
+        chooser.note_unused()
 
 
 def _infer_amplitude(chooser: Chooser) -> None:
