@@ -86,3 +86,5 @@ def test_the_certificate_has_the_history_of_the_reference_bar(lab):
     page = rcts.write_certificate(lab / "rig.toml").paths[0].read_text("utf-8")
     assert page.count(">pass<") == 2 and "History of the reference bar" in page and "SIMULATED" in page
     assert "This rig may not test" in page
+    with pytest.raises(rcts.InputError, match="--overwrite"):
+        rcts.write_certificate(lab / "rig.toml")

@@ -39,7 +39,7 @@ def write_certificate(
     if not (records := _records(folders, loaded)) and not loaded.calibration:
         raise InputError(f"{rig}: calibration: is missing, so there is nothing to certify; run `rcts calibrate`")
     paths = writer.paths_for(out or path.parent, "certificate")
-    refuse_to_replace(paths, overwrite or out is None)
+    refuse_to_replace(paths, overwrite)
     title = f"Calibration certificate: {loaded.name}"
     blocks = [Heading(title, 1), *_present(loaded, records), *_history(records)]
     chapter = Chapter(title, "SIMULATED: no rig was calibrated" if loaded.simulated else "", blocks)

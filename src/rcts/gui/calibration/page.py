@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -211,7 +212,9 @@ class CalibrationPage(QWidget):
             QDesktopServices.openUrl(QUrl.fromLocalFile(written.paths[-1]))
 
         if path := (station := self._station).path:
-            station.background.start(lambda: write_certificate(path), done, station.show_error)
+            # An earlier certificate may have been signed, so each has a name of its own.
+            out = path.with_name(f"certificate-{datetime.now():%Y%m%d-%H%M%S}")
+            station.background.start(lambda: write_certificate(path, out), done, station.show_error)
 
     def _repeat(self) -> None:
         self._reviewing, self._station.driving, self._station.activity = False, True, "Calibrating"
