@@ -26,7 +26,11 @@ def reduce(
     """Rebuild the tables, figure and report from the raw records."""
     from . import tables
 
-    tables.show_run(rcts.reduce(folder, specimen=specimen, rig=rig, by=by, reason=reason))
+    earlier = len(rcts.open_run(folder).amendments) if specimen or rig else None
+    tables.show_run(run := rcts.reduce(folder, specimen=specimen, rig=rig, by=by, reason=reason))
+    for amendment in () if earlier is None else run.amendments[earlier:]:
+        for what, old, new in amendment.changes:
+            tables.say(f"Amended: {what} was {old}, and is now {new}.", "yellow")
 
 
 @app.command()

@@ -15,6 +15,7 @@ from ..engine.series import SeriesRun
 from ..engine.session import Session
 from ..engine.window_pipe import take_input_pipe
 from ..errors import InputError, RunFailed, RunStopped
+from ..methods.steps import can_damage
 from ..runs import manifest
 from ..runs.journal import Event
 from ..runs.narration import describe
@@ -31,8 +32,15 @@ def follow(session: Session) -> None:
         session.complete(narrator)
     except (RunFailed, RunStopped) as error:
         _show_ending(session)
-        raise type(error)(f"{error}\n{_AFTERWARDS} {shown(session.folder)}") from None
+        raise type(error)(f"{error}\n{_AFTERWARDS} {shown(session.folder)}{_cut_step(session)}") from None
     _show_ending(session)
+
+
+def _cut_step(session: Session) -> str:
+    step = history_of(session.folder).step if session.folder.is_dir() else None
+    if step and step.strained and not step.complete and can_damage(step.started["target"]):
+        return "\nA large step was cut short. It is kept as partial, unless you resume with --repeat."
+    return ""
 
 
 def _show_ending(session: Session) -> None:
