@@ -62,6 +62,20 @@ def test_a_response_that_two_sweeps_leave_in_the_noise_is_not_taken_for_a_dead_s
     assert (detected[2], ending, problems) == (False, "finished", [])
 
 
+def test_a_cap_that_slips_a_little_more_in_each_burst_is_not_followed_as_softening(start):
+    session = start(soil=hyperbolic(192, 1e-3, 0.023))
+    with pytest.raises(rcts.RunFailed, match="slipping"), session:
+        session.resonant([2e-6, 5e-6, 1e-5, 2e-5])
+        strike_at(session, "slipping-cap", "specimen", 1)
+        session.resonant([4.6e-5, 1e-4])
+
+
+def test_a_failure_between_the_two_tests_is_flagged_though_the_first_loop_is_noisy(tmp_path):
+    campaign.fault_trial(930045, tmp_path, None, "ordinary")
+    loops = [row for row in rcts.open_run(tmp_path / "fault-930045").results if row.kind == "torsion"]
+    assert "poor_signal" in loops[0].flag_codes and all("tests_disagree" in row.flag_codes for row in loops)
+
+
 @pytest.mark.parametrize("floor", ["0 um/s", "8 um/s"], ids=["a clear search", "a noisy search"])
 def test_a_specimen_that_fails_just_after_the_search_is_not_taken_for_a_softer_one(start, monkeypatch, floor):
     def find_and_fail(test):

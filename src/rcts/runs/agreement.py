@@ -20,11 +20,12 @@ _SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the w
 _INTERPOLATION_ERROR = (
     0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
 )
-_HARMLESS_FLAGS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE)
+# With these, G is still within its interval.
+_HARMLESS_FLAGS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE, Code.POOR_SIGNAL, Code.PLAY)
 
 
 def with_agreement(rows: Sequence[StepResult]) -> list[StepResult]:
-    """If they do not, a constant of the rig is wrong, and either test may be the one that is out. Both are flagged."""
+    """If they do not, a constant of the rig is wrong, or the specimen has failed. Both tests are flagged."""
     checked: list[StepResult] = []
     for _, group in itertools.groupby(rows, lambda row: (round(row.pressure_kpa, 3), str(row.stress_ratio))):
         alike = list(group)

@@ -1,6 +1,7 @@
 """Diagnosing a sensor's or the specimen's failure from a resonant record."""
 
 import math
+from dataclasses import replace
 
 from ...analysis import flags
 from ...analysis.codes import Code, Flag
@@ -106,9 +107,12 @@ def check_resonant(
         raise SuspectedFault(
             Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
         )
-    # The curve can follow a gradual slip of the top cap, but no soil softens much at so small a strain.
-    stiffer = [earlier.g for earlier in curve.points if far_softer(earlier, Point.measured(point))]
-    if point.strain < flags.LINEAR_STRAIN and stiffer:
-        raise SuspectedFault(Code.MODULUS_TOO_LOW, share=point.g / max(stiffer), expected="G0, at a very small strain")
+    # The curve can follow a gradual slip of the top cap. But soil is linear at first, and then its stress never falls.
+    strain = max(point.strain, flags.LINEAR_STRAIN)
+    least = (replace(one, g=one.g * min(max(one.strain, flags.LINEAR_STRAIN) / strain, 1)) for one in curve.points)
+    if stiffer := [earlier.g for earlier in least if far_softer(earlier, Point.measured(point))]:
+        raise SuspectedFault(
+            Code.MODULUS_TOO_LOW, share=point.g / max(stiffer), expected="the least that the earlier points allow"
+        )
     if point.g - noise_margin > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
         raise SuspectedFault(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)
