@@ -48,7 +48,7 @@ def test_the_data_sheet_has_the_back_pressure_the_drainage_and_the_cycle(start):
         session.resonant(2e-6)
         session.torsion(1e-4, cycles=3, drainage="closed")
     page = pages_of(rcts.write_report([session.folder], session.folder / "sheet.pdf", short=True).paths[0])[0]
-    assert "Back pressure 20.00 kPa" in page and "RC drained, TS undrained" in page and "TS results, cycle 3" in page
+    assert "Back pressure 20.00 kPa" in page and "RC drained, TS undrained" in page and "Torsion cycle used 3" in page
 
 
 def test_the_cycles_of_a_decay_can_be_chosen(start):

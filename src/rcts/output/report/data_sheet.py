@@ -61,17 +61,18 @@ def _conditions(run: Run, units: Units) -> dict[str, str]:
     back, backs, valves, tests = 0.0, [], facts.drainage(run), kinds(run)
     for event in run.events():
         if event.kind == "loads_ordered":
-            back = event.data.get("back", 0.0)
+            back = event.data.get("back", back)
         elif event.kind == "step_finished":
             backs.append(units.pressure(back / 1e3))
     drainage = _listed(f"{tests[row.kind]} {valves[row.stage]}" for row in run.results if valves.get(row.stage))
     undrained = (row.effective_stress_kpa for row in run.results if valves.get(row.stage) == "undrained")
     if stresses := list(filter(math.isfinite, undrained)):
         drainage += f"; least effective stress {units.pressure(min(stresses))} {units.stress}"
+    cycles = (f"{row.cycle:g}" for row in run.results if row.kind == "torsion" and row.cycle)
     return {
         "Back pressure": f"{_listed(backs)} {units.stress}" if backs else "",
         "Drainage": drainage,
-        "TS results, cycle": _listed(f"{row.cycle:g}" for row in run.results if row.kind == "torsion" and row.cycle),
+        "Torsion cycle used": _listed(cycles),
     }
 
 
