@@ -33,7 +33,7 @@ _NEEDS_A_CHECK, _LARGEST_UNCHECKED = 1.25, 3.0  # times the tolerance on G
 _DISAGREEMENT_IN_H = 1.5  # times the tolerance on h
 _USEFUL_CHECK = 0.1  # the largest uncertainty with which a check still rules out a large gain error
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
-_NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
+NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
 _CLIPPED_PEAK = 0.11  # of a cycle: a sine has 0.07, and one that has lost its top 4 % has this
 _LARGEST_GAP = 0.05  # of a loop's width
 _RATCHETING = 0.005  # of a loop's width, in a cycle
@@ -181,7 +181,7 @@ def gain_findings(
     droop, tolerance = part(budget, Cause.MAGNET_DROOP), damping_tolerance(point.damping)
     # With no check, nothing rules out a gain that is far from the rig file's.
     unchecked = not (best is not None and best.gain_error < _USEFUL_CHECK)
-    exposed = unchecked and _NOTABLE_GAIN * abs(point.damping) > _LARGEST_UNCHECKED * tolerance
+    exposed = unchecked and NOTABLE_GAIN * abs(point.damping) > _LARGEST_UNCHECKED * tolerance
     # A check at small strain does not measure magnet droop, which then depends on the rig file. It always adds to h.
     drooping = correction.contradicts_file and droop.damping > _NOTABLE_DROOP * tolerance
     # The check assumes viscous damping, so it says little about a heavily damped soil.
@@ -189,7 +189,7 @@ def gain_findings(
     beyond = (unchecked or weak or drooping) and rest.damping + droop.damping > tolerance
     if (exposed or beyond) and noise_part(budget).damping <= tolerance:
         found.flags.append(Flag(Code.GAIN_UNCHECKED, damping_points=100 * (rest.damping + droop.damping)))
-    if abs(correction.factor - 1) > _NOTABLE_GAIN:
+    if abs(correction.factor - 1) > NOTABLE_GAIN:
         found.flags.append(Flag(Code.GAIN_FAR_OFF, gain=correction.gain))
     return found
 
@@ -205,7 +205,7 @@ def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
         sized(Code.SKEW, skew): skew.damping > 2 * damping_tolerance(damping),
         sized(Code.LOST_MOTION, lost_motion): lost_motion.damping > 2 * damping_tolerance(damping),
         sized(Code.RECORDER_GAIN, recorder): recorder.g > 2 * TORSION_G,
-        Flag(Code.GAIN_FAR_OFF, gain=gain): abs(gain - 1) > _NOTABLE_GAIN,
+        Flag(Code.GAIN_FAR_OFF, gain=gain): abs(gain - 1) > NOTABLE_GAIN,
     }
     return Findings(raised(flags), raised({Flag(Code.SOME_MAGNET_DROOP): TORSION_G < droop.g <= 2 * TORSION_G}))
 

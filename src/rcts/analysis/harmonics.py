@@ -13,7 +13,7 @@ from .record import Array
 from .uncertainty import Budget, Cause, Term
 
 _CURVATURES = (0.6, 1.0)  # of the hyperbolas that bracket real soils
-_SLACK = 0.07  # in a curvature that three points give
+CURVATURE_SLACK = 0.07  # in a curvature that three points give
 _MASING = 0.21  # the rise of h for each unit of ln G lost, by Masing's rule
 _COUPLING = 0.45  # the most by which the harmonic's square enters h; it is a bound from simulated columns
 _ON_G = 1.2  # times the effect on h
@@ -28,7 +28,7 @@ def bias(softening: float, added_damping: float | None, curvature: float | None)
     """
     worst, (least, most) = 0.0, _CURVATURES
     if curvature is not None:
-        least, most = (round(min(max(curvature + way * _SLACK, least), most), 2) for way in (-1, 1))
+        least, most = (round(min(max(curvature + way * CURVATURE_SLACK, least), most), 2) for way in (-1, 1))
     for exponent in (least, most):
         for found in _biases(softening, added_damping, exponent):
             # The table goes by the secant's softening, and what was measured is the first harmonic's.

@@ -11,6 +11,7 @@ from ..inputs.rig import DriveName
 
 Array = NDArray[np.float64]
 MOST_POINTS = 62_500  # in a record that is not streamed: what the smallest oscilloscope gives on each channel
+MOST_CYCLES = MOST_POINTS / 18  # in a record that still holds the fifth harmonic
 
 # The torque's envelope while a resonant burst rises, as real and imaginary parts. The last value is then held.
 Rise = tuple[tuple[float, float], ...]

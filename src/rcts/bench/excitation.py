@@ -13,6 +13,9 @@ from ..inputs.rig import DriveName
 Mode = Literal["resonant", "torsion", "servo"]
 
 LATENCY = 0.15  # s allowed for the computer to be late with the trigger
+RELAY_SETTLING = 0.05  # s for a relay to stop bouncing
+LEAD = 0.3  # s that are recorded before a burst, at least
+FEWEST_POINTS = 4000  # in a record
 SAMPLES_A_CYCLE = 800  # in a stream, if the recorder is fast enough
 
 
@@ -96,8 +99,8 @@ class Capture:
     peaks: Mapping[str, float]  # the signals to record, each with the most volts expected
     points: int
     settling: float = 0.0  # from switching the output on to the start of the record
-    lead: float = 0.3  # recorded before the burst
-    ring_down: float = 0.3  # and after it
+    lead: float = LEAD  # recorded before the burst
+    ring_down: float = LEAD  # and after it
     open_coils: bool = True  # as a resonant burst ends, if the rig can
 
 

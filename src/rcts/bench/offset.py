@@ -15,6 +15,7 @@ from .recording import listen
 
 _SINE = 0.02  # V, which carry the actuator through its backlash
 _TRIAL = 0.01  # V, each way
+USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
 LIKELY_OFFSET = 0.03  # V that a range must have room for
 MOST_OFFSET = 0.1  # V; more than this is no generator's error
 _BAR_STRAIN, _DUMMY_STRAIN = 2e-4, 1e-4  # that a metal bar, and anything else, may reach

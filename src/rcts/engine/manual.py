@@ -22,8 +22,8 @@ from ..methods import steps
 from ..methods.consolidation.consolidate import ConsolidateStage
 from ..methods.resonant import diagnosis
 from ..methods.resonant.burst import READABLE, fire
-from ..methods.resonant.search import find_resonance
-from ..methods.resonant.step import G0_STRAIN, resonant_step, small_strain_facts
+from ..methods.resonant.search import G0_STRAIN, find_resonance
+from ..methods.resonant.step import resonant_step, small_strain_facts
 from ..methods.soil_test import SoilTest
 from ..methods.torsion.stages import TorsionStage
 from ..methods.torsion.step import torsion_step

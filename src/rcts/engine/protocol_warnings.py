@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from ..analysis.geometry import Geometry
 from ..bench.drives import name_of, nominal_torque
+from ..bench.offset import USUAL_OFFSET
 from ..errors import InputError
 from ..inputs.protocol import Stage, StrainStage
 from ..inputs.provenance import why_uncalibrated
 from ..inputs.rig import Rig
 from ..methods.resonant.method import ResonantStage
-from ..methods.torsion.probing import MEASURE_OFFSET, USUAL_OFFSET, harmless_offset_strain
+from ..methods.torsion.probing import MEASURE_OFFSET, harmless_offset_strain
 from ..registry import method_of
 from ..runs.folder import Inputs
 from ..runs.strain_history import DAMAGING_STRAIN, follows_larger

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..analysis.noise import COVERAGE, SIGNIFICANT
 from ..analysis.record import Array
+from .margins import FAR_UNDER
 
 _GAIN_STD_ERROR = 0.1  # the standard error of its nominal gain
 _LINEARITY = 0.003  # of each amplitude
 LEAST_RESPONSE = 0.1  # of the command; less than this was lost in backlash
-NOISY_TORQUE = 0.03  # the relative standard error from which a measured torque is too noisy to use
 FINE_STRAIN = 9e-5  # a smaller step may be lost in backlash and offset, which does no harm
 
 # A position of the range switch, and a frequency. Each has a gain of its own, since an actuator lags.
@@ -50,7 +50,7 @@ class Trial:
     @property
     def lost_in_backlash(self) -> bool:
         """Most of the command was lost, so this trial is not on the actuator's line."""
-        return self.given < self.ordered / 2
+        return self.given < FAR_UNDER * self.ordered
 
 
 @dataclass

@@ -12,16 +12,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from ..analysis.flags import LINEAR_STRAIN
+from ..analysis.harmonics import CURVATURE_SLACK
+from ..analysis.noise import COVERAGE
 from ..analysis.record import Array
 from ..analysis.resonant import ResonantPoint
 
-_MOST_POINTS = 60  # the latest ones are fitted
-_CENTRE_STRAIN = 1e-4  # the strain at which ln s has its level
-_KNOTS = np.arange(-4.0, 6.1, 2.0)  # in ln(strain / _MIDDLE); the line may bend about each
+BURSTS_KEPT = 60  # the latest ones are fitted
+_KNOTS = np.arange(-2.0, 8.1, 2.0)  # in ln(strain / LINEAR_STRAIN); the line may bend about each
 _DRIFTS = np.geomspace(2e-4, 0.2, 10)  # the standard deviations that are tried, for the change of ln G in one burst
 
 # Priors, each a mean and a standard deviation.
-_LEVEL, _EXPONENT, _BEND = (-2.0, 2.0), (0.9, 0.12), (0.0, 0.08)  # of ln s
+_LEVEL, _EXPONENT, _BEND = (-4.1, 2.0), (0.9, 0.12), (0.0, 0.08)  # of ln s; its level is at the linear strain
 _RATE_EFFECT, _TORSION_LEVEL = (0.05, 0.1), (0.0, 0.15)  # what torsion takes from ln G0, and adds to ln s
 _DAMPING_RISE, _DAMPING_BEND = (0.13, 0.07), (0.0, 0.03)  # for ln(G0/G) and its square; Masing's rule gives 0.21
 _FLAT_PRIOR = (0.0, 1.0)  # for ln G0 against the first point, and for h at small strain
@@ -29,7 +31,6 @@ _FLAT_PRIOR = (0.0, 1.0)  # for ln G0 against the first point, and for h at smal
 _G_PRIORS = np.array([_FLAT_PRIOR, _RATE_EFFECT, _LEVEL, _EXPONENT, _TORSION_LEVEL, *[_BEND] * len(_KNOTS)])
 _DAMPING_PRIORS = np.array([_FLAT_PRIOR, _DAMPING_RISE, _DAMPING_BEND])
 LEAST_DAMPING = 0.002  # of any soil
-_MOST_EXPONENT_ERROR = 0.04  # the standard error of an exponent that is worth reporting
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,8 @@ class Backbone:
     def curvature(self) -> float | None:
         """The exponent of strain in s just under the largest strain, if the points determine it."""
         gradient = np.append([0, 0], _terms(self.reach, self.torsion)[1] - _terms(self.reach / math.e, self.torsion)[1])
-        return float(gradient @ self._g_fit.mean) if self._g_fit.std_error(gradient) < _MOST_EXPONENT_ERROR else None
+        determined = COVERAGE * self._g_fit.std_error(gradient) < CURVATURE_SLACK
+        return float(gradient @ self._g_fit.mean) if determined else None
 
     def _softening(self, strain: float) -> tuple[float, Array]:
         """ln(G0/G), and its gradient."""
@@ -115,7 +117,7 @@ class Backbone:
     @functools.cached_property
     def _g_fit(self) -> _Posterior:
         """By the Gauss-Newton method."""
-        points = self.points[-_MOST_POINTS:]
+        points = self.points[-BURSTS_KEPT:]
         terms = [np.array(part) for part in zip(*(_terms(p.strain, p.torsion) for p in points), strict=True)]
         measured, errors = np.log([p.g / self.points[0].g for p in points]), 2 * np.array([p.scatter for p in points])
         fit = _Posterior(_G_PRIORS[:, 0], np.diag(_G_PRIORS[:, 1] ** 2))
@@ -128,7 +130,7 @@ class Backbone:
 
     @functools.cached_property
     def _damping_fit(self) -> _Posterior:
-        points = self.points[-_MOST_POINTS:]
+        points = self.points[-BURSTS_KEPT:]
         softening = np.array([self._softening(point.strain)[0] for point in points])
         errors = np.array([math.hypot(point.scatter, self.gain_error * point.damping) for point in points])
         measured = np.array([point.damping for point in points])
@@ -137,7 +139,7 @@ class Backbone:
 
 def _terms(strain: float, torsion: bool) -> tuple[Array, Array]:
     """What multiplies each parameter: in ln G0, and in ln s."""
-    place = math.log(strain / _CENTRE_STRAIN)
+    place = math.log(strain / LINEAR_STRAIN)
     bends = np.exp(-0.5 * ((place - _KNOTS) / (_KNOTS[1] - _KNOTS[0])) ** 2)
     return np.array([1.0, -float(torsion)]), np.array([1.0, place, float(torsion), *bends])
 

@@ -9,10 +9,11 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..analysis.column import Column
 from ..analysis.hum import ORDERS
-from ..analysis.record import MOST_POINTS, RISE_POINTS, Rise
+from ..analysis.record import MOST_CYCLES, RISE_POINTS, Rise
 from ..analysis.resonant import ResonantPoint
 from .backbone import Backbone
-from .planner import CEILING, Drive
+from .frequency_likelihood import LIGHT_DAMPING
+from .planner import CEILING, PROGRESS, Drive
 
 RISE, HOLD = 4, 10  # cycles, in the usual burst
 SHORTEST_HOLD = 5  # cycles, for a probe
@@ -22,8 +23,7 @@ _SETTLING = 4.0  # time constants, after which a plain sine is within about 1° 
 _STILL = 1e-9  # the strain to which a burst rings down before the next
 _LONGEST_RINGING = 120.0  # s that this may take
 _LONGEST_DWELL = 40.0  # s that a burst is measured for
-_HUM_DWELL = 2.0  # s for which hum that cannot be told from the drive can be followed
-_FEWEST_POINTS_A_CYCLE = 18  # of a record's points, for each measured cycle; this still holds the fifth harmonic
+HUM_DWELL = 2.0  # s for which hum that cannot be told from the drive can be followed
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,11 @@ def _ringing(column: Column, curve: Backbone, strain: float, frequency: float) -
     return min(math.log(3 + strain / _STILL) / (rate * frequency), _LONGEST_RINGING)
 
 
+def settling_time(frequency: float, damping: float) -> float:
+    """For what a burst leaves ringing to die away."""
+    return _SETTLING / (2 * math.pi * frequency * max(damping, LIGHT_DAMPING))
+
+
 def shortened(plan: BurstPlan, most_cycles: float) -> BurstPlan | None:
     """With as much of its hold as `most_cycles` allows, or None if that is too little to measure."""
     if (excess := math.ceil(plan.cycles - min(most_cycles, plan.cycles))) == 0:
@@ -150,9 +155,9 @@ def trimmed(column: Column, plan: BurstPlan, point: ResonantPoint) -> BurstPlan:
 
 def longest_window(frequency: float, mains: float) -> float:
     """In cycles."""
-    if any(abs(frequency - order * mains) * _HUM_DWELL < 1 / 2 for order in ORDERS):
-        return _HUM_DWELL * frequency
-    return min(_LONGEST_DWELL * frequency, MOST_POINTS / _FEWEST_POINTS_A_CYCLE)
+    if any(abs(frequency - order * mains) * HUM_DWELL < 1 / 2 for order in ORDERS):
+        return HUM_DWELL * frequency
+    return min(_LONGEST_DWELL * frequency, MOST_CYCLES)
 
 
 def hold_needed(noise: Callable[[int], float], longest: float) -> int | None:
@@ -161,5 +166,5 @@ def hold_needed(noise: Callable[[int], float], longest: float) -> int | None:
     while noise(hold - 1) > 1:
         if hold >= int(longest):
             return None
-        hold = min(math.ceil(1.2 * hold), int(longest))
+        hold = min(math.ceil(PROGRESS * hold), int(longest))
     return hold

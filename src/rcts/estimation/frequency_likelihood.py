@@ -11,6 +11,7 @@ import numpy as np
 
 from ..analysis.ambient_noise import AmbientNoise
 from ..analysis.column import Column
+from ..analysis.flags import NOTABLE_GAIN
 from ..analysis.motion import per_volt
 from ..analysis.noise import COVERAGE, SIGNIFICANT, passband
 from ..analysis.record import Array, Record
@@ -20,14 +21,12 @@ from ..inputs.rig import Rig
 _GRID_RATIO = 1.015  # between the candidates' frequencies
 _BAND_EXTENSION = 3.0  # times the rig's band, each way, so that a resonance outside it is recognised
 _DAMPINGS = np.array([0.005, 0.02, 0.05, 0.1, 0.17, 0.27])
-_DAMPING_SLACK = 0.3  # half of the gap between them, as a share
-_GAIN_SLACK = 0.2  # for a rig that has not been calibrated
+LIGHT_DAMPING = float(_DAMPINGS.min())
 _HIGHER_MODES_RATIO, _MODES_SLACK = 1.4, 0.7  # so far above a resonance, higher modes have as much to say
 _FLEXURAL = (0.4, 0.8)  # of the torsional mode's frequency: where a short burst can ring the flexural one
 _SHARPEST_FLEXURE = 25  # its magnification, at a damping of 2 %
 _OUTLIER = 4.0  # a burst's misfit counts in full up to about this, and then less and less: it may have met another mode
-_DECISIVE_MISFIT = 10.0  # by how much the misfit of every rival must be greater
-_LARGEST_MISFIT = 10.0  # noise alone gives one burst such a misfit once in 20 000 times
+_DECISIVE_MISFIT = 10.0  # noise alone gives one burst such a misfit once in 20 000 times
 
 
 @dataclass(frozen=True)
@@ -79,10 +78,10 @@ class FrequencyLikelihood:
         spring, dashpot = inertia * omega**2, 2 * inertia * np.outer(_DAMPINGS, omega)
         needed = inertia * seen.acceleration + dashpot * seen.speed + spring * seen.rotation
         variance: Array = spring**2 * rotation + (dashpot**2 - 2 * spring * inertia) * speed + inertia**2 * acceleration
-        slack = np.where(record.frequency > _HIGHER_MODES_RATIO * self._frequencies, _MODES_SLACK, _GAIN_SLACK)
+        slack = np.where(record.frequency > _HIGHER_MODES_RATIO * self._frequencies, _MODES_SLACK, NOTABLE_GAIN)
         variance += of_torque.sum() + (slack * abs(seen.torque)) ** 2
         variance += ((_GRID_RATIO - 1) * spring * abs(seen.rotation)) ** 2
-        variance += (_DAMPING_SLACK * dashpot * abs(seen.speed)) ** 2
+        variance += (np.gradient(dashpot, axis=0) / 2 * abs(seen.speed)) ** 2  # half of the gap between dampings
         variance += (self._flexure(record) * abs(seen.torque)) ** 2
         self._latest = np.array([np.abs(sign * seen.torque - needed) ** 2 / variance for sign in (1, -1)])
         self._misfit = self._misfit + _OUTLIER * np.log1p(self._latest / _OUTLIER)
@@ -117,5 +116,5 @@ class FrequencyLikelihood:
         rival = min(self._misfit[sign][:, far].min(), self._misfit[1 - sign].min())
         if rival < self._misfit.min() + _DECISIVE_MISFIT:
             return None
-        fits = self._latest[sign, :, max(place - 2, 0) : place + 3].min() < _LARGEST_MISFIT
+        fits = self._latest[sign, :, max(place - 2, 0) : place + 3].min() < _DECISIVE_MISFIT
         return Candidate(float(self._frequencies[place]), float(_DAMPINGS[damping]), bool(sign), bool(fits))

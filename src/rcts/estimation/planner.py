@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
+from ..analysis.flags import TORSION_TOLERANCE
+
 # No burst aims further beyond the largest strain measured, since a regression is too sure just where soil fails.
 RESONANT_STRIDE, TORSION_STRIDE = 2.6, 3.6
 CEILING = 1.15  # times the target, which leaves room under 1.2 for what the estimate does not foresee
 PROGRESS = 1.2  # times the largest strain measured; a probe that gains less is not worth its cycles
 _SIGMAS = 2.5
-_LEAST_SHARE = 0.8  # of the target
 
 # The drive that gives a strain, if the specimen needs so many standard errors more of it than expected.
 Drive = Callable[[float, float], float]
@@ -32,7 +33,7 @@ def next_aim(
     has been measured.
     """
     safe = drive_for(ceiling, -_SIGMAS)
-    uncertain = min(safe, drive_for(target, 0)) < drive_for(_LEAST_SHARE * target, _SIGMAS)
+    uncertain = min(safe, drive_for(target, 0)) < drive_for((1 - TORSION_TOLERANCE) * target, _SIGMAS)
     probe = may_probe and (target > stride * reach or (uncertain and target / 2 > PROGRESS * reach))
     strain = min(target / 2 if probe else target, stride * reach)
     if (drive := drive_for(strain, 0)) <= safe:

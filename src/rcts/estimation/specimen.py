@@ -4,23 +4,13 @@ import math
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from ..analysis.column import Column
 from ..analysis.noise import COVERAGE
 from ..analysis.rig_uncertainty import range_error
 from ..runs.journal import Event
-from .actuator import FINE_STRAIN, NOISY_TORQUE, Actuator, Trial
-from .backbone import Backbone, Point
+from .actuator import FINE_STRAIN, Actuator, Trial
+from .backbone import BURSTS_KEPT, Backbone, Point
 
-_CHECKS_KEPT, _LEVELS_KEPT = 6, 40
-_MOST_EXTRAPOLATION = 3.0  # times the largest resonant strain: how far that curve is extrapolated
-_EXTRAPOLATION_ERROR = 0.03  # the standard error that this adds, at e times that strain
-_LEAST_DIFFERENCE = 0.01  # the standard error with which the two tests can agree at best
-_LEAST_FREQUENCY_RATIO = 10  # the least ratio of the two frequencies
-_MOST_DAMPING_EXTRAPOLATION = 1.3  # times that strain, for h, which extrapolates less well
-# Standard errors in the h of one test against the other's: as a share that all loops have, and each loop's own.
-_COMMON_SHARE, _OWN_SHARE, _OWN_POINTS = 0.1, 0.02, 0.001
+_CHECKS_KEPT = 6
 
 
 @dataclass
@@ -34,9 +24,7 @@ class SpecimenEstimate:
     checks: list[dict[str, float]] = field(default_factory=list)  # the best gain checks, as journalled
     levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
     range_error: float = 0.0  # the most that they have shown in the oscilloscope
-    constant_checks: list[dict[str, Any]] = field(
-        default_factory=list
-    )  # checks of the torque constant: the first and latest
+    constant_checks: list[dict[str, Any]] = field(default_factory=list)  # of the torque constant: first and latest
     sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
@@ -109,7 +97,7 @@ class SpecimenEstimate:
         for name, level in data.get("level", {}).items():
             earlier = self.levels.get(name, [])
             self.range_error = max(self.range_error, range_error(level, earlier))
-            self.levels[name] = [*earlier, level][-_LEVELS_KEPT:]
+            self.levels[name] = [*earlier, level][-BURSTS_KEPT:]
         if "point" in data:
             gain_error = max(self.recorder_gain, self.range_error) / COVERAGE
             self.resonant = replace(self.resonant.with_point(Point(**data["point"])), gain_error=gain_error)
@@ -156,46 +144,3 @@ class SpecimenEstimate:
         slope = point.g / self.rc_curve.g0 if self.rc_curve.points else 1.0
         gain_error = self.loop_gain and max(self.loop_gain, self.range_error) / COVERAGE
         return replace(point, scatter=math.hypot(point.scatter, slope * gain_error / 2))
-
-
-def measured_creep(estimate: SpecimenEstimate, column: Column) -> float | None:
-    """The share by which G falls in torsion as time grows by a factor of e, if the tests overlap in strain."""
-    curve, readings = estimate.rc_curve, []
-    if not curve.points:
-        return None
-    for loop in estimate.loops:
-        point, trial = loop["point"], loop.data.get("trial")
-        if (
-            not trial
-            or trial["scatter"] >= NOISY_TORQUE * trial["given"]
-            or point["strain"] > _MOST_EXTRAPOLATION * curve.reach
-        ):
-            continue
-        g, damping = curve.modulus(point["strain"]), curve.damping(point["strain"])
-        faster = column.resonance(g, damping) / trial["frequency"]
-        if faster > _LEAST_FREQUENCY_RATIO:
-            beyond = max(math.log(point["strain"] / curve.reach), 0)
-            error = math.hypot(_LEAST_DIFFERENCE, _EXTRAPOLATION_ERROR * beyond, trial["scatter"] / trial["given"])
-            readings.append((g / point["g"], math.log(faster), error**-2))
-    if not readings:
-        return None
-    ratio, span = np.average(np.array(readings)[:, :2], axis=0, weights=[weight for *_, weight in readings])
-    # By Kramers and Kronig, creep c adds π·c/4 to h. So a faulty torque cell cannot pass for much of it.
-    most = ratio * 4 / math.pi * curve.damping(curve.least_strain)
-    return float(max(min((ratio - 1) / span, most), 0))
-
-
-def measured_play(estimate: SpecimenEstimate) -> tuple[float, float] | None:
-    """The lost motion in radians, and its 95 % half-width. Play b adds 2b/(πθ) to h: the more, the smaller the loop."""
-    curve, rows, excesses = estimate.rc_curve, [[1 / _COMMON_SHARE, 0.0]], [0.0]
-    for loop in estimate.loops if curve.points else ():
-        point, trial = loop["point"], loop.data.get("trial")
-        if trial and point["strain"] < _MOST_DAMPING_EXTRAPOLATION * curve.reach:
-            damping = curve.damping(point["strain"])
-            error = math.hypot(trial["scatter"] / trial["given"] / 2, _OWN_POINTS + _OWN_SHARE * damping)
-            rows.append([damping / error, 2 / (math.pi * loop["amplitude"]) / error])
-            excesses.append((point["damping"] - damping) / error)
-    if len(rows) < 3:
-        return None
-    weights = np.linalg.pinv(np.array(rows))[1]
-    return float(weights @ excesses), COVERAGE * float(np.linalg.norm(weights))

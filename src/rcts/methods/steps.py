@@ -21,8 +21,8 @@ from ..runs.tables import CYCLES, RESULTS
 from .soil_test import SoilTest
 
 REPEATABLE_STRAIN = 1e-4  # up to this strain, a few more cycles do no damage
-_MOST_TRIES = 3
-_ROUNDING = 1.000001
+MOST_ATTEMPTS = 3
+_ROUNDING = 1.01  # with room for the specimen to have settled since the step was aimed
 _RECOVERY = 5  # s for a passing fault to pass
 
 
@@ -114,7 +114,7 @@ def attempt(test: SoilTest, target: float | None, perform: Callable[[], Outcome]
     step = test.history.step
     assert step is not None
     problem = None
-    for tried in range(_MOST_TRIES):
+    for tried in range(MOST_ATTEMPTS):
         if step.strained and can_damage(target):
             if tried or not repeat:
                 return Outcome(step.record, [] if step.complete else [Flag(Code.INTERRUPTED)])
@@ -125,7 +125,7 @@ def attempt(test: SoilTest, target: float | None, perform: Callable[[], Outcome]
             problem = str(error)
             test.bench.emit("warning", message=f"A burst failed: {problem}.")
             test.bench.wait(_RECOVERY)
-    raise Fault(Flag(Code.BURSTS_SPOILT, tries=_MOST_TRIES, problem=problem))
+    raise Fault(Flag(Code.BURSTS_SPOILT, tries=MOST_ATTEMPTS, problem=problem))
 
 
 def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:

@@ -23,8 +23,8 @@ from ..bender.method import BYTES, check_benders
 from ..bender.reading import read
 from ..interface import Context, ExpectedLoads, Method, StagePlan
 from ..resonant.method import BYTES_A_BURST, SEARCH_BURSTS
-from ..resonant.search import refuse_too_strong
-from ..resonant.step import G0_STRAIN, resonant_step
+from ..resonant.search import G0_STRAIN, refuse_too_strong
+from ..resonant.step import resonant_step
 from ..soil_test import SoilTest
 
 _BYTES_A_READING = 500

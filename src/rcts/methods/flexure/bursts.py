@@ -10,10 +10,9 @@ from ...analysis.record import MOST_POINTS
 from ...bench import drives, errors
 from ...bench.bench import Bench
 from ...bench.errors import Fault, Interrupted
-from ...bench.excitation import LATENCY, Capture, Excitation
+from ...bench.excitation import LATENCY, RELAY_SETTLING, Capture, Excitation
 from ...bench.playback import play
 from ...estimation.planner import CEILING
-from ..resonant.burst import RELAY_SETTLING
 from ..resonant.search import SEARCH_CEILING, greatest_response
 from ..steps import Skipped
 

@@ -23,8 +23,8 @@ from ...inputs.section import AnyCase, Strain
 from ...registry import Style
 from ...runs.results import Measurement, StepResult, StoredStep
 from ..interface import Context, ExpectedLoads, Method, StagePlan, extent
-from ..resonant.search import SEARCH_CEILING, refuse_too_strong
-from ..resonant.step import G0_STRAIN, approach
+from ..resonant.search import G0_STRAIN, SEARCH_CEILING, refuse_too_strong
+from ..resonant.step import approach
 from ..soil_test import SoilTest
 from ..steps import Outcome, run_steps
 from .bursts import FREQUENCY_NOISE, measure

@@ -17,24 +17,21 @@ from ...analysis.resonant import ResonantPoint, reduce_resonant
 from ...analysis.rig_uncertainty import level
 from ...bench import drives, errors
 from ...bench.errors import Fault
-from ...bench.excitation import LATENCY, Capture, Excitation
+from ...bench.excitation import FEWEST_POINTS, LATENCY, LEAD, RELAY_SETTLING, Capture, Excitation
 from ...bench.playback import Playback, play
 from ...estimation.backbone import Point
-from ...estimation.burst_planner import BurstPlan, decay_rate, shortened
+from ...estimation.burst_planner import HUM_DWELL, BurstPlan, decay_rate, shortened
+from ...estimation.margins import FAR_OVER
 from ..soil_test import SoilTest
 from . import diagnosis
 from .reduction import stored_check
 
 _QUIET_CYCLES = 12  # that are recorded before a burst, for the noise near its frequency, and after it, for the decay
-_POINTS_A_CYCLE, _POINTS_A_BURST, _FEWEST_POINTS = 48, 600, 4000  # in a record, at least
-_HUM_LEAD, _USUAL_LEAD = 1.0, 0.2  # s recorded before a burst
+_POINTS_A_CYCLE = 48  # in a record, at least
 _MAINS_BAND = 0.25  # of the mains' frequency
 READABLE = 0.1  # the noise, as a share of the signal, below which a burst's response is worth showing
-_MOST_TRIES = 5  # enough to widen a range twice, and to confirm a fault
-_RANGE_STEP = 3  # times, for a range that clipped
-RELAY_SETTLING = 0.05  # s for a relay to stop bouncing
-_JOLT_THRESHOLD = 3  # times the rms of the ambient noise
-_BASE_TORQUE_HEADROOM = 1.6  # times, for damping and for the base's own inertia
+MOST_TRIES = 5  # enough to widen a range twice, and to confirm a fault
+RANGE_STEP = 2.5  # times, which always gives a recorder's next wider range
 
 
 # Evaluates a burst: raises SuspectedFault, or returns the point to add to the curve.
@@ -55,7 +52,7 @@ def fire(
 ) -> ResonantPoint:
     """The burst is repeated on a wider range if a signal clipped, or to confirm a suspected fault."""
     widen, symptoms = {"current": 1.0, "velocity": 1.0, "torque": 1.0}, list[Flag]()
-    for _ in range(_MOST_TRIES):
+    for _ in range(MOST_TRIES):
         if (fitting := shortened(plan, cycles_left())) is None:
             raise OutOfCycles
         with play(test.bench, _excitation(fitting), measuring=measuring) as playback:
@@ -72,12 +69,12 @@ def fire(
         if not record.clipped and not symptom:
             return point
         for name in record.clipped:
-            widen[name] *= _RANGE_STEP
+            widen[name] *= RANGE_STEP
     if record.clipped:
         raise errors.off_scale(record.clipped)
     seen = "; ".join(dict.fromkeys(symptoms))
     likely = " ".join(dict.fromkeys(symptom.definition.advice for symptom in symptoms))
-    raise Fault(Flag(Code.NO_GOOD_BURST, tries=_MOST_TRIES, seen=seen, cause=likely))
+    raise Fault(Flag(Code.NO_GOOD_BURST, tries=MOST_TRIES, seen=seen, cause=likely))
 
 
 def _excitation(plan: BurstPlan) -> Excitation:
@@ -141,7 +138,7 @@ def _jolted(test: SoilTest, record: Record) -> bool:
     if test.room is None:
         return False
     at_rest = test.room.spectra["velocity"].rms(0.0, math.inf)
-    return bool(record.signal("velocity")[: quiet_samples(record)].std() > _JOLT_THRESHOLD * at_rest)
+    return bool(record.signal("velocity")[: quiet_samples(record)].std() > FAR_OVER * at_rest)
 
 
 def _burst_facts(
@@ -173,12 +170,12 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
     if rig.torque_at_base:
         # The specimen carries about the head's inertial torque, and may have a residual torque from torsion.
         sensor, swinging = rig.torque_sensor(), test.column.moving_inertia * (2 * math.pi * plan.frequency) ** 2
-        carried = _BASE_TORQUE_HEADROOM * swinging * plan.rotation * abs(sensor.output) / sensor.full_scale
+        carried = RANGE_STEP * swinging * plan.rotation * abs(sensor.output) / sensor.full_scale
         peaks["torque"] = carried + at_rest.get("torque", math.inf) if test.estimate.resonant.points else math.inf
     lead, ring_down = _lead_time(plan, rig.mains), _QUIET_CYCLES / plan.frequency
     # A short burst is weak, and needs more samples to exceed the noise.
-    rate = plan.frequency * max(_POINTS_A_CYCLE, _POINTS_A_BURST / plan.cycles)
-    points = min(max(math.ceil(rate * (lead + excitation.duration + ring_down + LATENCY)), _FEWEST_POINTS), MOST_POINTS)
+    rate = plan.frequency * _POINTS_A_CYCLE * max(_QUIET_CYCLES / plan.cycles, 1)
+    points = min(max(math.ceil(rate * (lead + excitation.duration + ring_down + LATENCY)), FEWEST_POINTS), MOST_POINTS)
     # The relay excites the column slightly, which near the mains frequency would be taken for hum.
     settling = plan.ringing / 3 if _near_the_mains(plan.frequency, rig.mains) else RELAY_SETTLING
     if test.bench.drive_state.jolts:
@@ -194,5 +191,5 @@ def _near_the_mains(frequency: float, mains: float) -> bool:
 
 def _lead_time(plan: BurstPlan, mains: float) -> float:
     """The quiet before a burst shows the noise. It must resolve the hum, and any line near the drive's frequency."""
-    least = _HUM_LEAD if _near_the_mains(plan.frequency, mains) else _USUAL_LEAD
+    least = HUM_DWELL / 2 if _near_the_mains(plan.frequency, mains) else LEAD
     return max(least, max(_QUIET_CYCLES, (plan.measured_cycles or 0) / 3) / plan.frequency)

@@ -8,18 +8,15 @@ from ...analysis.codes import Code, Flag
 from ...analysis.column import Column
 from ...analysis.hum import quiet_samples
 from ...analysis.motion import Motion
-from ...analysis.noise import SIGNIFICANT, Spectrum
+from ...analysis.noise import COVERAGE, SIGNIFICANT, Spectrum
 from ...analysis.record import Record
 from ...analysis.resonant import ResonantPoint
 from ...bench.errors import Interrupted
-from ...estimation.backbone import Backbone, Point
+from ...estimation.backbone import LEAST_DAMPING, Backbone, Point
 
-_LEAST_DRIVE, _MOST_DRIVE = 0.75, 1.3  # of the current ordered; amplifiers and recorders are better than this
+_DRIVE_RATIO = 1.33  # to the current ordered, either way; amplifiers and recorders are better than this
 _LEAST_MOTION = 0.25  # of the strain expected
-_NEAR_RESONANCE = 0.3  # rad; further off, the envelope beats, which looks like a break
-_NEGATIVE_DAMPING = -0.002  # more than taking the apparatus's share off can leave
-_TONE_AMPLITUDE = 1.7  # times the ambient rms; a steady tone has √2, and cannot make the motion lead by more
-_SOFTEST, _STIFFEST = 0.65, 1.5  # of the G predicted; no soil's curve bends so much in one stride
+_MODULUS_RATIO = 1.5  # to the G predicted, either way; no soil's curve bends so much in one stride
 
 
 class SuspectedFault(Exception):
@@ -37,7 +34,7 @@ def check_drive(point: ResonantPoint, record: Record, ordered: float) -> None:
     share, noise_margin = point.peak_torque / ordered, SIGNIFICANT * point.drive_noise / ordered
     if (
         abs(point.cycles - record.cycles) > flags.CYCLE_COUNT_TOLERANCE
-        or not _LEAST_DRIVE - noise_margin < share < _MOST_DRIVE + noise_margin
+        or not 1 / _DRIVE_RATIO - noise_margin < share < _DRIVE_RATIO + noise_margin
     ):
         raise Interrupted(
             f"the coil current was {share:.0%} of that ordered, for {point.cycles:.0f} of {record.cycles} cycles. "
@@ -56,7 +53,7 @@ def check_base(point: ResonantPoint, moved: Motion, record: Record, column: Colu
     noise_margin = SIGNIFICANT * math.hypot(
         noise.scatter(seen.weights(), record.interval) / expected, point.g_std_error / point.g
     )
-    if not _SOFTEST - noise_margin < share < _STIFFEST + noise_margin:
+    if not 1 / _MODULUS_RATIO - noise_margin < share < _MODULUS_RATIO + noise_margin:
         raise SuspectedFault(Code.BASE_TORQUE_WRONG, share=share)
 
 
@@ -68,7 +65,7 @@ def check_search(point: ResonantPoint, ceiling: float) -> None:
 def far_softer(first: Point, second: Point) -> bool:
     """By more than the noise of both, and than any soil softens in one stride."""
     noise_margin = SIGNIFICANT * 2 * math.hypot(first.scatter * first.g, second.scatter * second.g)
-    return second.g + noise_margin < _SOFTEST * first.g
+    return second.g + noise_margin < first.g / _MODULUS_RATIO
 
 
 def check_resonant(
@@ -96,14 +93,15 @@ def check_resonant(
         and point.strain * (1 + SIGNIFICANT * point.noise_ratio) < _LEAST_MOTION * expected_strain
     ):
         raise SuspectedFault(Code.NO_MOTION)
-    if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < _NEAR_RESONANCE:
+    # Off resonance the envelope beats, which looks like a break.
+    if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < flags.LARGEST_PHASE_ERROR:
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
-    negative = point.damping + SIGNIFICANT * point.damping_std_error < _NEGATIVE_DAMPING and point.phase < 0
-    if negative and point.rotation * -math.sin(point.phase) > _TONE_AMPLITUDE * ambient:
+    negative = point.damping + SIGNIFICANT * point.damping_std_error < -LEAST_DAMPING and point.phase < 0
+    if negative and point.rotation * -math.sin(point.phase) > COVERAGE * ambient:
         raise SuspectedFault(Code.MOTION_REVERSED)
     if not twisted and point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)
-    if point.g + noise_margin < _SOFTEST * expected_g:
+    if point.g + noise_margin < expected_g / _MODULUS_RATIO:
         raise SuspectedFault(
             Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
         )
@@ -114,5 +112,5 @@ def check_resonant(
         raise SuspectedFault(
             Code.MODULUS_TOO_LOW, share=point.g / max(stiffer), expected="the least that the earlier points allow"
         )
-    if point.g - noise_margin > _STIFFEST * curve.modulus(min(point.strain, expected_strain)):
+    if point.g - noise_margin > _MODULUS_RATIO * curve.modulus(min(point.strain, expected_strain)):
         raise SuspectedFault(Code.MODULUS_TOO_HIGH, times=point.g / expected_g)

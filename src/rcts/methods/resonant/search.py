@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...analysis.codes import Code, Flag
+from ...analysis.flags import RESONANT_G
 from ...analysis.noise import SIGNIFICANT
 from ...analysis.record import Record
 from ...analysis.resonant import ResonantPoint
@@ -13,27 +14,25 @@ from ...bench import drives
 from ...bench.errors import RESONANT_REVERSED, Fault
 from ...errors import InputError, RunFailed
 from ...estimation.backbone import Point
-from ...estimation.burst_planner import BurstPlan
+from ...estimation.burst_planner import HOLD, RISE, BurstPlan, settling_time
 from ...estimation.frequency_likelihood import Candidate, FrequencyLikelihood
+from ...estimation.margins import ROUGH, UNDER_THE_LIMIT
 from .. import soil_test
 from ..soil_test import SoilTest
 from . import diagnosis
 from .burst import fire
 
 SEARCH_CEILING = 5e-6  # the strain that a search may never pass
-_QUIET_STRAIN, _NOISY_STRAIN = 1e-6, 3.5e-6  # the strain limit used in a quiet room, and in a noisy one
-_SIGNAL_TO_NOISE = 100  # times its rms, if the bound allows
-_CYCLES, _CONFIRMING_CYCLES = 3, 12  # in a burst of the sweep, and in the one that confirms it
-_RATIO = 1.6  # three cycles are broad enough in frequency to leave no gap
+G0_STRAIN = 1e-6  # at which G is taken as G0. A search in a quiet room stays under it
+_NOISY_STRAIN = 3.5e-6  # that a search may reach in a noisy room
+_CYCLES = 3  # in a burst of the sweep
+SWEEP_RATIO = 1.6  # three cycles are broad enough in frequency to leave no gap
 _RINGING = 1.0  # s
 _IMPULSE_RATIO = 10  # times resonance, above which a burst acts as an impulse
-_LIGHT_DAMPING, _TIME_CONSTANTS = 0.005, 2  # for how long a column that may be soft is left to ring down
 _WHOLE_SWEEPS, _MOST_SWEEPS = 2, 12  # the second falls between the first's frequencies; the rest are for noise
 _MOST_REDUCTION, _MOST_COARSE_REDUCTION = 10, 2  # how much weaker a burst may be, to use a finer range
 _NARROW, _BROAD = 1.15, 1.4  # the ratio within which resonance must be placed: at once, and after two sweeps
-_ROUGH = 0.03  # the relative error in one burst's G above which the joint estimate is better
 _BELOW_THE_BAND = 0.9  # of the rig's lowest frequency: a resonance this low is still taken, and allowed for
-_USABLE_RANGE = 0.99  # of it
 
 
 def find_resonance(test: SoilTest) -> None:
@@ -41,11 +40,11 @@ def find_resonance(test: SoilTest) -> None:
     likelihood = FrequencyLikelihood(test.rig, test.column, soil_test.before_resonance(test))
     for sweep in range(_MOST_SWEEPS):
         for frequency in _frequencies(test, likelihood, sweep):
-            if frequency > _RATIO * max(likelihood.highest_plausible, test.rig.resonant_drive.lowest_frequency):
+            if frequency > SWEEP_RATIO * max(likelihood.highest_plausible, test.rig.resonant_drive.lowest_frequency):
                 break
             _search_burst(test, likelihood, frequency)
             found = likelihood.best(_NARROW if sweep < _WHOLE_SWEEPS else _BROAD)
-            reached = found and _in_band(test, found) and 1 / _RATIO < found.frequency / frequency < _RATIO
+            reached = found and _in_band(test, found) and 1 / SWEEP_RATIO < found.frequency / frequency < SWEEP_RATIO
             if found and reached and _confirm(test, likelihood, found):
                 return
         found = likelihood.best(_BROAD)
@@ -60,15 +59,15 @@ def find_resonance(test: SoilTest) -> None:
 def _frequencies(test: SoilTest, likelihood: FrequencyLikelihood, sweep: int) -> list[float]:
     """The whole band, and then between those frequencies. After that, mostly around the likeliest one."""
     drive = test.rig.resonant_drive
-    low, high = drive.lowest_frequency, drive.highest_frequency * _RATIO
+    low, high = drive.lowest_frequency, drive.highest_frequency * SWEEP_RATIO
     if sweep < _WHOLE_SWEEPS or sweep % 4 == 0:
-        return [f for n in range(30) if (f := low * _RATIO ** (n + sweep % 2 / 2)) < high]
+        return [f for n in range(30) if (f := low * SWEEP_RATIO ** (n + sweep % 2 / 2)) < high]
     return [min(max(likelihood.likeliest * _BROAD**n, low), high) for n in np.linspace(-1, 1, 9).tolist()]
 
 
 def _in_band(test: SoilTest, found: Candidate) -> bool:
     drive = test.rig.resonant_drive
-    return _BELOW_THE_BAND * drive.lowest_frequency < found.frequency < _RATIO * drive.highest_frequency
+    return _BELOW_THE_BAND * drive.lowest_frequency < found.frequency < SWEEP_RATIO * drive.highest_frequency
 
 
 def _is_too_noisy(test: SoilTest, likelihood: FrequencyLikelihood) -> bool:
@@ -129,13 +128,13 @@ def _plan(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float, cyc
         raise RunFailed(Flag(Code.DRIVE_TOO_STRONG, why=_too_strong(least)))
     if least > SEARCH_CEILING * per_strain:
         return _plan(test, likelihood, frequency, cycles - 1)
-    bound = min(max(_SIGNAL_TO_NOISE * column.geometry.strain(likelihood.floor()), _QUIET_STRAIN), _NOISY_STRAIN)
+    bound = min(max(column.geometry.strain(likelihood.floor()) / RESONANT_G, G0_STRAIN), _NOISY_STRAIN)
     torque = min(max(bound * per_strain, least), most)
     # A coarser range magnifies the generator's offset, which could strain a soft specimen by itself.
     for rank, (name, gain) in enumerate(sorted(drives.gains(test.bench, "resonant").items(), key=lambda item: item[1])):
         top = drives.most_volts_on(test.bench, "resonant", name) * gain
-        if _USABLE_RANGE * top < torque < (_MOST_COARSE_REDUCTION if rank else _MOST_REDUCTION) * top:
-            torque = _USABLE_RANGE * top
+        if UNDER_THE_LIMIT * top < torque < (_MOST_COARSE_REDUCTION if rank else _MOST_REDUCTION) * top:
+            torque = UNDER_THE_LIMIT * top
     rotation = column.geometry.rotation(torque / per_strain) * math.pi * cycles / response
     # A voltage amplifier's current outlasts the burst. Cutting it off would jolt a soft specimen past the limit.
     ringing = _ringing(test, likelihood, frequency)
@@ -147,7 +146,7 @@ def _ringing(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) 
     natural = max(likelihood.likeliest, test.rig.resonant_drive.lowest_frequency)
     if frequency < _IMPULSE_RATIO * natural:
         return _RINGING
-    return max(_TIME_CONSTANTS / (2 * math.pi * natural * _LIGHT_DAMPING), _RINGING)
+    return max(settling_time(natural, 0.0), _RINGING)
 
 
 def _search_burst(test: SoilTest, likelihood: FrequencyLikelihood, frequency: float) -> None:
@@ -172,12 +171,12 @@ def _confirm(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) 
         confirmed.append(now)
         if now.reversed:
             return None
-        if point.g_std_error < _ROUGH * point.g:
+        if point.g_std_error < ROUGH * point.g:
             return Point.measured(point, rough=True)
         g = column.modulus_at_resonance(now.frequency)
-        return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 3, _ROUGH / 2))
+        return Point(point.strain, g, now.damping, rough=True, scatter=max(now.damping / 3, ROUGH / 2))
 
-    fire(test, _plan(test, likelihood, found.frequency, _CONFIRMING_CYCLES), judge)
+    fire(test, _plan(test, likelihood, found.frequency, RISE + HOLD), judge)
     if confirmed and found.reversed:
         raise Fault(RESONANT_REVERSED)
     # Two bursts contradicted the first search. If the second search agrees with them, the specimen has changed.
@@ -189,7 +188,7 @@ def _confirm(test: SoilTest, likelihood: FrequencyLikelihood, found: Candidate) 
         share = test.estimate.resonant.points[0].g / first.g
         raise Fault(Flag(Code.MODULUS_FELL, share=share))
     if confirmed:  # what still rings would be taken for noise in the next burst
-        test.bench.wait(_TIME_CONSTANTS / (math.pi * found.frequency * max(confirmed[0].damping, _LIGHT_DAMPING)))
+        test.bench.wait(settling_time(found.frequency, confirmed[0].damping))
     return bool(confirmed)
 
 
@@ -197,9 +196,9 @@ def rough_if_off_resonance(test: SoilTest, point: Point, frequency: float) -> Po
     """Far from its own resonance a burst may have met another mode, so its G is only one more estimate."""
     if 1 / _NARROW < frequency / test.column.resonance(point.g, 0.0) < _NARROW:
         return point
-    return replace(point, rough=True, scatter=max(point.scatter, _ROUGH / 2))
+    return replace(point, rough=True, scatter=max(point.scatter, ROUGH / 2))
 
 
 def modulus_has_dropped(searched: Point, now: Point) -> bool:
     """A search that measured G, and did not only estimate it, was right at the time."""
-    return searched.scatter < _ROUGH / 2 and diagnosis.far_softer(searched, now)
+    return searched.scatter < ROUGH / 2 and diagnosis.far_softer(searched, now)

@@ -21,19 +21,16 @@ from ...bench.errors import Fault, Interrupted
 from ...estimation import burst_planner as bursts
 from ...estimation.backbone import Backbone, Point
 from ...estimation.burst_planner import BUDGET, HOLD, RISE, SHORTEST_HOLD, BurstPlan, steady
+from ...estimation.margins import UNDER_THE_LIMIT
 from ...estimation.planner import CEILING, PROGRESS, RESONANT_STRIDE, Aim, next_aim
 from .. import soil_test
 from ..soil_test import SoilTest
 from ..steps import Outcome, Skipped
-from . import base_motion, diagnosis
-from .burst import OutOfCycles, fire
+from . import diagnosis, sensor_checks
+from .burst import MOST_TRIES, OutOfCycles, fire
 from .search import SEARCH_CEILING, find_resonance, modulus_has_dropped, rough_if_off_resonance
 
-G0_STRAIN = 1e-6  # at which G is taken as G0
-_MOST_BURSTS = 6  # at a step's target, of which the best is kept
-_MARGIN = 0.95  # of a tolerance or a limit
 _PLANNED_NOISE = 0.6  # the noise that a hold is planned for, as a share of the tolerance
-_LEAST_IMPROVEMENT = 0.5  # of a miss in phase, that a repeat must be expected to come within
 _PROBE_NOISE = 3  # times the noise of a measuring burst
 _HARMLESS_HOLD = 24  # cycles, at least, before the window and in it
 _SHORT_DWELL = 8.0  # s: for a probe, or where not even the longest dwell would be quiet enough
@@ -44,7 +41,7 @@ def approach(test: SoilTest, target: float) -> None:
     """Find resonance if need be, and probe until `target` can be aimed at."""
     if not test.estimate.resonant.points:
         find_resonance(test)
-    for tried in range(_MOST_BURSTS):
+    for tried in range(MOST_TRIES):
         aim, hold = _aim(test, _within_reach(test, target)[0], target)
         if not tried and _is_dwell(hold) and COVERAGE * _phase_error(test, aim.strain) > flags.LARGEST_PHASE_ERROR:
             # A dwell is slow, so resonance is first located at the largest strain that is as harmless as the search.
@@ -73,10 +70,10 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
         outcome = Outcome(record) if record else _measure(test, min(target, LINEAR_STRAIN))
     if search == "sweep":
         outcome.facts["sweep"] = _sweep(test, _within_reach(test, min(target, test.estimate.resonant.reach))[0])
-    if base_motion.base_is_unchecked(test):
-        strain, limited = _within_reach(test, base_motion.STRAIN)
+    if sensor_checks.base_is_unchecked(test):
+        strain, limited = _within_reach(test, SEARCH_CEILING / 2)
         if not limited:
-            base_motion.check_base_motion(test, bursts.plain_sine(test.column, test.estimate.resonant, strain, HOLD))
+            sensor_checks.check_base_motion(test, bursts.plain_sine(test.column, test.estimate.resonant, strain, HOLD))
     return replace(outcome, facts=outcome.facts | small_strain_facts(test))
 
 
@@ -88,11 +85,11 @@ def small_strain_facts(test: SoilTest) -> dict[str, Any]:
 
 def _measure(test: SoilTest, target: float) -> Outcome:
     """Bursts at the target, for as long as the next one is likely to be better."""
-    wanted = min(target, _MARGIN * LINEAR_STRAIN) if _MARGIN * target < LINEAR_STRAIN else target
+    wanted = min(target, UNDER_THE_LIMIT * LINEAR_STRAIN) if UNDER_THE_LIMIT * target < LINEAR_STRAIN else target
     tries: list[tuple[float, Outcome]] = []
     plan: BurstPlan | None = None
     at_least = 0
-    while len(tries) < _MOST_BURSTS:
+    while len(tries) < MOST_TRIES:
         reachable, held = _within_reach(test, wanted)
         if reachable > _ceiling(target):
             raise Skipped("the coil drive cannot go low enough")
@@ -113,11 +110,12 @@ def _measure(test: SoilTest, target: float) -> Outcome:
         tries.append((_score(point, off_strain, off_phase, noise), outcome))
         # Noise falls as the square root of the time.
         at_least = math.ceil(point.window.cycles * (noise * point.strain / reachable / _PLANNED_NOISE) ** 2)
-        if noise > _MARGIN and _noise_ratio(test, point, reachable, target, at_least) < _MARGIN / max(noise, PROGRESS):
+        worthwhile = UNDER_THE_LIMIT / max(noise, PROGRESS)
+        if noise > UNDER_THE_LIMIT and _noise_ratio(test, point, reachable, target, at_least) < worthwhile:
             plan = None
         elif _is_dwell(point.window.cycles) and off_phase < 1:
             break  # at small strain a miss hardly shows on the curve, and a dwell is slow
-        elif off_phase > 1 or (off_strain > _MARGIN and _strain_can_improve(test, point, reachable, target)):
+        elif off_phase > 1 or (off_strain > UNDER_THE_LIMIT and _strain_can_improve(test, point, reachable, target)):
             plan = None
         elif plan.settles and _phase_can_improve(test, point) and plan.cycles <= _cycles_left(test, strain):
             plan = _at_the_same_volts(test, bursts.trimmed(test.column, plan, point), gains)
@@ -168,16 +166,15 @@ def _score(point: ResonantPoint, off_strain: float, off_phase: float, noise: flo
 
 
 def _strain_can_improve(test: SoilTest, point: ResonantPoint, strain: float, target: float) -> bool:
-    """Not if the ceiling would hold the next burst back as far."""
-    return abs(_aim(test, strain, target, may_probe=False)[0].strain - strain) < _LEAST_IMPROVEMENT * abs(
-        point.strain - strain
-    )
+    """Not if the ceiling would hold the next burst back half as far."""
+    aim, _ = _aim(test, strain, target, may_probe=False)
+    return abs(aim.strain - strain) < abs(point.strain - strain) / 2
 
 
 def _phase_can_improve(test: SoilTest, point: ResonantPoint) -> bool:
-    """Not if the specimen changes between bursts by nearly as much, as under a regulator that hunts."""
+    """Not if the specimen changes between bursts by half as much, as under a regulator that hunts."""
     miss = flags.off_resonance(point)
-    return miss > _MARGIN * flags.PHASE_TOLERANCE and _phase_error(test, point.strain) < _LEAST_IMPROVEMENT * miss
+    return miss > UNDER_THE_LIMIT * flags.PHASE_TOLERANCE and _phase_error(test, point.strain) < miss / 2
 
 
 def _phase_error(test: SoilTest, strain: float) -> float:
@@ -326,7 +323,7 @@ def _within_reach(test: SoilTest, strain: float) -> tuple[float, Flag | None]:
         return highest, Flag(Code.HELD, limit=f"the limit of the drive or {which} sensor")
     held = None
     while steady(column, curve, strain)[1] < least:
-        strain, held = strain / _MARGIN, Flag(Code.HELD, limit="the least that the drive can give")
+        strain, held = strain / UNDER_THE_LIMIT, Flag(Code.HELD, limit="the least that the drive can give")
     return strain, held
 
 

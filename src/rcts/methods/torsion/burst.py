@@ -14,26 +14,22 @@ from ...analysis.record import MOST_POINTS, Record
 from ...analysis.torsion import reduce_torsion, sensor_noise
 from ...bench import conditions, drives, errors, loading
 from ...bench.errors import Fault, Interrupted
-from ...bench.excitation import Capture, Excitation, Mode
+from ...bench.excitation import FEWEST_POINTS, LEAD, Capture, Excitation, Mode
 from ...bench.interlock import Baseline
 from ...bench.offset import LIKELY_OFFSET, MOST_OFFSET
 from ...bench.playback import Playback, play
 from ...errors import RunFailed
-from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, NOISY_TORQUE, Trial, setting_of
+from ...estimation.actuator import FINE_STRAIN, LEAST_RESPONSE, Trial, setting_of
 from ...estimation.backbone import Point
+from ...estimation.margins import FAR_UNDER, ROUGH
 from ..soil_test import SoilTest
-from ..steps import REPEATABLE_STRAIN, Outcome
+from ..steps import REPEATABLE_STRAIN, Outcome, can_damage
 from .watch import Cut, Goal, Watch, torsion_fault
 
-_LEAD = 0.3  # s recorded before the burst, and after it
 _SETTLING = 0.6  # s for an offset that has not been cancelled yet to come through the actuator
-_POINTS_A_CYCLE, _FEWEST_POINTS = 2000, 10_000
-_TORQUE_HEADROOM = 1.1  # times the torque ordered
+_POINTS_A_CYCLE = 2000
 _MOST_SOFTENING = 5  # times, in a step that has no target strain
 _SOFTENING = 0.2  # the pore pressure ratio above which softening is expected
-_SMALL_STRAIN = 1.01 * REPEATABLE_STRAIN  # with room for the specimen to have settled since the step was aimed
-_LEAST_EXPLAINED = 0.5  # of a steady torque, that the specimen's turn must account for
-_OFFSET_DOMINATES = 10  # times a probe's own rotation
 _SLOWEST_NOISE = 0.25  # cycles in the record: what is slower is the same at both of its ends
 
 
@@ -80,7 +76,7 @@ def _fire(
             facts["offset"] = offset = _offset(test, record, watch.quiet, playback.baseline, loops)
             if offset != test.bench.torsion_offset:
                 facts["offset_twist"] = twist = _offset_twist(playback.baseline, loops)
-                if loops and twist > _OFFSET_DOMINATES * loops[-1].rotation:
+                if loops and loops[-1].rotation < LEAST_RESPONSE * twist:
                     # The creep that follows so large a twist would be taken for a loop.
                     facts = {key: facts[key] for key in ("offset", "offset_twist", "centre") if key in facts}
         # This is judged before the curve takes the loop in. An offset that was just found has shown the torque cell
@@ -124,7 +120,7 @@ def _fire(
         notes.append(Flag(Code.FAULT_DURING_STEP))
     # A specimen that ran away within one loop would fare no better under more. At small strain, though, no soil is
     # near failure: the fault was the drive's, and counts for less in a larger step.
-    small = goal.target is not None and test.column.geometry.strain(goal.target) < _SMALL_STRAIN
+    small = goal.target is not None and not can_damage(test.column.geometry.strain(goal.target))
     exhausted = cut is not None and (cut.last or not (loops or small))
     unexplained = cut is not None and cut.overshot and watch.small and not failure and "offset_twist" not in facts
     return Outcome(playback.number, notes, exhausted=exhausted, failure=failure), loops, unexplained
@@ -136,10 +132,10 @@ def burst_facts(test: SoilTest, record: Record, loops: list[Loop]) -> dict[str, 
         return {}
     loop, column, drive = loops[-1], test.column, test.rig.actuator
     torque, scatter = _applied(test, loop), loop.torque_std_error
-    if scatter > NOISY_TORQUE * torque and test.estimate.torsion.points and loop.strain < REPEATABLE_STRAIN:
+    if scatter > ROUGH * torque and test.estimate.torsion.points and loop.strain < REPEATABLE_STRAIN:
         # On a large torque cell the first loops are noisy, so torque is better estimated from the known stiffness.
         torque = torque_for(test, record.frequency, loop.strain)
-        scatter = torque * math.hypot(NOISY_TORQUE, loop.rotation_std_error / loop.rotation)
+        scatter = torque * math.hypot(ROUGH, loop.rotation_std_error / loop.rotation)
     # The G that explains the whole applied torque, viscous part and all, since that is what must be predicted.
     own = (torque - column.apparatus.friction) / loop.rotation - column.apparatus_stiffness(record.frequency)
     given, gains = torque, drive.gains
@@ -197,7 +193,7 @@ def _torque_is_missing(test: SoilTest, loops: list[Loop], probe: Excitation) -> 
     return all(
         loop.rotation > SIGNIFICANT * loop.rotation_std_error
         and _applied(test, loop) + COVERAGE * loop.torque_std_error
-        < _LEAST_EXPLAINED * torque_for(test, loop.frequency, loop.strain)
+        < FAR_UNDER * torque_for(test, loop.frequency, loop.strain)
         for loop in loops
     )
 
@@ -206,16 +202,16 @@ def _offset(test: SoilTest, record: Record, quiet: Record | None, baseline: Base
     """The volts that cancel a steady torque from the generator's offset, if that exceeds the noise."""
     torque = (loops[-1].mean_torque if loops else baseline.torque) - baseline.unloaded_torque
     noise, offset = sensor_noise(record, quiet, test.rig, "torque"), test.bench.torsion_offset
-    seconds = record.cycles / record.frequency + _LEAD
-    slow = noise.slow.rms(_SLOWEST_NOISE / seconds, 1 / _LEAD) if noise.slow else 0.0
-    scatter = math.hypot(noise.white * math.sqrt(record.interval / _LEAD), slow)
+    seconds = record.cycles / record.frequency + LEAD
+    slow = noise.slow.rms(_SLOWEST_NOISE / seconds, 1 / LEAD) if noise.slow else 0.0
+    scatter = math.hypot(noise.white * math.sqrt(record.interval / LEAD), slow)
     if abs(torque) < COVERAGE * scatter:
         return offset
     if loops:
         # Noise passes that test once in twenty times, and a real torque must have turned the specimen too.
         turned = loops[-1].centre - baseline.unloaded_rotation
         needed = torque_for(test, record.frequency, test.column.geometry.strain(abs(turned))) if turned else 0.0
-        if math.copysign(needed, turned) / torque < _LEAST_EXPLAINED:
+        if math.copysign(needed, turned) / torque < FAR_UNDER:
             return offset
     wanted = offset - torque / test.rig.actuator.gains[record.range]
     return round(float(np.clip(wanted, -MOST_OFFSET, MOST_OFFSET)), 4)
@@ -239,8 +235,8 @@ def _capture(test: SoilTest, excitation: Excitation, goal: Goal, probing: bool) 
     volts = {name: abs(peak * sensor.output / sensor.full_scale) for (name, sensor), peak in peaks}
     if test.rig.signals.torque is None:
         volts["torque"] += drives.UNKNOWN_OFFSET + drives.monitor_at_rest(test.bench, excitation.range, 0.0)
-    points = min(max(_POINTS_A_CYCLE * excitation.periods, _FEWEST_POINTS), MOST_POINTS)
-    return Capture(volts, points, _SETTLING if probing and not test.rig.one_drive else 0.0, _LEAD, _LEAD)
+    points = min(max(_POINTS_A_CYCLE * excitation.periods, FEWEST_POINTS), MOST_POINTS)
+    return Capture(volts, points, _SETTLING if probing and not test.rig.one_drive else 0.0)
 
 
 def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, float]:
@@ -253,7 +249,7 @@ def _peaks(test: SoilTest, excitation: Excitation, goal: Goal) -> tuple[float, f
     if not goal.target:
         rotation = min(rotation, _MOST_SOFTENING * ordered / geometry.stiffness(curve.modulus(curve.reach)))
     rotation += excitation.cycles * test.estimate.ratcheting * rotation
-    return _TORQUE_HEADROOM * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
+    return OVERSHOOT * ordered, OVERSHOOT * rotation + test.rig.apparatus.torsion_compliance * ordered
 
 
 def _cut(playback: Playback, watch: Watch, record: Record) -> Cut | None:

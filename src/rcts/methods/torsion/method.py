@@ -9,7 +9,7 @@ from ...analysis.working import Working
 from ...bench import drives
 from ...bench.excitation import SAMPLES_A_CYCLE
 from ...errors import InputError
-from ...estimation.specimen import measured_creep, measured_play
+from ...estimation.overlap import measured_creep, measured_play
 from ...inputs.sensors import Proximitors
 from ...registry import Style
 from ...runs.results import Measurement, StepResult, StoredStep

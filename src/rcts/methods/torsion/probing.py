@@ -1,29 +1,28 @@
 """Measuring the actuator's gain, backlash and offset by small bursts, before a step is made with it."""
 
 from ...analysis.codes import Code, Flag
+from ...analysis.flags import OVERSHOOT, TORSION_TOLERANCE
 from ...bench import drives
 from ...bench.connection import Simulation
 from ...bench.errors import Fault
 from ...bench.excitation import Excitation, Mode
-from ...bench.offset import LIKELY_OFFSET, measure_on_simulated_bar
+from ...bench.offset import LIKELY_OFFSET, USUAL_OFFSET, measure_on_simulated_bar
 from ...estimation.actuator import setting_of
+from ...estimation.planner import CEILING
 from ...runs import manifest
 from .. import soil_test
 from ..soil_test import SoilTest
-from ..steps import REPEATABLE_STRAIN, Skipped
+from ..steps import MOST_ATTEMPTS, REPEATABLE_STRAIN, Skipped
 from .burst import fire, too_fine, torque_for
 from .torque_constant import check_torque_constant
 from .watch import Goal
 
 PROBE_CYCLES = 2
 _SHARES = (0.35, 0.65)  # of the amplitude to come: two points give both the gain and the backlash
-_MOST_UNCERTAINTY = 0.04  # the uncertainty allowed in that amplitude
 _MOST_PROBE_RATIO = 2.5  # the largest ratio of one probe to the last
-_MOST_OVERSHOOTS = 3  # the first two may be the offset's doing
 _MOST_SILENT = 4  # probes that may be lost in backlash; together they are twice the amplitude
 _MOST_SILENT_IN_BACKLASH = 12
 _MOST_BACKLASH = 0.012  # V, on the finest range
-USUAL_OFFSET = 0.015  # V: the 10 mV that a Rigol DG1000Z's data sheet allows, and half as much for the actuator
 MEASURE_OFFSET = "Mount the metal bar, and run `rcts check --burst --specimen bar.toml` with this rig file"
 
 
@@ -42,7 +41,8 @@ def order_for(
     while True:
         name = drives.select_range(test.bench, mode, min(max(actuator.rough_order(amplitude), least), most))
         setting = setting_of(name, frequency)
-        known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < _MOST_UNCERTAINTY
+        # The planner's ceiling leaves this much room for the actuator.
+        known = actuator.has_tried(setting) and actuator.uncertainty(setting, amplitude) < OVERSHOOT / CEILING - 1
         tried = setting in probed or actuator.has_tried(setting)
         if known or (not shares and tried) or actuator.has_stepped(setting):
             return actuator.order_for(setting, amplitude)
@@ -62,7 +62,7 @@ def order_for(
         ):
             _tell_of_offset(test)
         overshoots = overshoots + 1 if outcome.notes and not loops else 0
-        if overshoots == _MOST_OVERSHOOTS:
+        if overshoots == MOST_ATTEMPTS:  # the earlier ones may be the offset's doing
             _skip_if_too_fine(test, mode, goal)
             raise Fault(Flag(Code.PROBES_OVERSHOT, count=overshoots))
         # An offset is accepted only if torque and twist agree, which shows that the drive and both sensors work.
@@ -100,7 +100,7 @@ def _tell_of_offset(test: SoilTest) -> None:
 
 def harmless_offset_strain(target: float) -> float:
     """With a margin for the probe that is added to it."""
-    return 0.8 * max(target, REPEATABLE_STRAIN)
+    return (1 - TORSION_TOLERANCE) * max(target, REPEATABLE_STRAIN)
 
 
 def guard_against_offset(test: SoilTest, frequency: float, goal: Goal) -> None:

@@ -6,21 +6,20 @@ from ...analysis.codes import Code, Flag, has_code
 from ...analysis.flags import OVERSHOOT, TORSION_TOLERANCE
 from ...bench import drives
 from ...bench.excitation import Excitation
+from ...estimation.margins import UNDER_THE_LIMIT
 from ...estimation.planner import CEILING, PROGRESS, TORSION_STRIDE, Aim, next_aim
-from ..resonant.step import G0_STRAIN, approach
+from ..resonant.search import G0_STRAIN
+from ..resonant.step import approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, can_damage
 from .burst import fire, torque_for
 from .probing import PROBE_CYCLES, order_for
 from .stages import TorsionStage
-from .watch import Goal
+from .watch import NOTABLE_TWIST, Goal
 
-_OVERSHOOT_ALLOWANCE = 1.4  # times its target, that a step which is cut may still have come to
 _DETECTION_CYCLES = 4  # before the watch can tell where a ratcheting loop is going, and cut it
 _NEAR_FAILURE = 0.15  # the slope of log torque against log strain
-_NOTABLE_TWIST = 0.1  # of the strain limit
 _INERTIAL = 0.05  # of the specimen's stiffness: an inertia that takes less cannot turn the curve over
-_UNDER_THE_LIMIT = 0.97
 _CREEP_SHARE = 0.4  # of the viscous torque, which a specimen near failure no longer gives
 
 
@@ -40,7 +39,7 @@ def _sensor_reach(test: SoilTest) -> float:
     estimate, column = test.estimate, test.column
     given = column.apparatus.torsion_compliance * drives.span(test.bench, "torsion")[1]
     room = test.bench.rotation_room - abs(estimate.residual_twist) - given
-    return column.geometry.strain(room) / (_OVERSHOOT_ALLOWANCE + _DETECTION_CYCLES * estimate.ratcheting)
+    return column.geometry.strain(room) / (CEILING * OVERSHOOT + _DETECTION_CYCLES * estimate.ratcheting)
 
 
 def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
@@ -73,7 +72,7 @@ def _check_room(test: SoilTest, target: float, cycles: int) -> None:
     """The strain limit counts the twist that ratcheting has left, and will add in the `cycles` before any cut."""
     estimate, limit = test.estimate, test.bench.limits.greatest_strain
     left = test.column.geometry.strain(abs(estimate.residual_twist))
-    if left + target * (CEILING + cycles * estimate.ratcheting) > limit and left > _NOTABLE_TWIST * limit:
+    if left + target * (CEILING + cycles * estimate.ratcheting) > limit and left > NOTABLE_TWIST * limit:
         raise Skipped(f"with {left:.2g} of twist left from earlier steps, it would pass the strain limit")
 
 
@@ -90,7 +89,7 @@ def _aim(test: SoilTest, stage: TorsionStage, target: float, *, last: bool = Fal
         share = 1 - _CREEP_SHARE * min(test.estimate.viscous, 1 / 2) * (sigmas < 0)
         return share * torque_for(test, frequency, strain, sigmas)
 
-    ceiling = min(CEILING * target, _UNDER_THE_LIMIT * test.bench.limits.greatest_strain)
+    ceiling = min(CEILING * target, UNDER_THE_LIMIT * test.bench.limits.greatest_strain)
     aim = next_aim(drive_for, target, ceiling, curve.reach, TORSION_STRIDE, may_probe=not last)
     # Where inertia makes a larger strain need less torque, none can be aimed at from below.
     falling = target > curve.reach and drive_for(target, 0) < drive_for(curve.reach, 0)
@@ -128,7 +127,7 @@ def _burst(test: SoilTest, stage: TorsionStage, target: float, *, probe: bool = 
     order_for(test, "torsion", frequency, min(torque, most), goal)
     if not (aim := _aim(test, stage, target, last=not probe)).probe and probe:
         raise Skipped("no probe is needed")
-    most = min(most, _UNDER_THE_LIMIT * test.estimate.actuators["stress"].saturation)
+    most = min(most, UNDER_THE_LIMIT * test.estimate.actuators["stress"].saturation)
     near_failure = torque_for(test, frequency, target) < 2**_NEAR_FAILURE * torque_for(test, frequency, target / 2)
     order = order_for(test, "torsion", frequency, min(aim.drive, most), goal)
     order = min(max(order, least), drives.greatest_order(test.bench))

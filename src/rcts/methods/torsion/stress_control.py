@@ -1,5 +1,6 @@
 """Torsion to a given stress rather than a strain: steps, cyclic strength, and irregular histories."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,8 @@ from ...analysis.codes import Code, Flag
 from ...bench import conditions, drives
 from ...bench.excitation import Excitation
 from ...errors import RunFailed
-from ..resonant.step import G0_STRAIN, approach
+from ..resonant.search import G0_STRAIN
+from ..resonant.step import approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped
 from .burst import fire, torque_for
@@ -20,7 +22,6 @@ RAMP = 2  # cycles' worth of time over which a sustained stress is put on, and t
 _FADE = 0.02  # of an irregular history, at each end, in which it is brought to zero
 _POINTS_A_CYCLE = 200  # of a waveform that is not a sine, if the generator holds so many
 _LEAST_PEAK = 0.02  # of the highest: a lower one is not counted as a cycle
-_FINEST = 8  # points for each sample of a history
 
 
 def stress_step(test: SoilTest, stage: TorsionStage, stress: float) -> Outcome:
@@ -67,8 +68,8 @@ def irregular(test: SoilTest, stage: IrregularStage) -> Outcome:
     cycles = max(int(np.count_nonzero(np.diff(values > _LEAST_PEAK * peak)) // 2), 1)
     frequency = cycles / (len(values) * history.interval)
     # The generator holds each point, so more of them make a smoother torque.
-    most = drives.most_shape_points(test.bench)
-    finer = len(values) * max(min(most // len(values), _FINEST), 1)
+    most, wanted = drives.most_shape_points(test.bench), _POINTS_A_CYCLE * cycles
+    finer = len(values) * max(min(most // len(values), math.ceil(wanted / len(values))), 1)
     shape = np.interp(np.arange(finer) / finer, np.arange(len(values)) / len(values), values / peak)
     torque = _torque(test, peak, frequency) if history.load == "stress" else _after_search(test, peak)
     return _twist(test, Excitation("torsion", frequency, cycles, torque, tuple(shape.tolist()), irregular=True), Goal())

@@ -18,28 +18,22 @@ from ...bench.excitation import Excitation
 from ...bench.interlock import RECENT, Baseline, SampleBlock
 from ...errors import RunFailed
 from ...estimation.actuator import FINE_STRAIN, Setting
+from ...estimation.margins import FAR_OVER, FAR_UNDER
 from .. import soil_test
 from ..soil_test import SoilTest
 
-_RETRACING = 1.05  # of the widest loop so far: going round that again adds no harm
 _CONFIRMATION_TIME = 0.25  # of a cycle, for which a sensor must misbehave before it is blamed
-_JUMP, _STEADY = 1.15, 1.03  # growth in a cycle: too much for degradation, and negligible
-_LEAST_TORQUE_SHARE = 0.85  # a specimen that carried this share of the torque has not failed
-_FAR_SOFTER = 0.55  # of the curve's G: more than a slow rate takes off that at resonance
+_JUMP = 1.15  # a change of stiffness within a cycle that is too much for degradation
+_STEADY = 1.04  # a growth of the loop that is negligible
 _FAR_FROM_FAILURE = 0.25  # G/G0, above which such a jump takes a loss of strength that half a cycle does not bring
 _FIRST_LOADING = 1.5  # cycles, after which the tips are those of a closed loop
 _CUT_DELAY = 1.5  # cycles between the last one that is judged and the end of the one that a cut prevents
-_MOST_DRIFT = 3  # times the ceiling: further than an intact specimen rests from its last loop's centre
-_NOTABLE_TWIST = 0.02  # of the strain limit
-_ENOUGH_SWING = 0.5  # of the amplitude; a smaller command is too little to test a sensor with
-_FAR_UNDER, _FAR_OVER = 0.5, 3  # times the swing ordered; a whole swing is twice the amplitude
+NOTABLE_TWIST = 0.1  # of the strain limit
 # The stiffness that an intact specimen keeps: at any strain, and at the strain of a probe.
 _LEAST_STIFFNESS, _LEAST_IN_A_PROBE = 1e-3, 0.05
-_LEAST_ROTATION = 0.4  # of what the stiffest specimen would give
 _POSSIBLE_PHASES = (-math.pi / 4, 0.9 * math.pi)  # a reversed sensor moves a soil's 0 to 50° by half a turn
-# A fault ends the run, so it needs more than a flag does.
+_FAULT_OVER_FLAG = 1.5  # a fault ends the run, so it needs more than a flag does
 _CLIPPED_SHARE = 0.2  # a soil turns back by less than all of it, because it unloads stiffly
-_FLAT_TORQUE, _FLAT_ROTATION = 2 * flags.LARGEST_RETREAT, 1.5 * flags.FLATNESS
 
 
 @dataclass(frozen=True)
@@ -70,7 +64,7 @@ class Watch:
         self._period = 1 / excitation.frequency
         geometry, estimate = test.column.geometry, test.estimate
         self._limit = min(geometry.rotation(test.bench.limits.greatest_strain), test.bench.rotation_room)
-        self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _RETRACING * estimate.widest)
+        self._ceiling = max(OVERSHOOT * (goal.target or math.inf), _STEADY * estimate.widest)
         self.small = (goal.target or math.inf) < geometry.rotation(FINE_STRAIN) and excitation.mode == "torsion"
         self._stiffest = geometry.stiffness(estimate.torsion.g0) + test.rig.apparatus.spring
         # A transducer under the specimen misses what the apparatus takes, which on a weak specimen is most of it.
@@ -78,7 +72,7 @@ class Watch:
             test.column.apparatus_stiffness(excitation.frequency) if test.rig.torque_at_base else 0.0
         )
         self._driven = "rotation" if excitation.mode == "servo" else "torque"
-        self._too_much = _FAR_OVER * excitation.amplitude
+        self._too_much = FAR_OVER * excitation.amplitude
         if self._driven == "torque" and goal.target and not test.rig.one_drive:
             # Beside a tiny command, the torque cell's slow noise could reach this. So small a torque does no harm.
             self._too_much = max(self._too_much, self._stiffest * geometry.rotation(FINE_STRAIN / 2))
@@ -127,7 +121,7 @@ class Watch:
                 gave_way = self._gave_way(self._applied(block), block.rotation, block.end)
                 if self.small:
                     # Backlash and offset mislead that test here. The soil is nearly linear, so its curve is used.
-                    gave_way = self._stiffness_left(block) < (_LEAST_TORQUE_SHARE if gave_way else _FAR_SOFTER)
+                    gave_way = self._stiffness_left(block) < (1 / _JUMP if gave_way else FAR_UNDER)
                 return Cut(Flag(Code.PAST_TARGET), gave_way=gave_way, overshot=True)
             if block.baseline.live and (cut := self._predicted_cut(block.end)):
                 return cut
@@ -162,10 +156,10 @@ class Watch:
         else:
             limit_text = f"{limits.greatest_strain:g}"
             left = self._test.column.geometry.strain(abs(self._baseline.rotation))
-            if left > _NOTABLE_TWIST * limits.greatest_strain:
+            if left > NOTABLE_TWIST * limits.greatest_strain:
                 limit_text += f", counting {left:.2g} of twist left from earlier"
             # It may have run away before this burst: as an earlier one was being cut, or between them.
-            has_slipped = abs(self._baseline.rotation - self._test.estimate.twist) > _MOST_DRIFT * self._ceiling
+            has_slipped = abs(self._baseline.rotation - self._test.estimate.twist) > FAR_OVER * self._ceiling
             if swing > self._ceiling or has_slipped:
                 cause = "Likely cause: the specimen has failed, or the top cap is slipping."
         ending = Flag(Code.ENDED_AT_LIMIT, name=name, limit=limit_text, cause=cause)
@@ -223,9 +217,8 @@ class Watch:
         inside = way * (rotation[start:] - rotation[start]) <= room
         carried_torque = float(np.max(way * (torque[start:][inside] - self._baseline.torque)))
         gain, backlash = self._line
-        return carried_torque + self._baseline.noise_margin["torque"] / 2 < _LEAST_TORQUE_SHARE * (
-            gain * self._excitation.amplitude - backlash
-        )
+        expected = gain * self._excitation.amplitude - backlash
+        return carried_torque + self._baseline.noise_margin["torque"] / 2 < expected / _JUMP
 
     def _confirmed(self, symptom: Cut | None, since: float) -> Cut | None:
         if symptom is None:
@@ -241,12 +234,12 @@ class Watch:
         start, end = block.start, block.end
         excitation, noise_margin, name = self._excitation, self._baseline.noise_margin, self._driven
         least = min(excitation.swing(start - late, end - late) for late in (0, self._baseline.lateness))
-        if least < _ENOUGH_SWING:
+        if least < FAR_UNDER:  # too little to test a sensor with
             return None
         torque, rotation = float(block.torque.max() - block.torque.min()), block.highest - block.lowest
         driven = rotation if name == "rotation" else float(np.ptp(self._applied(block)))
         gain, backlash = self._line or (0.0, 0.0)
-        too_little = driven + noise_margin[name] < _FAR_UNDER * (gain * least * self._expected - 2 * max(backlash, 0))
+        too_little = driven + noise_margin[name] < FAR_UNDER * (gain * least * self._expected - 2 * max(backlash, 0))
         if too_little or driven - noise_margin[name] > self._too_much:
             fault = Fault(Flag(Code.DRIVE_NOT_AS_ORDERED, signal=name))
             return Cut(Flag(Code.NOT_AS_ORDERED, signal=name), fault, sound=False)
@@ -255,7 +248,7 @@ class Watch:
             return Cut(Flag(Code.NO_SIGNAL, signal="torque"), Fault(Flag(Code.NO_TORQUE)), sound=False)
         # A servo starts with a jerk, which the torque cell feels; and its rotation has been checked above.
         most = rotation + noise_margin["rotation"] + 2 * self._test.rig.uncertainty.lost_motion
-        if name == "torque" and most < _LEAST_ROTATION * (torque - noise_margin["torque"]) / self._stiffest:
+        if name == "torque" and most < FAR_UNDER * (torque - noise_margin["torque"]) / self._stiffest:
             fault = Fault(Flag(Code.NO_ROTATION))
             return Cut(Flag(Code.NO_SIGNAL, signal="rotation"), fault, sound=False)
         return None
@@ -281,7 +274,7 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
         for loop in last
     ):
         return Fault(Flag(Code.FLAT_TOPS, signal="torque", sensor="torque cell"))
-    if not fine and all(loop.flatness > _FLAT_ROTATION for loop in last):
+    if not fine and all(loop.flatness > _FAULT_OVER_FLAG * flags.FLATNESS for loop in last):
         return Fault(Flag(Code.FLAT_TOPS, signal="rotation", sensor="rotation sensor"))
     return None
 
@@ -289,4 +282,4 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
 def _least_retreat(loop: Loop) -> float:
     """Behind a clipped sensor, rotation follows the missing part of the sine. A clipped drive only makes it ring."""
     missing = 1 - math.cos(math.pi * min(loop.torque_at_peak, 0.5))
-    return max(_FLAT_TORQUE, _CLIPPED_SHARE * missing)
+    return max(_FAULT_OVER_FLAG * flags.LARGEST_RETREAT, _CLIPPED_SHARE * missing)
