@@ -109,10 +109,10 @@ class Column:
         """The torque per radian that the springs and the inertia take, well below resonance."""
         return self.apparatus.spring - self.moving_inertia * (2 * math.pi * frequency) ** 2
 
-    def order(self, g: float, damping: float, frequency: float) -> float:
+    def command(self, g: float, damping: float, frequency: float) -> complex:
         """The torque to command per radian. A voltage amplifier must also overcome the coils' impedance."""
         coils = self.coils
-        return float(abs((self.impedance(g, damping, frequency) + coils.back_emf(frequency)) * coils.lag(frequency)))
+        return complex((self.impedance(g, damping, frequency) + coils.back_emf(frequency)) * coils.lag(frequency))
 
     def resonance(self, g: float, damping: float) -> float:
         """The frequency at which rotation lags torque by π/2."""

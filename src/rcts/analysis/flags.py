@@ -31,6 +31,7 @@ _HEAVY_DAMPING = 0.1  # beyond this, G begins to depend on the sensors' phase
 _DISAGREEMENT_IN_G = 1.8  # times the tolerance on G; another mode moves the two results in opposite directions
 _NEEDS_A_CHECK, _LARGEST_UNCHECKED = 1.25, 3.0  # times the tolerance on G
 _DISAGREEMENT_IN_H = 1.5  # times the tolerance on h
+_NOTABLE_MOTION = 1.5  # times either tolerance, since the two motion sensors are compared
 _USEFUL_CHECK = 0.1  # the largest uncertainty with which a check still rules out a large gain error
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
 NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
@@ -192,6 +193,12 @@ def gain_findings(
     if abs(correction.factor - 1) > NOTABLE_GAIN:
         found.flags.append(Flag(Code.GAIN_FAR_OFF, gain=correction.gain))
     return found
+
+
+def mount_findings(left: Term, damping: float) -> Findings:
+    """`left` is the uncertainty that remains after the correction for the cell's motion."""
+    beyond = left.g > _NOTABLE_MOTION * RESONANT_G or left.damping > _NOTABLE_MOTION * damping_tolerance(damping)
+    return Findings(raised({sized(Code.BASE_MOTION, left): beyond}))
 
 
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:

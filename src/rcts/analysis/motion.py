@@ -59,6 +59,10 @@ class HannWindow:
     def weights(self, harmonic: int = 1) -> Complex:
         return np.asarray(self.taper * self.carrier**harmonic)
 
+    def on_the_cell(self, ratio: complex) -> "HannWindow":
+        """With rotation and speed counted from a cell that itself turns. Inertia still acts in space."""
+        return replace(self, rotation=self.rotation / ratio, speed=self.speed / ratio)
+
 
 def motion(record: Record, rig: Rig) -> Motion:
     """Both signals pass one high-pass filter, so the equation of motion still holds between them."""

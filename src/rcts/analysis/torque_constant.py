@@ -14,6 +14,7 @@ import numpy as np
 from ..inputs.rig import Rig
 from .column import Column
 from .motion import Motion, raw_ratio
+from .mount import Mount
 from .noise import CONTRADICTION, COVERAGE
 from .record import Record
 
@@ -53,20 +54,17 @@ def measure_torque_ratio(
 
 
 def torque_gain(
-    constant_checks: Sequence[TorqueConstantCheck], column: Column, rig: Rig, g_error: float = 0.0
+    constant_checks: Sequence[TorqueConstantCheck], column: Column, rig: Rig, mount: Mount | None = None
 ) -> TorqueGain:
-    """The weighted mean of the rig file and the checks before torsion, times the change that later checks show.
-
-    `g_error` is the relative error that motion of the base may have given the resonant G.
-    """
+    """The weighted mean of the rig file and the checks before torsion, times the change that later checks show."""
     stated = math.hypot(rig.uncertainty.torque_constant, rig.uncertainty.rotation, rig.recorder_gain)
     if not (first := [each for each in constant_checks if not each.after_strain]):
         return TorqueGain(1.0, stated)
-    excesses, errors = np.array([_excess(each, column, rig, g_error) for each in first]).T
+    excesses, errors = np.array([_excess(each, column, rig, mount or Mount()) for each in first]).T
     excess = float(np.average(excesses, weights=errors**-2))
     # The two checks share some errors. They differ if the base's resonance has affected one.
     error = math.sqrt(max(errors.min() ** 2, *((excesses - excess) ** 2 - errors**2)))
-    error = math.hypot(error, rig.recorder_gain, rig.uncertainty.inertia, rig.uncertainty.base_motion)
+    error = math.hypot(error, rig.recorder_gain, rig.uncertainty.inertia, 0.0 if mount else rig.uncertainty.base_motion)
     excess, error = _with_prior(excess, error, stated)
     if later := [each for each in constant_checks if each.after_strain]:
         change, uncertainty = _with_prior(*_change(first, later, column, rig), _USUAL_CHANGE)
@@ -92,22 +90,26 @@ def _measured(constant_check: TorqueConstantCheck, rig: Rig) -> complex:
     return -ratio if ratio.real > 0 else ratio
 
 
-def _excess(constant_check: TorqueConstantCheck, column: Column, rig: Rig, g_error: float) -> tuple[float, float]:
+def _excess(constant_check: TorqueConstantCheck, column: Column, rig: Rig, mount: Mount) -> tuple[float, float]:
     """By how much the true torque exceeds the rig file's, and the half-width of that.
 
     Eddy currents make the torque lag the current, and weaken it. Only the part of the current that is in phase with
     rotation is compared, since a first-order lag leaves that as it is.
     """
-    g, frequency = column.modulus_at_resonance(constant_check.resonance), constant_check.frequency
+    frequency, at_resonance = constant_check.frequency, mount.at(constant_check.resonance)
+    g = column.modulus_at_resonance(constant_check.resonance) * at_resonance.factor.real
     times, measured = frequency / constant_check.resonance, _measured(constant_check, rig)
     needed = column.impedance(g, constant_check.damping, frequency)
     # At this frequency the soil may be stiffer, or viscous.
-    stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), g_error))
+    stiffer = g * (1 + math.hypot(_RATE_EFFECT * math.log10(times), at_resonance.real_error))
     others = (stiffer, constant_check.damping), (g, constant_check.damping * times)
     if constant_check.phase is None:
         soils = math.hypot(*(abs(column.impedance(*other, frequency) / needed) - 1 for other in others))
         return abs(needed / measured) - 1, math.hypot(COVERAGE * constant_check.scatter, soils)
     soils = math.hypot(*(column.impedance(*other, frequency).real / needed.real - 1 for other in others))
+    moved, inertial = mount.at(frequency), column.moving_inertia * (2 * math.pi * frequency) ** 2
+    needed -= inertial * (moved.factor - 1)
+    soils = math.hypot(soils, inertial * moved.real_error / needed.real)
     lag = cmath.phase(measured / needed)
     # The lag may be a plain delay instead, and it turns some of the damping into the part that is compared.
     turned = math.hypot((1 - math.cos(lag)) / 2, math.sin(lag) * needed.imag / needed.real)

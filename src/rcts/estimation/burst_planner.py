@@ -45,7 +45,7 @@ def steady(column: Column, curve: Backbone, strain: float) -> tuple[float, float
     g, damping = curve.modulus(strain), curve.damping(strain)
     frequency = column.resonance(g, damping)
     rotation = column.geometry.rotation(strain / column.height_factor(g, frequency))
-    return frequency, rotation * column.order(g, damping, frequency), rotation
+    return frequency, rotation * abs(column.command(g, damping, frequency)), rotation
 
 
 def decay_rate(column: Column, g: float, damping: float, frequency: float, *, driven: bool = True) -> float:
@@ -112,7 +112,7 @@ def plain_sine(column: Column, curve: Backbone, strain: float, hold: int, most_c
     """
     frequency, torque, rotation = steady(column, curve, strain)
     ringing, half = _ringing(column, curve, strain, frequency), strain / 2
-    needed_half_way = rotation / 2 * column.order(curve.modulus(half), curve.damping(half), frequency)
+    needed_half_way = rotation / 2 * abs(column.command(curve.modulus(half), curve.damping(half), frequency))
     if settles := needed_half_way < torque:
         rate = decay_rate(column, curve.modulus(half), curve.damping(half), frequency)
         cycles = math.floor(min(max(_SETTLING / rate, RISE) + hold, most_cycles))

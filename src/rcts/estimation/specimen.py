@@ -25,7 +25,7 @@ class SpecimenEstimate:
     levels: dict[str, list[dict[str, float]]] = field(default_factory=dict)  # in this stage, by the amplifier's range
     range_error: float = 0.0  # the most that they have shown in the oscilloscope
     constant_checks: list[dict[str, Any]] = field(default_factory=list)  # of the torque constant: first and latest
-    sensor_ratio: dict[str, float] | None = None  # that shows the base's motion; empty if it could not be measured
+    mount: dict[str, Any] | None = None  # the check of the cell's motion, as journalled; empty if it failed
     actuators: dict[str, Actuator] = field(default_factory=lambda: {"stress": Actuator(), "strain": Actuator()})
     quiet_record: int | None = None  # of torque and rotation, and the frequency that it was taken for
     quiet_frequency: float | None = None
@@ -62,7 +62,7 @@ class SpecimenEstimate:
             self._earlier_trials = len(self.actuators["stress"].trials)
         if event.kind == "pressure_set":
             self.resonant, self.centre, self.widest, self.loops = Backbone(), None, 0.0, []
-            self.rejected_search, self.constant_checks, self.sensor_ratio, self.offset_twist = None, [], None, 0.0
+            self.rejected_search, self.constant_checks, self.mount, self.offset_twist = None, [], None, 0.0
         elif event.kind == "search_doubted":
             self.rejected_search, self.resonant = next(iter(self.resonant.points), None), Backbone()
         elif event.kind == "consolidated" or (event.kind == "step_started" and data.get("afresh")):
@@ -84,7 +84,7 @@ class SpecimenEstimate:
             self._learn_torsion(event)
 
     def _learn_resonant(self, data: dict[str, Any]) -> None:
-        self.sensor_ratio = data.get("sensor_ratio", self.sensor_ratio)
+        self.mount = data.get("mount", self.mount)
         if constant_check := data.get("weighing"):
             kept = (0.0, constant_check.get("after_strain", 0.0))
             self.constant_checks = [

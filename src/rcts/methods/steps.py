@@ -156,8 +156,8 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         }
     )
     data |= method_of(history.step.started["kind"]).facts(test, outcome)
-    if test.estimate.sensor_ratio:
-        data["sensor_ratio"] = test.estimate.sensor_ratio
+    if test.estimate.mount:
+        data["mount"] = test.estimate.mount
     if test.estimate.range_error:
         data["range_error"] = round(test.estimate.range_error, 4)
     if history.clock_jumped:

@@ -185,7 +185,7 @@ class Follower(threading.Thread):
         record = records.load_if_sound(number) or records.spooled(number)
         if (
             record is None
-            or record.control == "flexure"
+            or (drive == "resonant" and record.control != "stress")
             or self._shown.get(drive) == (mark := (number, len(record.time)))
         ):
             return
@@ -194,7 +194,7 @@ class Follower(threading.Thread):
         if drive == "resonant":
             self._post(drive, (resonant_traces(record, rig, column), list(self._response)))
         else:
-            coils = coils_gain({"weighings": known.constant_checks, "sensor_ratio": known.sensor_ratio}, column, rig)
+            coils = coils_gain({"weighings": known.constant_checks, "mount": known.mount}, column, rig)
             self._post(drive, torsion_traces(record, rig, column, coils.gain if coils else math.nan))
 
     def _conditions(self) -> Conditions:

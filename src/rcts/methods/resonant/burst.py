@@ -27,7 +27,7 @@ from . import diagnosis
 from .reduction import stored_check
 
 _QUIET_CYCLES = 12  # that are recorded before a burst, for the noise near its frequency, and after it, for the decay
-_POINTS_A_CYCLE = 48  # in a record, at least
+POINTS_A_CYCLE = 48  # in a record, at least
 _MAINS_BAND = 0.25  # of the mains' frequency
 READABLE = 0.1  # the noise, as a share of the signal, below which a burst's response is worth showing
 MOST_TRIES = 5  # enough to widen a range twice, and to confirm a fault
@@ -174,7 +174,7 @@ def _capture(test: SoilTest, excitation: Excitation, plan: BurstPlan, widen: dic
         peaks["torque"] = carried + at_rest.get("torque", math.inf) if test.estimate.resonant.points else math.inf
     lead, ring_down = _lead_time(plan, rig.mains), _QUIET_CYCLES / plan.frequency
     # A short burst is weak, and needs more samples to exceed the noise.
-    rate = plan.frequency * _POINTS_A_CYCLE * max(_QUIET_CYCLES / plan.cycles, 1)
+    rate = plan.frequency * POINTS_A_CYCLE * max(_QUIET_CYCLES / plan.cycles, 1)
     points = min(max(math.ceil(rate * (lead + excitation.duration + ring_down + LATENCY)), FEWEST_POINTS), MOST_POINTS)
     # The relay excites the column slightly, which near the mains frequency would be taken for hum.
     settling = plan.ringing / 3 if _near_the_mains(plan.frequency, rig.mains) else RELAY_SETTLING

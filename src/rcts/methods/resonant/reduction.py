@@ -6,19 +6,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ...analysis import base_torque, flags, gain_check, harmonics
-from ...analysis.base_motion import SensorRatio, base_motion
 from ...analysis.codes import Code, Flag, has_code
 from ...analysis.column import Column
 from ...analysis.damping import Decay, free_decay, half_power
 from ...analysis.flags import Findings
 from ...analysis.harmonics import second_mode
 from ...analysis.motion import motion
+from ...analysis.mount import Mount, mount_of
 from ...analysis.noise import COVERAGE
 from ...analysis.resonant import modulus_and_damping, reduce_resonant
 from ...analysis.rig_uncertainty import unmeasured
 from ...analysis.uncertainty import (
     Budget,
     Cause,
+    Term,
     part,
     resonant_budget,
 )
@@ -33,11 +34,10 @@ def stored_check(check: gain_check.GainCheck, rig: Rig, column: Column, frequenc
     return vars(check) | {"gain": abs(bare), "phase": cmath.phase(bare), "frequency": frequency}
 
 
-def restored_check(stored: Mapping[str, float], rig: Rig, column: Column) -> gain_check.GainCheck:
+def restored_check(stored: Mapping[str, float], rig: Rig, column: Column, mount: Mount) -> gain_check.GainCheck:
     factor = cmath.rect(stored["gain"], stored["phase"]) / _scale(rig, column, stored["frequency"])
-    return gain_check.GainCheck(
-        abs(factor), cmath.phase(factor), stored["gain_error"], stored["phase_error"], stored["damping"]
-    )
+    check = gain_check.GainCheck(*cmath.polar(factor), stored["gain_error"], stored["phase_error"], stored["damping"])
+    return mount.corrected(check, stored["frequency"])
 
 
 def _scale(rig: Rig, column: Column, frequency: float) -> complex:
@@ -53,21 +53,31 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     raw = reduce_resonant(record, rig, column, moved)
     g0 = step.get("g0", raw.g)
     softening = max(1 - raw.g / g0, 0)
-    own = gain_check.check_gain(record, moved, raw, softening)
-    earlier = gain_check.pooled_checks([restored_check(one, rig, column) for one in step.get("checks", ())], rig)
+    mount = mount_of(step, column, rig) or Mount()
+    if own := gain_check.check_gain(record, moved, raw, softening):
+        own = mount.corrected(own, raw.frequency)
+    earlier = gain_check.pooled_checks([restored_check(one, rig, column, mount) for one in step.get("checks", ())], rig)
     own, earlier = (gain_check.without_hysteresis(check) if check else None for check in (own, earlier))
     used = gain_check.combined_gain(own, earlier, raw, rig)
-    g, damping = modulus_and_damping(raw.window, column, raw.frequency, used.factor)
-    point = replace(raw, g=g, damping=damping)
+    # The planner's curve, the decay and the sweep all have the mount's damping in them too.
+    apparent = replace(raw, damping=modulus_and_damping(raw.window, column, raw.frequency, used.factor)[1])
+    moving = mount.at(raw.frequency)
+    seen = raw.window.on_the_cell(moving.factor)
+    g, damping = modulus_and_damping(seen, column, raw.frequency, used.factor)
+    size = abs(moving.factor)
+    point = replace(raw, g=g, damping=damping, window=seen, strain=raw.strain / size, rotation=raw.rotation / size)
 
-    added_damping = damping - used.gain * step["h0"] if "h0" in step else None
+    added_damping = apparent.damping - used.gain * step["h0"] if "h0" in step else None
     harmonic = harmonics.bias(softening, added_damping, step.get("curvature"))
     budget = resonant_budget(point, used, harmonic, column, inputs.specimen, rig)
-    decay = free_decay(moved, point, column, step.get("decay_cycles"))
+    decay = free_decay(moved, replace(apparent, g=g / moving.factor.real), column, step.get("decay_cycles"))
     sweep = [reduce_resonant(records.load(number), rig, column) for number in step.get("sweep", ())]
     width = half_power(sweep, column, used.factor)
+    heavier, lost = mount.added_inertia(raw.frequency).factor.real, apparent.damping - damping
+    decay = decay and replace(decay, damping=heavier * decay.damping - lost)
+    width = width and replace(width, damping=heavier * width.damping - lost)
     checks = [check for check in (own, earlier) if check]
-    damping_checks, by_base = flags.damping_findings(point, decay, width, g0), math.inf
+    damping_checks, by_base = flags.damping_findings(point, decay, width, g0 * moving.factor.real), math.inf
     values: dict[str, float] = {}
     if base := base_torque.from_base(record, moved, point, used, harmonic, column, inputs.specimen, rig):
         if not has_code(flags.precision_findings(base.budget, damping, flags.RESONANT_G).flags, Code.POOR_SIGNAL):
@@ -84,12 +94,14 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
     disagreed = step.get("disagreed", False)
     findings += flags.gain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + damping_checks
-    if "sensor_ratio" in step:
-        terms, found = base_motion(SensorRatio(**step["sensor_ratio"]), point.damping, rig)
-        budget, findings = budget + terms, findings + found
+    if moving.real_error:
+        leverage = column.leverage(g)
+        g_error = math.hypot(leverage * moving.real_error, mount.unexplained)
+        budget = [*budget, term := Term(Cause.BASE_MOTION, g_error, leverage * moving.imaginary_error / 2)]
+        findings += flags.mount_findings(term, point.damping)
     terms, found = unmeasured(point.g, point.damping, point.frequency, column, rig)
     budget, findings = budget + terms, findings + found
-    terms, found = second_mode(g0, point.g, point.damping, added_damping, point.frequency, column)
+    terms, found = second_mode(g0 * moving.factor.real, point.g, point.damping, added_damping, point.frequency, column)
     budget, findings = budget + terms, findings + found
     values |= measured_values(point, budget) | {
         "damping_decay": decay.damping if decay else math.nan,

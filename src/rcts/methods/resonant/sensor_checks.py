@@ -1,34 +1,42 @@
-"""Long, harmless sines that the rotation sensor records too, to compare it with the drive or the velocity sensor."""
+"""Long, harmless bursts that the rotation sensor records too, to compare it with the drive or the velocity sensor."""
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
-from ...analysis.base_motion import sensor_ratio
+import numpy as np
+
+from ...analysis.base_motion import FADE, MountCheck, sensor_ratio, tone_ratios
+from ...analysis.flags import OVERSHOOT
 from ...analysis.motion import motion
 from ...analysis.record import MOST_POINTS, Record
 from ...bench import drives
 from ...bench.excitation import RELAY_SETTLING, Capture, Excitation
 from ...bench.playback import Playback, play
-from ...estimation.burst_planner import BurstPlan
+from ...estimation.burst_planner import HOLD, plain_sine
+from ...estimation.planner import CEILING
 from ...inputs.sensors import Proximitors
 from ..soil_test import SoilTest
-from .burst import RANGE_STEP
+from .burst import POINTS_A_CYCLE, RANGE_STEP
+from .search import SEARCH_CEILING, SWEEP_RATIO
 
 _SECONDS, _MOST_CYCLES = 4.0, 500
-_MEASURED = 0.8  # of the burst
+# The tones are odd harmonics, and the resonance is an even one. So neither they nor the amplifier's distortion are on
+# it, where an error in h would change the strain.
+_TONES, _RESONANCE = np.array([21, 23, 25, 31, 35, 39, 45, 51, 57, 65, 73]), 28
 
 
-def check_cycles(frequency: float) -> int:
-    return min(math.ceil(_SECONDS * frequency), _MOST_CYCLES)
+def long_sine(frequency: float, torque: float = 0.0) -> Excitation:
+    cycles = min(math.ceil(_SECONDS * frequency), _MOST_CYCLES)
+    return Excitation(
+        "resonant", frequency, cycles, torque, measured_cycles=int((1 - 2 * FADE) * cycles), harmless=True
+    )
 
 
 def play_check(
-    test: SoilTest, frequency: float, torque: float, velocity: float, evaluate: Callable[[Playback, Record], None]
+    test: SoilTest, wanted: Excitation, evaluate: Callable[[Playback, Record], None], velocity: float = math.inf
 ) -> None:
     """`velocity` is the most volts that are expected of that sensor."""
-    cycles = check_cycles(frequency)
-    wanted = Excitation("resonant", frequency, cycles, torque, measured_cycles=int(_MEASURED * cycles), harmless=True)
     with play(test.bench, wanted) as playback:
         given = playback.excitation
         monitor = given.amplitude / test.rig.resonant_drive.torque_per_monitor_volt(given.range)
@@ -37,19 +45,62 @@ def play_check(
             "velocity": RANGE_STEP * (velocity + test.bench.drive_state.at_rest.get("velocity", math.inf)),
             "rotation": math.inf,
         }
-        evaluate(playback, playback.record(Capture(peaks, MOST_POINTS // 2, RELAY_SETTLING))["rotation"])
+        points = MOST_POINTS if wanted.shape else MOST_POINTS // 2
+        evaluate(playback, playback.record(Capture(peaks, points, RELAY_SETTLING))["rotation"])
 
 
-def base_is_unchecked(test: SoilTest) -> bool:
-    return isinstance(test.rig.signals.rotation, Proximitors) and test.estimate.sensor_ratio is None
+def check_mount(test: SoilTest) -> None:
+    """Once at each pressure, as soon as the resonance is well known."""
+    curve, (least, most) = test.estimate.resonant, drives.span(test.bench, "resonant")
+    if not isinstance(test.rig.signals.rotation, Proximitors) or test.estimate.mount is not None:
+        return
+    if all(point.rough for point in curve.points):
+        return
+    plan = plain_sine(test.column, curve, SEARCH_CEILING / 2, HOLD)
+    if not least <= plan.torque <= most:
+        return
 
+    def compare_sensors(playback: Playback, record: Record) -> None:
+        check = MountCheck(sensor_ratio(record, motion(record, test.rig)), curve.damping(plan.strain))
+        playback.note(mount={} if record.clipped else asdict(check))
 
-def check_base_motion(test: SoilTest, plan: BurstPlan) -> None:
-    """Shows whether the cell moves on its mount. `plan` is for a burst on resonance."""
-
-    def evaluate(playback: Playback, record: Record) -> None:
-        playback.note(sensor_ratio={} if record.clipped else asdict(sensor_ratio(record, motion(record, test.rig))))
+    def measure_tones(playback: Playback, record: Record) -> None:
+        if test.estimate.mount and not record.clipped:
+            check = MountCheck.journalled(test.estimate.mount)
+            playback.note(mount=asdict(replace(check, range=record.range, tones=tone_ratios(record, frequencies))))
 
     velocity = plan.rotation * test.rig.signals.velocity.volts_per_radian(plan.frequency)
-    play_check(test, plan.frequency, plan.torque, velocity, evaluate)
+    play_check(test, long_sine(plan.frequency, plan.torque), compare_sensors, velocity)
     test.bench.wait(plan.ringing)
+    frequencies = _tones(test, plan.frequency)
+    if (wanted := _multisine(test, plan.frequency, frequencies)).amplitude >= least:
+        play_check(test, replace(wanted, amplitude=min(wanted.amplitude, most)), measure_tones)
+
+
+def _tones(test: SoilTest, resonance: float) -> list[float]:
+    """As far up as the search goes, and clear of the mains and its harmonics."""
+    highest, mains = SWEEP_RATIO * test.rig.resonant_drive.highest_frequency, test.rig.mains
+    bandwidth = 2 / long_sine(resonance).duration
+    return [
+        f
+        for f in (resonance * _TONES / _RESONANCE).tolist()
+        if f < highest and abs(math.remainder(f, mains)) > bandwidth
+    ]
+
+
+def _multisine(test: SoilTest, resonance: float, frequencies: list[float]) -> Excitation:
+    """It turns the head equally at each frequency."""
+    column, curve, sine = test.column, test.estimate.resonant, long_sine(resonance)
+    strain = SEARCH_CEILING / (CEILING * OVERSHOOT)
+    count = min(POINTS_A_CYCLE * sine.cycles, drives.most_shape_points(test.bench))
+    place = np.arange(count) / count
+    tones = np.exp(2j * np.pi * np.outer(place * sine.duration, frequencies))
+    # Of many sets of phases, that with the lowest peak allows the largest tones.
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(frequencies), _MOST_CYCLES)))
+    peaks = np.abs((tones[place * sine.cycles < _RESONANCE] @ phases).real).max(axis=0)
+    tones *= phases[:, peaks.argmin()]
+    commands = [column.command(curve.modulus(strain), curve.damping(strain), f) for f in frequencies]
+    torque = (tones @ commands).real * column.geometry.rotation(strain) / peaks.min()
+    torque *= np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / FADE, 1)) ** 2
+    peak = float(np.abs(torque).max())
+    return replace(sine, amplitude=peak, shape=tuple((torque / peak).tolist()), irregular=True)

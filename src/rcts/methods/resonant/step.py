@@ -26,9 +26,10 @@ from ...estimation.planner import CEILING, PROGRESS, RESONANT_STRIDE, Aim, next_
 from .. import soil_test
 from ..soil_test import SoilTest
 from ..steps import Outcome, Skipped
-from . import diagnosis, sensor_checks
+from . import diagnosis
 from .burst import MOST_TRIES, OutOfCycles, fire
 from .search import SEARCH_CEILING, find_resonance, modulus_has_dropped, rough_if_off_resonance
+from .sensor_checks import check_mount
 
 _PLANNED_NOISE = 0.6  # the noise that a hold is planned for, as a share of the tolerance
 _PROBE_NOISE = 3  # times the noise of a measuring burst
@@ -70,10 +71,7 @@ def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
         outcome = Outcome(record) if record else _measure(test, min(target, LINEAR_STRAIN))
     if search == "sweep":
         outcome.facts["sweep"] = _sweep(test, _within_reach(test, min(target, test.estimate.resonant.reach))[0])
-    if sensor_checks.base_is_unchecked(test):
-        strain, limited = _within_reach(test, SEARCH_CEILING / 2)
-        if not limited:
-            sensor_checks.check_base_motion(test, bursts.plain_sine(test.column, test.estimate.resonant, strain, HOLD))
+    check_mount(test)
     return replace(outcome, facts=outcome.facts | small_strain_facts(test))
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from ...analysis import flags
-from ...analysis.base_motion import SensorRatio, base_motion
 from ...analysis.codes import Code, Flag
 from ...analysis.column import Column
 from ...analysis.flags import Findings
 from ...analysis.loop import Loop
+from ...analysis.mount import mount_of
 from ...analysis.record import Record
 from ...analysis.rig_uncertainty import unmeasured
 from ...analysis.torque_constant import TorqueConstantCheck, TorqueGain, torque_gain
@@ -37,10 +37,8 @@ def coils_gain(step: Mapping[str, Any], column: Column, rig: Rig) -> TorqueGain 
     """From the step's checks of the torque constant. None if a torque cell measures the torque."""
     if rig.signals.torque is not None:
         return None
-    base = base_motion(SensorRatio(**step["sensor_ratio"]), 0.0, rig)[0] if step.get("sensor_ratio") else []
-    # Near the mount's resonance, the error in h is the better measure of the error in G.
-    uncertainty = sum(term.g + 2 * term.damping for term in base)
-    return torque_gain([TorqueConstantCheck(**each) for each in _stored_checks(step)], column, rig, uncertainty)
+    checks = [TorqueConstantCheck(**each) for each in _stored_checks(step)]
+    return torque_gain(checks, column, rig, mount_of(step, column, rig))
 
 
 def _stored_checks(step: Mapping[str, Any]) -> list[dict[str, Any]]:

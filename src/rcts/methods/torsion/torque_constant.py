@@ -15,7 +15,7 @@ from ...estimation.burst_planner import settling_time
 from ...estimation.planner import PROGRESS
 from ..resonant import diagnosis
 from ..resonant.search import SEARCH_CEILING, SWEEP_RATIO
-from ..resonant.sensor_checks import check_cycles, play_check
+from ..resonant.sensor_checks import check_mount, long_sine, play_check
 from ..soil_test import SoilTest
 from ..steps import can_damage
 
@@ -29,6 +29,7 @@ def check_torque_constant(test: SoilTest) -> None:
     if test.rig.signals.torque:
         return
     if not estimate.constant_checks and estimate.resonant.points:
+        check_mount(test)
         curve = estimate.resonant
         target = test.history.step.started["target"] if test.history.step else None
         peak = min(max(target or LINEAR_STRAIN, SEARCH_CEILING), LINEAR_STRAIN) / OVERSHOOT
@@ -56,10 +57,10 @@ def _measure_constant(test: SoilTest, resonance: float, damping: float, peak: fl
     for times in (low, high) if high > PROGRESS * low else (low,):
         frequency = times * resonance
         # Starting and stopping each ring the column by so many times the steady amplitude, and the two may add.
-        left = math.exp(-2 * math.pi * damping * check_cycles(frequency) / times)
+        left = math.exp(-2 * math.pi * damping * long_sine(frequency).cycles / times)
         # The transient is at the resonant frequency, where the coils' lag attenuates less.
         excited = times * float(abs(column.coils.lag(frequency) / column.coils.lag(resonance)))
-        order = column.order(column.modulus_at_resonance(resonance), damping, frequency)
+        order = abs(column.command(column.modulus_at_resonance(resonance), damping, frequency))
         if (torque := min(column.geometry.rotation(peak) / (1 + excited * (1 + left)) * order, most)) >= least:
-            play_check(test, frequency, torque, math.inf, evaluate)
+            play_check(test, long_sine(frequency, torque), evaluate)
             test.bench.wait(settling_time(resonance, damping))
