@@ -4,6 +4,8 @@ import pytest
 
 import rcts
 from helpers import rig_with
+from rcts.inputs.provenance import why_uncalibrated
+from rcts.inputs.rig import Rig
 
 CARD_CELL = {"recorder": "card", "channel": 7, "full_scale": "2 N*m", "output": "9 V"}
 
@@ -50,3 +52,8 @@ def test_a_channel_that_the_card_lacks_is_refused_before_anything_is_loaded(star
     with pytest.raises(rcts.InputError, match=message), session:
         session.run_protocol()
     assert session._simulator.bench.cell.chamber.regulators["cell_pressure"].set_point == 0
+
+
+def test_an_uncalibrated_rig_may_have_braces_in_its_path():
+    rig = Rig.parse(rcts.load_rig().table(), "{lab}/rig.toml")
+    assert "`rcts calibrate --rig {lab}/rig.toml`" in why_uncalibrated(rig)

@@ -35,10 +35,15 @@ def required_routines(rig: Rig) -> list[str]:
     return [name for name in CONSTANTS if name not in needless]
 
 
+def _command(rig: Rig, *routines: str) -> str:
+    words = ["rcts", "calibrate", *routines, "--rig", rig.origin]
+    return f"`{' '.join(words)}`"
+
+
 def require_routine(rig: Rig, name: str) -> None:
     """For a test that has constants of its own."""
     if not (rig.simulated or name in rig.calibration or rig.calibration.get("certificate")):
-        raise InputError(f"{rig.origin}: {name}: is not calibrated; run `rcts calibrate {name} --rig {rig.origin}`")
+        raise InputError(f"{rig.origin}: {name}: is not calibrated; run {_command(rig, name)}")
 
 
 def calibrated_on(rig: Rig) -> date | None:
@@ -59,12 +64,12 @@ def due_date(rig: Rig) -> date | None:
 
 def why_uncalibrated(rig: Rig) -> str:
     """Empty if its constants have a source. Otherwise what is lacking, and the command that supplies it."""
-    record, command = rig.calibration, f"`rcts calibrate {{}}--rig {rig.origin}`"
+    record = rig.calibration
     if rig.failed_reference:
-        mend = f"Check that the bar is tight, and run {command.format('reference ')}"
+        mend = f"Check that the bar is tight, and run {_command(rig, 'reference')}"
         return f"has failed its reference check ({rig.failed_reference}). {mend}; if it fails again, calibrate the rig"
     if (due := due_date(rig)) and due < date.today():
-        return f"was due on {due}. Run {command.format('')}, or enter the new certificate and its due date"
+        return f"was due on {due}. Run {_command(rig)}, or enter the new certificate and its due date"
     if record.get("certificate"):
         return ""
     wanted = [*required_routines(rig), "reference"]
@@ -72,11 +77,11 @@ def why_uncalibrated(rig: Rig) -> str:
         return ""
     if missing == wanted:
         return (
-            f"is missing, so G and h could be seriously wrong. Run {command.format('')}. If the constants are from an "
+            f"is missing, so G and h could be seriously wrong. Run {_command(rig)}. If the constants are from an "
             'outside calibration, name it under [calibration], as certificate = "…"'
         )
-    names = " ".join(dict.fromkeys([*missing, "reference"]))
-    return f"is not complete. Run {command.format(names + ' ')}"
+    names = dict.fromkeys([*missing, "reference"])
+    return f"is not complete. Run {_command(rig, *names)}"
 
 
 def refuse_unproven(rig: Rig, specimen: Specimen) -> None:
