@@ -92,10 +92,14 @@ def compare(
     return rows
 
 
+def _lacking(state: StressState, relation: str, needed: str) -> Comparison:
+    return Comparison(state, relation, "g_ratio", math.nan, math.nan, math.nan, f"needs {needed}")
+
+
 def _yokota(state: StressState, name: str | None, g0: float) -> Iterator[Comparison]:
     if name is None or not state.pressure_kpa > 0:
-        lacking = "the consolidation pressure" if name else 'a soil class, such as "alluvial sand"'
-        yield Comparison(state, "Yokota", "g_ratio", math.nan, math.nan, math.nan, f"needs {lacking}")
+        needed = "the consolidation pressure" if name else 'a soil class, such as "alluvial sand"'
+        yield _lacking(state, "Yokota", needed)
         return
     curve = published.yokota_curve(name, 1e3 * state.pressure_kpa)
     note = "outside its range: for isotropic consolidation" if state.stress_ratio > 1 else ""
@@ -105,11 +109,8 @@ def _yokota(state: StressState, name: str | None, g0: float) -> Iterator[Compari
 def _by_plasticity(
     state: StressState, plasticity: float | None, group: str | None, ocr: float, g0: float
 ) -> Iterator[Comparison]:
-    def lacking(relation: str, what: str) -> Comparison:
-        return Comparison(state, relation, "g_ratio", math.nan, math.nan, math.nan, f"needs {what}")
-
     if plasticity is None and group != "sand":
-        yield from (lacking(relation, "the plasticity index") for relation in (DARENDELI, VUCETIC_DOBRY))
+        yield from (_lacking(state, relation, "the plasticity index") for relation in (DARENDELI, VUCETIC_DOBRY))
         return
     index, strains = plasticity or 0.0, (G0_STRAIN, *_STRAINS)
     assumed = ["a sand is taken to have no plasticity"] if plasticity is None else []
@@ -118,9 +119,9 @@ def _by_plasticity(
         note = "; ".join([f"for OCR {ocr:g}, {DARENDELI_FREQUENCY:g} Hz and {DARENDELI_CYCLES} cycles", *assumed])
         yield from _beside(state, f"{DARENDELI}, PI {index:g}", curve, g0, strains, note)
     else:
-        yield lacking(DARENDELI, "the consolidation pressure")
+        yield _lacking(state, DARENDELI, "the consolidation pressure")
     if index > VUCETIC_DOBRY_INDICES[-1]:
-        yield lacking(VUCETIC_DOBRY, f"a plasticity index of at most {VUCETIC_DOBRY_INDICES[-1]}")
+        yield _lacking(state, VUCETIC_DOBRY, f"a plasticity index of at most {VUCETIC_DOBRY_INDICES[-1]}")
     else:
         yield from _beside(state, f"{VUCETIC_DOBRY}, PI {index:g}", vucetic_dobry(index), g0, strains, "".join(assumed))
 

@@ -19,7 +19,7 @@ from .models.misfit import G_RATIO_LIMIT, Misfit, damping_limit
 from .models.points import Points, gaps
 from .models.published import G0_STRAIN, SHIBATA_EXPONENTS
 from .models.rate_effect import USUAL_RISE, RateEffect
-from .models.regression import Array, Constant, NotFitted
+from .models.regression import Array, Constant, NotFitted, rms
 from .models.smooth import fit_smooth
 from .options import choice
 from .states import Runs, StressState, opened, stress_states
@@ -41,7 +41,7 @@ class Fit:
     g_residuals: Array = field(repr=False)  # measured over fitted, less one
     damping_residuals: Array = field(repr=False)  # measured less fitted
     _curve: Shape = field(repr=False)
-    _points: Points | None = field(default=None, repr=False)
+    _points: Points = field(repr=False)
 
     @property
     def g0_mpa(self) -> float:
@@ -140,7 +140,6 @@ class Ranking:
 
 def misfit_of(found: Fit, curve: Shape | None = None) -> Misfit:
     """Of the fit itself, or of a `curve` that stands for it, such as an exported table."""
-    assert found._points is not None
     fitted, points = found._curve, found._points
     misfit = Misfit.of(fitted, 1e6 * found.g0_mpa, points)
     if curve is None:
@@ -259,23 +258,22 @@ def rank(state: StressState, name: str | None = None, material: bool = False) ->
         return Ranking(state, (), dict.fromkeys([name] if name else MODELS, "only G0 was read at this pressure"))
     points = state.at_one_frequency(state.points, material=material)
     fitter, not_fitted = Fitter(points), {}
-    found: dict[str, tuple[Fitted, Points]] = {}
+    found: dict[str, Fitted] = {}
     for one in [name] if name else MODELS:
         try:
             if one in (SHIBATA.name, SHIBATA_EFFECTIVE.name) and not points.pressure > 0:
                 raise NotFitted("this model needs the consolidation pressure, and the run has none")
             if one == SHIBATA_EFFECTIVE.name:
-                weakened = _weakened(points, state)
-                found[one] = Fitter(weakened).fit(SHIBATA_EFFECTIVE), weakened
+                found[one] = Fitter(_weakened(points, state)).fit(SHIBATA_EFFECTIVE)
             else:
-                found[one] = fit_smooth(points).fitted if one == SMOOTH else fitter.fit(MODELS[one]), points
+                found[one] = fit_smooth(points).fitted if one == SMOOTH else fitter.fit(MODELS[one])
         except NotFitted as why:
             not_fitted[one] = str(why)
     good = set(found)
     if name is None:
         good, smooth = _following(found, points)
         if smooth:
-            found[SMOOTH] = smooth, points
+            found[SMOOTH] = smooth
 
     def preference(one: str) -> int:
         return 0 if one in good else 1 if one == SMOOTH else 2
@@ -283,7 +281,7 @@ def rank(state: StressState, name: str | None = None, material: bool = False) ->
     def is_ahead(one: str, other: str) -> bool:
         if preference(one) != preference(other):
             return preference(one) < preference(other)
-        return found[one][0].score < found[other][0].score - _TIE
+        return found[one].score < found[other].score - _TIE
 
     fits = [
         Fit(
@@ -295,26 +293,26 @@ def rank(state: StressState, name: str | None = None, material: bool = False) ->
             fitted.g_residuals,
             fitted.damping_residuals,
             fitted.curve,
-            own,
+            fitted.points,
         )
-        for one, (fitted, own) in found.items()
+        for one, fitted in found.items()
     ]
     return Ranking(state, tuple(sorted(fits, key=lambda one: one.rank)), not_fitted)
 
 
-def _following(found: dict[str, tuple[Fitted, Points]], points: Points) -> tuple[set[str], Fitted | None]:
+def _following(found: dict[str, Fitted], points: Points) -> tuple[set[str], Fitted | None]:
     """The models that follow the points; and the smooth curve, if none of them can be the design curve."""
-    good = {name for name, pair in found.items() if selection.is_close(*pair)}
-    plain = sorted(found.keys() - {SHIBATA_EFFECTIVE.name}, key=lambda name: found[name][0].score)
+    good = {name for name, fitted in found.items() if selection.is_close(fitted)}
+    plain = sorted(found.keys() - {SHIBATA_EFFECTIVE.name}, key=lambda name: found[name].score)
     if plain and plain[0] in good:
         return good, None
     try:
         smooth = fit_smooth(points)
     except NotFitted:
         return good, None
-    good |= {name for name, (fitted, own) in found.items() if selection.is_as_good(fitted, smooth, own)}
+    good |= {name for name, fitted in found.items() if selection.is_as_good(fitted, smooth)}
     # Points that fix no model, and that no smooth curve can follow in G, are only scatter.
-    scatter = not plain and Misfit.of(smooth.fitted.curve, smooth.fitted.g0, points).g_shares.max() > 1
+    scatter = not plain and smooth.fitted.misfit.g_shares.max() > 1
     return good, None if scatter or good.intersection(plain) else smooth.fitted
 
 
@@ -327,11 +325,6 @@ def modulus_at(state: StressState, strain: float) -> tuple[float, bool]:
         return g, False
     best = rank(state).best
     return (float(best.g_mpa(strain)), True) if best else (g, False)
-
-
-def rms(values: Array) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
 
 
 def _weakened(points: Points, state: StressState) -> Points:

@@ -7,9 +7,8 @@ import numpy as np
 from ..errors import InputError
 from ..runs.results import StepResult
 from ..runs.run import Run
-from .fits import rms
 from .models.bilinear import fit_bilinear
-from .models.regression import Array, Constant, NotFitted
+from .models.regression import Array, Constant, NotFitted, rms
 from .states import Runs, objection, opened, unusable
 
 

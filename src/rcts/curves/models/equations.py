@@ -6,7 +6,7 @@ Yokota's α and β or Ramberg and Osgood's K and R, which are worked out from th
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -133,19 +133,16 @@ RAMBERG_OSGOOD = Model(
     _ramberg_osgood_loop,
     backbone=ramberg_osgood,
 )
-SHIBATA = Model(
-    "shibata",
-    lambda g0, reference, exponent, pressure: {"c": math.sqrt(pressure / KGF_CM2) / reference},
-    _proportional,
-    {"max_damping": 0.2},
-    free_exponent=False,
+# Shibata's curves are Hardin and Drnevich's, with other constants.
+SHIBATA = replace(
+    HARDIN_DRNEVICH,
+    name="shibata",
+    constants=lambda g0, reference, exponent, pressure: {"c": math.sqrt(pressure / KGF_CM2) / reference},
 )
-SHIBATA_EFFECTIVE = Model(
-    "shibata-effective",
-    lambda g0, reference, exponent, pressure: {"a": g0 / pressure, "b": g0 * reference / pressure},
-    _proportional,
-    {"max_damping": 0.2},
-    free_exponent=False,
+SHIBATA_EFFECTIVE = replace(
+    HARDIN_DRNEVICH,
+    name="shibata-effective",
+    constants=lambda g0, reference, exponent, pressure: {"a": g0 / pressure, "b": g0 * reference / pressure},
 )
 MODIFIED_HYPERBOLA = Model(
     "modified-hyperbola",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .equations import MODIFIED_HYPERBOLA, Curve, Model, Shape
-from .misfit import DAMPING_KNEE
+from .misfit import DAMPING_KNEE, Misfit
 from .points import Points, levels
 from .regression import Array, Constant, NotFitted, Solution, solve
 
@@ -23,12 +23,17 @@ _EXACT = 1e-6
 
 @dataclass(frozen=True)
 class Fitted:
+    points: Points
     curve: Shape
     g0: float
     constants: dict[str, Constant]
     g_residuals: Array  # measured over fitted, less one
     damping_residuals: Array  # measured less fitted
     score: float  # Akaike's criterion: the lower, the better
+
+    @property
+    def misfit(self) -> Misfit:
+        return Misfit.of(self.curve, self.g0, self.points)
 
 
 class Fitter:
@@ -67,7 +72,7 @@ class Fitter:
         if has_damping(points):
             # Every model is scored on one scale, on which a lost floor counts.
             score += _akaike((left / np.hypot(points.damping, DAMPING_KNEE))[known], len(model.damping_start))
-        return Fitted(curve, math.exp(modulus.x[0]), constants, np.expm1(modulus.residuals), left, score)
+        return Fitted(points, curve, math.exp(modulus.x[0]), constants, np.expm1(modulus.residuals), left, score)
 
 
 def nearest_hyperbola(points: Points) -> Curve:

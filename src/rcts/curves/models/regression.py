@@ -57,6 +57,12 @@ class Solution:
         )
 
 
+def rms(values: Array) -> float:
+    """Of those that are known."""
+    known = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else math.nan
+
+
 def slopes(function: Function, x: Array) -> Array:
     return np.reshape(approx_fprime(x, function, 1e-7), (-1, len(x)))
 
@@ -70,9 +76,9 @@ def solve(
     found = least_squares(residuals, start, bounds=(least, most), xtol=1e-12, ftol=1e-12, gtol=1e-12, max_nfev=200)
     influence, freedom = np.linalg.pinv(found.jac), len(found.fun) - len(start)
     leverage = np.einsum("ij,ji->i", found.jac, influence)
-    pooled_checks = np.full(len(found.fun), found.fun @ found.fun / max(freedom, 1))
+    pooled = np.full(len(found.fun), found.fun @ found.fun / max(freedom, 1))
     own = (found.fun / np.maximum(1 - leverage, 1e-6)) ** 2  # the jackknife's estimate, known as HC3
-    return Solution(found.x, found.fun, influence, np.array([pooled_checks, own]), freedom)
+    return Solution(found.x, found.fun, influence, np.array([pooled, own]), freedom)
 
 
 def power_law(x: Array, y: Array) -> tuple[Constant, Constant, Array]:

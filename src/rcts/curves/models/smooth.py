@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 from scipy.special import stdtrit
 
@@ -17,6 +18,7 @@ from .points import Points, gaps, levels
 from .regression import Array, Constant, NotFitted
 
 _SIZE = 24  # coefficients
+_KNOTS = np.arange(-3, _SIZE + 1) / (_SIZE - 3)  # evenly spaced, for a cubic from 0 to 1
 _STIFFNESSES = np.geomspace(1e-4, 1e5, 28)
 _BENDING = np.diff(np.eye(_SIZE), 2, axis=0)
 _MOST_HELD = 60  # points that are held within their bounds; with more, they are mere scatter
@@ -39,8 +41,8 @@ class Spline:
 
     def __call__(self, x: Array) -> Array:
         """It is level beyond its ends."""
-        first, weights = _pieces(x, self.start, self.end)
-        return np.asarray(sum(weight * self.coefficients[first + n] for n, weight in enumerate(weights)))
+        along = np.clip((x - self.start) / (self.end - self.start), 0, 1)
+        return np.asarray(BSpline(_KNOTS, self.coefficients, 3)(along))
 
 
 @dataclass(frozen=True)
@@ -103,19 +105,8 @@ def _likeliest(basis: Array, y: Array) -> tuple[float, float, float]:
 
 
 def _basis(x: Array, start: float, end: float) -> Array:
-    first, weights = _pieces(x, start, end)
-    basis = np.zeros((len(x), _SIZE))
-    for n, weight in enumerate(weights):
-        basis[np.arange(len(x)), first + n] = weight
-    return basis
-
-
-def _pieces(x: Array, start: float, end: float) -> tuple[np.ndarray, tuple[Array, ...]]:
-    """For each x, the first of the four coefficients that it rests on, and their weights."""
-    along = np.clip((x - start) / (end - start), 0, 1) * (_SIZE - 3)
-    first = np.minimum(np.nan_to_num(along).astype(int), _SIZE - 4)
-    t, u = along - first, 1 - (along - first)
-    return first, (u**3 / 6, 2 / 3 - t**2 + t**3 / 2, 2 / 3 - u**2 + u**3 / 2, t**3 / 6)
+    """For each x, a row with the weight of every coefficient."""
+    return Spline(start, end, np.eye(_SIZE))(x)
 
 
 def damping_scale(damping: Array) -> Array:
@@ -191,7 +182,7 @@ def fit_smooth(points: Points) -> SmoothFit:
     if damping:
         constants["min_damping"] = Constant(float(curve.damping(0)), math.nan, math.nan)
     residuals = points.g / (g0 * points.modulus_ratio(curve)) - 1, points.damping - points.damping_on(curve)
-    fitted = Fitted(curve, g0, constants, *residuals, math.nan)
+    fitted = Fitted(points, curve, g0, constants, *residuals, math.nan)
     return SmoothFit(fitted, modulus.scatter, damping.scatter if damping else math.nan)
 
 
