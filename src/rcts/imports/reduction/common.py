@@ -113,6 +113,11 @@ def coverage(freedom: float) -> float:
     return float(stdtrit(freedom, 0.975)) if freedom >= 1 else math.nan
 
 
+def beyond_noise(residuals: Array) -> float:
+    """The rms of the part that carries over from one sample to the next, as white noise does not."""
+    return math.sqrt(max(float(np.mean(residuals[1:] * residuals[:-1])), 0))
+
+
 def motion_in(signals: Signals) -> str:
     return next(name for name in MOTIONS if name in signals)
 

@@ -24,29 +24,24 @@ def last_decay(places: Array, sizes: Array, noise: float = 0) -> int:
     above = np.flatnonzero(sizes[:end] > 1.1 * sizes[end] + 6 * noise)
     if not len(above) and sizes.min() > 0.9 * sizes.max() - 6 * noise:
         return first
-    top, logs = int(above[-1] if len(above) else sizes.argmax()), np.log(sizes)
-    # Go back for as long as the fall keeps half its rate. The rate is taken afresh, since it changes with strain.
-    for _ in range(30):
-        fallen = _fallen(sizes, top, 1.5)
-        if fallen == top:
-            break
-        rate = (logs[top] - logs[fallen]) / (places[fallen] - places[top])
-        before, top = top, int(np.argmax(logs[:fallen] + rate / 2 * places[:fallen]))
-        if top == before:
-            break
+    top = int(above[-1] if len(above) else sizes.argmax())
+    top = _start_of_fall(places, sizes, np.log(sizes), top, 1.5)
     # Friction takes as much from a small swing as from a large one. So its rate quickens, but its slope holds.
-    earlier = _slope_holds_from(places, sizes, top)
+    earlier = _start_of_fall(places, sizes, sizes, top, 2)
     return first + (earlier if sizes[earlier] > 1.15 * sizes[top] + 6 * noise else top)
 
 
-def _slope_holds_from(places: Array, sizes: Array, top: int) -> int:
-    """Go back for as long as the swings lose at least half as much in a cycle as they do after `top`."""
+def _start_of_fall(places: Array, sizes: Array, heights: Array, top: int, factor: float) -> int:
+    """Go back for as long as `heights` fall at least half as fast as they do after `top`, while sizes fall by `factor`.
+
+    The slope is taken afresh each time, since it changes with strain.
+    """
     for _ in range(30):
-        fallen = _fallen(sizes, top, 2)
+        fallen = _fallen(sizes, top, factor)
         if fallen == top:
             break
-        slope = (sizes[top] - sizes[fallen]) / (places[fallen] - places[top])
-        before, top = top, int(np.argmax(sizes[:fallen] + slope / 2 * places[:fallen]))
+        slope = (heights[top] - heights[fallen]) / (places[fallen] - places[top])
+        before, top = top, int(np.argmax(heights[:fallen] + slope / 2 * places[:fallen]))
         if top == before:
             break
     return top

@@ -9,23 +9,18 @@ from ...analysis.column import Column
 from ...analysis.hysteresis import Loops, SensorNoise, Signal, reduce_loops
 from ...analysis.record import Array
 from .common import Line
-from .reversals import Cycles, Index, Sampled, resample
+from .reversals import Cycles, Index, Sampled
 
 ENOUGH_SAMPLES = 15.5  # in a cycle
 _DRAWN = 32  # points on a cycle that has fewer
 _BLOCK = 200_000  # samples at a time
 
 
-def over_cycles(reduce: np.ufunc, values: Array, cycles: Cycles) -> Array:
-    """The greatest, least or sum of each cycle's samples."""
-    ends = np.column_stack([cycles.start, cycles.start + cycles.length]).ravel()
-    return np.asarray(reduce.reduceat(values, np.minimum(np.rint(ends).astype(np.intp), len(values) - 1))[::2])
-
-
 def purity(values: Array, cycles: Cycles) -> Array:
     """The share of each cycle's variance that is a sine of its period. Drift counts against it."""
-    rows = resample(values, cycles.start, cycles.length, 16)[:, :-1]
-    return np.asarray(2 * np.abs(_fundamental(rows)) ** 2 / np.maximum(rows.var(axis=1), 1e-300))
+    rows = cycles.resample(values)[:, :-1]
+    fundamental = np.fft.rfft(rows, norm="forward")[:, 1]
+    return np.asarray(2 * np.abs(fundamental) ** 2 / np.maximum(rows.var(axis=1), 1e-300))
 
 
 def shapes(load: Sampled, motion: Sampled, cycles: Cycles, frequency: Array, column: Column | None) -> dict[str, Array]:
@@ -76,7 +71,7 @@ def _reduced(
         if size:
             grids.append(_own_samples(trace.values, start, length, size, creep[rows]))
         else:
-            grids.append(resample(trace.values, start, length, _DRAWN)[:, :-1])
+            grids.append(Cycles(start, length, cycles.joined[rows]).resample(trace.values, _DRAWN)[:, :-1])
         signals.append(Signal(grids[-1], creep[rows], creep[rows], SensorNoise(trace.noise), 1.0))
     return reduce_loops(signals[0], signals[1], frequency[rows] * (length / size if size else 1), column), grids
 
@@ -101,13 +96,13 @@ def _own_samples(values: Array, start: Array, length: Array, size: int, creep: A
 
 def _drift(trace: Sampled, cycles: Cycles) -> tuple[Array, Array, Array]:
     """For each cycle: its amplitude; how far it creeps; and by what share of its width it fails to close."""
-    top, low = (over_cycles(reduce, trace.values, cycles) for reduce in (np.maximum, np.minimum))
+    top, low = cycles.extremes(trace.values)
     amplitude = np.maximum(top - low, 1e-30) / 2
-    gap = np.diff(resample(trace.values, cycles.start, cycles.length, 1))[:, 0]
+    gap = np.diff(cycles.resample(trace.values, 1))[:, 0]
     # The samples beyond either end may be another step's. Doing without them magnifies noise.
     has_gap = np.maximum(np.abs(gap), 0.04 * amplitude) > 12 * trace.noise
     has_gap &= (cycles.length > 12) & (trace.quantum < 0.003 * amplitude)
-    gap[has_gap] = np.diff(resample(trace.values, cycles.start[has_gap], cycles.length[has_gap], 1, own=True))[:, 0]
+    gap[has_gap] = np.diff(cycles[has_gap].resample(trace.values, 1, own=True))[:, 0]
     # A first loading leaves a gap too, but only creep also moves the neighbouring loops.
     shifts = _shifts((top + low) / 2, cycles)
     creep = np.median([gap, *np.where(np.isnan(shifts), gap, shifts)], axis=0)
@@ -135,8 +130,3 @@ def _spike(rows: Array, noise: float) -> Array:
     rise = np.diff(rows[:, 2:-2])
     out = np.minimum(np.abs(rise[:, 1:]), np.abs(rise[:, :-1])) * (rise[:, 1:] * rise[:, :-1] < 0)
     return np.asarray(out.max(axis=1) - 8 * noise - 8 * rows.std(axis=1) / rows.shape[1])
-
-
-def _fundamental(rows: Array) -> Array:
-    turn = 2 * math.pi * np.arange(rows.shape[1]) / rows.shape[1]
-    return np.asarray((rows @ np.cos(turn) - 1j * (rows @ np.sin(turn))) / len(turn))

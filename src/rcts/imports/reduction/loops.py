@@ -13,8 +13,8 @@ from ...analysis.record import Array
 from ...analysis.torsion import specimen_torque
 from ...errors import InputError
 from .common import IMPOSSIBLE, POOR_SIGNAL, REVERSED, Line, Measured, Panel, Setup, Signals, coverage, impossible
-from .loop_shapes import ENOUGH_SAMPLES, outline, over_cycles, purity, shapes
-from .reversals import FEWEST_SAMPLES, Cycles, Sampled, find_cycles, resample
+from .loop_shapes import ENOUGH_SAMPLES, outline, purity, shapes
+from .reversals import FEWEST_SAMPLES, Cycles, Sampled, find_cycles
 
 PAIRS = (
     ("stress", "strain"),
@@ -139,7 +139,8 @@ def _cycles(load: Sampled, motion: Sampled, pair: tuple[str, str], setup: Setup)
             setup.refuse_stuck(name)
         if cycles := find_cycles(trace):
             pure = purity(trace.values, cycles)
-            sizes = over_cycles(np.maximum, trace.values, cycles) - over_cycles(np.minimum, trace.values, cycles)
+            top, low = cycles.extremes(trace.values)
+            sizes = top - low
             small, runs = sizes < 0.1 * sizes.max(), np.cumsum(~cycles.joined)
             keep = pure > np.where(small, 0.7, 0.2)
             # Noise at rest may pass for a cycle or two in one signal, but hardly in both.
@@ -165,7 +166,7 @@ def _cycles(load: Sampled, motion: Sampled, pair: tuple[str, str], setup: Setup)
     for name, trace in zip(pair, traces, strict=True):
         if trace is not driver and not _follows(trace, driver, cycles):
             setup.refuse_stuck(name, "does not follow the loading")
-    return cycles, resample(driver.values, cycles.start, cycles.length, 16)[:, :-1].std(axis=1)
+    return cycles, cycles.resample(driver.values)[:, :-1].std(axis=1)
 
 
 def _never_returns(motion: Sampled) -> bool:
@@ -178,7 +179,7 @@ def _never_returns(motion: Sampled) -> bool:
 
 def _likeness(first: Array, second: Array, cycles: Cycles) -> tuple[Array, Array]:
     """How alike two signals' changes are in each cycle, from −1 to 1, whatever the creep; and the first's size."""
-    grids = (np.diff(resample(values, cycles.start, cycles.length, 16)) for values in (first, second))
+    grids = (np.diff(cycles.resample(values)) for values in (first, second))
     a, b = (grid - grid.mean(axis=1, keepdims=True) for grid in grids)
     return np.mean(a * b, axis=1) / np.maximum(a.std(axis=1) * b.std(axis=1), 1e-300), a.std(axis=1)
 
@@ -193,7 +194,7 @@ def _follows(response: Sampled, driver: Sampled, cycles: Cycles) -> bool:
 def _mean(values: Array | None, cycles: Cycles) -> Array:
     if values is None:
         return np.full(len(cycles.start), np.nan)
-    return over_cycles(np.add, values, cycles) / over_cycles(np.add, np.ones(len(values)), cycles)
+    return cycles.reduce(np.add, values) / cycles.reduce(np.add, np.ones(len(values)))
 
 
 def _sensor_checks(traces: dict[str, Sampled], cycles: Cycles) -> tuple[dict[Flag, Mask], Mask]:
@@ -201,7 +202,7 @@ def _sensor_checks(traces: dict[str, Sampled], cycles: Cycles) -> tuple[dict[Fla
     checks, either = {}, np.zeros(len(cycles.start), dtype=bool)
     for name, trace in traces.items():
         values, signal = trace.values, name.replace("_", " ")
-        top, low = (over_cycles(reduce, values, cycles) for reduce in (np.maximum, np.minimum))
+        top, low = cycles.extremes(values)
         # A coarse converter flattens a peak too, by this share of the cycle.
         flat = np.arccos(np.maximum(1 - 2 * trace.quantum / np.maximum(top - low, 1e-30), -1)) / math.pi
         railed = np.maximum(*(_mean((values == rail).astype(float), cycles) for rail in (values.max(), values.min())))
@@ -220,7 +221,7 @@ def _timing(time: Array, cycles: Cycles) -> tuple[Array, NDArray[np.bool_]]:
     inner = Cycles(cycles.start + 0.1 * cycles.length, 0.8 * cycles.length, cycles.joined)
     began, ended = np.interp([inner.start, inner.start + inner.length], np.arange(len(time)), time)
     span = np.where(ended > began, ended - began, np.nan)
-    longest = over_cycles(np.maximum, np.diff(time), inner)
+    longest = inner.reduce(np.maximum, np.diff(time))
     return 0.8 / span, longest > np.maximum(1.7 / inner.length, 0.03) * span
 
 
@@ -265,7 +266,7 @@ def _changes(traces: tuple[Sampled, Sampled], cycles: Cycles) -> Array:
     """For each signal, the logarithm of a cycle's size over that of the one before, less what noise allows."""
     rows = []
     for trace in traces:
-        sizes = np.maximum(resample(trace.values, cycles.start, cycles.length, 16)[:, :-1].std(axis=1), 1e-300)
+        sizes = np.maximum(cycles.resample(trace.values)[:, :-1].std(axis=1), 1e-300)
         change = np.where(cycles.joined, np.diff(np.log(sizes), prepend=np.log(sizes[0])), 0)
         rows.append(np.sign(change) * np.maximum(np.abs(change) - trace.noise / sizes, 0))
     return np.array(rows)

@@ -11,7 +11,7 @@ from ...analysis.noise import white_noise
 from ...analysis.record import Array
 from ...analysis.tips import Mask
 from ...errors import InputError
-from .common import Line, coverage
+from .common import Line, beyond_noise, coverage
 
 SEVERAL_PEAKS = Flag(Code.SEVERAL_PEAKS)
 RISES_BELOW = Flag(Code.LOWER_MODE)
@@ -150,8 +150,7 @@ def fit_peak(frequency: Array, response: Array, name: str) -> Peak:
         height=float(response[top] * height),
         softening=lean / (1 + middle),
         misfit=misfit,
-        # White noise does not carry over from one reading to the next.
-        unexplained=math.sqrt(max(float(np.mean(left[1:] * left[:-1])), 0)),
+        unexplained=beyond_noise(left),
         curve=(frequency[top] * np.sqrt(1 + along[shown]), response[top] * height * levels[shown]),
     )
 

@@ -69,6 +69,27 @@ class Cycles:
     def __getitem__(self, keep: NDArray[np.bool_]) -> "Cycles":
         return Cycles(self.start[keep], self.length[keep], (self.joined & np.roll(keep, 1))[keep])
 
+    def resample(self, values: Array, size: int = 16, *, own: bool = False) -> Array:
+        """A row for each cycle, of `size` even intervals. Cubics keep a peak that falls between samples.
+
+        With `own`, a cycle's ends are carried on from its own samples, and owe nothing to its neighbours'.
+        """
+        places = self.start[:, None] + self.length[:, None] * (np.arange(size + 1) / size)
+        inner = np.clip(places, places[:, :1] + 2.2, places[:, -1:] - 2.2) if own else places
+        index = np.clip(inner.astype(np.intp), 1, len(values) - 3)
+        x = places - index
+        a, b, c, d = (values[index + n] for n in (-1, 0, 1, 2))
+        bend, twist = (a + c) / 2 - b, (d - a) / 6 + (b - c) / 2
+        return np.asarray(b + x * ((c - a) / 2 - twist + x * (bend + x * twist)))
+
+    def reduce(self, operation: np.ufunc, values: Array) -> Array:
+        """The greatest, least or sum of each cycle's samples."""
+        ends = np.rint(np.column_stack([self.start, self.start + self.length])).astype(np.intp).ravel()
+        return np.asarray(operation.reduceat(values, np.minimum(ends, len(values) - 1))[::2])
+
+    def extremes(self, values: Array) -> tuple[Array, Array]:
+        return self.reduce(np.maximum, values), self.reduce(np.minimum, values)
+
 
 def find_reversals(trace: Sampled) -> Reversals | None:
     """The large swings give a time scale, and smoothing on that scale brings out the small ones."""
@@ -124,20 +145,6 @@ def find_cycles(trace: Sampled) -> Cycles | None:
     credible = (swings[first + 1] > _SMALL * found.swing) | (regular & (length > 0.6 * found.half_period))
     cycles = Cycles(np.maximum(start, 0), length, since[first] > 1)[whole & credible & (length > 3)]
     return cycles if len(cycles.start) else None
-
-
-def resample(values: Array, start: Array, length: Array, size: int, *, own: bool = False) -> Array:
-    """A row for each cycle, of `size` even intervals. Cubics keep a peak that falls between samples.
-
-    With `own`, a cycle's ends are carried on from its own samples, and owe nothing to its neighbours'.
-    """
-    places = start[:, None] + length[:, None] * (np.arange(size + 1) / size)
-    inner = np.clip(places, places[:, :1] + 2.2, places[:, -1:] - 2.2) if own else places
-    index = np.clip(inner.astype(np.intp), 1, len(values) - 3)
-    x = places - index
-    a, b, c, d = (values[index + n] for n in (-1, 0, 1, 2))
-    bend, twist = (a + c) / 2 - b, (d - a) / 6 + (b - c) / 2
-    return np.asarray(b + x * ((c - a) / 2 - twist + x * (bend + x * twist)))
 
 
 def _extremes(values: Array) -> Index:

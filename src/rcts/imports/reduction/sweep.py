@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.codes import Code, Flag
+from ...analysis.codes import Code, Flag, raised
 from ...analysis.damping import specimen_share
 from ...analysis.flags import NOT_LINEAR
 from ...analysis.record import Array
@@ -70,7 +70,7 @@ def _sweep(signals: Signals, setup: Setup) -> Measured:
         first, *rest = peak.panels()
         return [replace(first, raw=(frequency, reading)), *rest]
 
-    flags = [*(flag for flag, up in checks.items() if up), *peak.flags]
+    flags = [*raised(checks), *peak.flags]
     intervals = _intervals(around, setup)
     intervals["damping_interval"] = intervals.get("damping_interval", math.nan) + peak.values["damping_interval"]
     if intervals["damping_interval"] - peak.values["damping_interval"] > _POOR * peak.values["damping"]:

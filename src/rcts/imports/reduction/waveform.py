@@ -12,7 +12,7 @@ from ...analysis.damping import MOST_CYCLES, fit_damped_sine
 from ...analysis.record import Array
 from ...errors import InputError
 from .beats import allow_for_close_modes, fit_beat
-from .common import CLIPPED, NOT_EXPONENTIAL, POOR_SIGNAL, DecayFit, coverage
+from .common import CLIPPED, NOT_EXPONENTIAL, POOR_SIGNAL, DecayFit, beyond_noise, coverage
 from .envelope import (
     BEAT,
     FRICTION,
@@ -80,14 +80,14 @@ def _last_event(time: Array, values: Array, name: str) -> DecayFit:
     # Two modes ring freely from the largest swing, or from the last that is about as large.
     starts = [int(swings.argmax()), int(np.flatnonzero(swings >= 0.95 * swings.max())[-1]) + 1]
     starts = [int(found.tips[min(start + 1, len(swings))]) for start in starts]
+    period = 2 * found.half_period
     try:
         single = _damped_sine(time, values, times, swings, noise, name)
     except InputError:
-        if beat := fit_beat(time, values, starts, 2 * found.half_period, None):
+        if beat := fit_beat(time, values, starts, period, None):
             return beat
         raise
     starts.append(int(np.searchsorted(time, single.curve[0][0])))
-    period = 2 * found.half_period
     return fit_beat(time, values, starts, period, single) or allow_for_close_modes(time, values, period, single)
 
 
@@ -120,29 +120,29 @@ def _damped_sine(time: Array, values: Array, times: Array, swings: Array, noise:
     intervals = fit.sensitivity * _noise_bound(fit.residuals, since[-1] * turns)
     beats = is_beating(swings[:-1], knee, noise)
     later_swings = places[top:-1], swings[top:-1]
-    rubs = not beats and len(swings) - top > 3 and ends_by_friction(*later_swings, float(rate / turns), noise)
+    rubs = not beats and len(swings) - top > 3 and ends_by_friction(*later_swings, fit.decrement, noise)
     # Over a very few cycles, friction shows only in how suddenly the motion stops.
-    due = swings[-1] * math.exp(-rate / turns)
+    due = swings[-1] * math.exp(-fit.decrement)
     stopped = time[-1] > times[-1] + 3 * period and 15 * noise < due and swings[-1] < swings[top] / 3
     rubs = rubs or (not beats and bool(stopped) and due > 0.02 * swings[top])
     checks = {
         BEAT: beats,
         FRICTION: rubs,
         POOR_SIGNAL: scatter > 0.03 * abs(rate),
-        NOT_EXPONENTIAL: _excess(fit.residuals) > 0.08 * np.std(fit.curve),
+        NOT_EXPONENTIAL: beyond_noise(fit.residuals) > 0.08 * np.std(fit.curve),
         _DRIFTS: abs(fit.drift) * since[-1] > 4 * fit.envelope[0],
         # So slight a fall may as well be a drive's sag.
         NOT_FREE: swings[knee:-1].min() > 0.8 * swings[knee]
-        or (not rubs and seems_driven(*later_swings, float(rate / turns), noise))
-        or changes_frequency(times[top:-1], swings[top:-1], turns / period, rate / turns / (2 * math.pi)),
+        or (not rubs and seems_driven(*later_swings, fit.decrement, noise))
+        or changes_frequency(times[top:-1], swings[top:-1], turns / period, fit.decrement / (2 * math.pi)),
         CLIPPED: max(np.mean(values[inside] == rail) for rail in (values.max(), values.min())) > 0.02
         and np.sum((values[inside] == values.max()) | (values[inside] == values.min())) > 2,
     }
     line = time[inside], fit.curve * later[0]
-    decrement, frequency, cycles = float(rate / turns), float(turns / period), since[-1] * turns
+    frequency, cycles = float(turns / period), since[-1] * turns
     share = float(intervals[1] / turns)
-    interval = math.hypot(intervals[0] / turns, decrement * share)
-    return DecayFit(decrement, frequency, fit.amplitude * later[0], cycles, checks, line, interval, share)
+    interval = math.hypot(intervals[0] / turns, fit.decrement * share)
+    return DecayFit(fit.decrement, frequency, fit.amplitude * later[0], cycles, checks, line, interval, share)
 
 
 def _noise_bound(misfit: Array, cycles: float) -> float:
@@ -151,8 +151,3 @@ def _noise_bound(misfit: Array, cycles: float) -> float:
     near = np.abs(np.fft.rfft(misfit)[1 : math.ceil(1.5 * cycles) + 4]) ** 2 / len(misfit)
     freedom = 2 * len(near) - 5  # the fit has taken its unknowns from these lines
     return max(white, coverage(freedom) * math.sqrt(2 * near.sum() / freedom)) if freedom > 2 else white
-
-
-def _excess(misfit: Array) -> float:
-    """The part of a misfit that carries over from one sample to the next, as white noise does not."""
-    return math.sqrt(max(float(np.mean(misfit[1:] * misfit[:-1])), 0))
