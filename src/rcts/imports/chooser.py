@@ -179,16 +179,12 @@ class Chooser:
         assert place is not None
         (index, unit), table = place, self.table
         header, stated = table.headers[index], table.unit(index)
-        if (
-            unit is None
-            and stated is None
-            and name in ("strain", "axial_strain", "damping")
-            and name not in self._given
-        ):
+        bare = unit is None and stated is None
+        if bare and name in ("strain", "axial_strain", "damping") and name not in self._given:
             unit = "-"
             self.unitless.append(name)
             self.notes.append(f'"{header}" carries no %, so it is read as a plain ratio.')
-        elif unit is None and stated is None and name == "g_ratio":
+        elif bare and name == "g_ratio":
             unit = "-"
         elif unit is None and stated in ("1/s", "s-1", "s^-1") and plain(stem(header)) in ANGULAR:
             unit = "rad/s"
@@ -197,16 +193,16 @@ class Chooser:
             self.notes.append(
                 f'"{header}" says {stated}, but is read in {unit}, as --column says. Check which is right.'
             )
-        decibels = "amplitude" in self._names and name in MOTIONS and _in_decibels(stated if unit is None else unit)
+        unit = stated if unit is None else unit
+        decibels = "amplitude" in self._names and name in MOTIONS and _in_decibels(unit)
         if decibels:
             name = "amplitude"
             self.notes.append(f'"{header}" is read as 20·log10 of an amplitude in the sensor\'s own units.')
         elif name == "amplitude":
             # Its unit says what it is. In a sensor's own units it still gives frequency and damping.
-            unit = stated if unit is None else unit
             kinds = (n for n in MOTIONS if n != name and unit not in (None, "", "-", "1"))
             name = next((n for n in kinds if scale_of(unit, SIGNALS[n].si) is not None), name)
-        elif name in MOTIONS and name != "strain" and self._in_volts(stated if unit is None else unit):
+        elif name in MOTIONS and name != "strain" and self._in_volts(unit):
             name = "amplitude"
         signal = SIGNALS[name]
         unit = "-" if name in ("amplitude", "cycle") else unit
@@ -360,7 +356,7 @@ class Chooser:
             if found := [index for index in self.table.matching(alias) if self._may_be(name, alias, index)]:
                 return self._one(found, alias), None
         # A unit may also follow the name without brackets: g_mpa, "Strain %", "time / s".
-        pattern = "|".join(re.sub("[ _]", "[ _]?", alias) for alias in (name, *SIGNALS[name].aliases))
+        pattern = "|".join(re.sub("[ _]", "[ _]?", alias) for alias in aliases)
         for index, header in enumerate(self.table.headers):
             match = re.fullmatch(rf"(?:{pattern})(?:[ _/,]+(?:in )?|(?=%)|$)(\D.*|)", header, re.IGNORECASE)
             if match and index not in self._taken and split_header(header)[1] is None:

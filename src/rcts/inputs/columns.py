@@ -61,7 +61,7 @@ class Columns:
     values: NDArray[np.float64]  # NaN where a cell is empty, infinite where it is no number, or OVER_RANGE
     lines: NDArray[np.int64]  # of each row, in the file
     headed: bool
-    percents: Counter[int]  # by column, the cells that carry a % of their own
+    percents: Counter[int] = field(default_factory=Counter)  # by column, the cells that carry a % of their own
     other_headers: list[list[str]] = field(default_factory=list)  # further rows that may name the columns
     above: list[list[str]] = field(default_factory=list)  # the cells of every row before the numbers
     opening: list[list[str]] = field(default_factory=list)  # and of the first rows of numbers

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, model_validator
 
 from ..errors import InputError
+from .amplifiers import Frequency
 from .section import KeyProblem, Section, suggest
 from .soil import Soil
 from .units import Quantity
@@ -19,7 +20,6 @@ _Offset = Annotated[float, Quantity("V", "5 mV", -0.2, 0.2)]
 _Share = Annotated[float, Quantity("", "1 %", 0, 0.5)]
 _Error = Annotated[float, Quantity("", "1 %", -0.5, 0.5)]
 _OfFullScale = Annotated[float, Quantity("", "1e-5", 0, 0.01)]
-_Frequency = Annotated[float, Quantity("Hz", "60 Hz", 0.01, 2000)]
 
 
 class Imperfections(Section):
@@ -27,9 +27,9 @@ class Imperfections(Section):
 
     noise: Annotated[float, Quantity("", "1", 0, 1000)] = 1.0  # times the usual
     hum: _Volts = 5e-5
-    second_mode: _Frequency | None = None
+    second_mode: Frequency | None = None
     floor: Annotated[float, Quantity("m/s", "5 um/s", 0, 1e-3)] | None = None
-    pump: _Frequency | None = None
+    pump: Frequency | None = None
     current_hum: _Volts | None = None
     mains_harmonics: Annotated[float, Quantity("", "30 %", 0, 1)] | None = None
     mains_wander: Annotated[float, Quantity("Hz", "0.05 Hz", 0, 1)] | None = None
@@ -63,7 +63,7 @@ class Imperfections(Section):
     thump: Annotated[float, Quantity("N*m", "9 mN*m", 0, 1)] | None = None
     hunting: Annotated[float, Quantity("", "1 %", 0, 0.1)] | None = None
     base_inertia: Annotated[float, Quantity("kg*m2", "0.4 kg*m2", 0.05, 1e6)] | None = None
-    base_frequency: _Frequency | None = None
+    base_frequency: Frequency | None = None
     eddy_lag: Annotated[float, Quantity("s", "0.1 ms", 0, 0.002)] | None = None
     constant_fall: _Share | None = None
     amplitude_of_data: bool | None = None

@@ -115,9 +115,8 @@ class Uncertainty(Section):
     oscilloscope_gain: Share = 0.015  # of each channel, on each range
     card_gain: Share = 0.001  # likewise
     sensor_phase: Annotated[float, Quantity("rad", "1 deg", 0, 0.5)] = math.radians(1)
-    eddy_lag: Annotated[float, Quantity("s", "0.1 ms", 0, 0.01)] = (
-        1e-4  # of a one-coil cell's torque, behind its current
-    )
+    # Of a one-coil cell's torque, behind its current.
+    eddy_lag: Annotated[float, Quantity("s", "0.1 ms", 0, 0.01)] = 1e-4
     magnet_droop: Share = 0.03  # the fall of the torque constant at an amplitude of resonant_drive.droop_rotation
     other_modes: Share = 0.08  # their part in the velocity sensor's signal, beside the torsional mode's
     skew: Annotated[float, Quantity("s", "0.5 ms", 0, 0.1)] = 5e-4  # between torque and rotation

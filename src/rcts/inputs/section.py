@@ -137,6 +137,6 @@ def _problem(details: ErrorDetails) -> tuple[str, str]:
         why = "should be a list, in [ ] or under [[headings]]"
     else:
         why = re.sub(r"^(Input|Tuple|String) ", "", details["msg"]).replace(" after validation", "")
-        if details["type"] not in ("too_short", "too_long", "kind"):
+        if details["type"] not in ("too_short", "too_long"):
             why += f", not {str(details['input'])[:60]!r}"
     return key.lstrip("."), why

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.constants import g as GRAVITY
 
+from ..curves.options import quantity
 from ..errors import InputError
 from ..imports.chooser import Chooser
 from ..imports.reading import read_table
@@ -42,10 +43,7 @@ def read_motion(
 
 
 def _table(path: Path, given: Mapping[str, str], rate: str | None, sheet: str | None) -> SurfaceMotion:
-    try:
-        hertz = None if rate is None else _RATE.parse(rate)
-    except ValueError as error:
-        raise InputError(f"--rate: {error}") from None
+    hertz = None if rate is None else quantity("--rate", _RATE, rate)
     chooser = Chooser(_read(path, sheet), given, ["time", "acceleration"])
     chooser.find_clock("acceleration", needed=hertz is None)
     if not chooser.has("acceleration") or not (hertz or chooser.has("time")):

@@ -13,7 +13,7 @@ from ..inputs.units import Quantity
 
 CURVES = (*(f"yokota {name}" for name in YOKOTA_CLASSES), "shibata sand", "shibata clay", "linear")
 MOST_SUBLAYERS = 300
-# pyStrata's complex modulus has no real part beyond this.
+# The effective-stress form needs the pore pressure, which is not calculated here.
 _MODELS = [name for name in MODEL_NAMES if name != SHIBATA_EFFECTIVE.name]
 
 

@@ -4,7 +4,6 @@ import math
 import re
 import tomllib
 import unicodedata
-from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -66,7 +65,7 @@ def read_curve(path: Path, text: str, form: str, wanted: str | None) -> Columns:
     notes += ["The file says that its curves are of a simulated soil."] * ("SIMULATED" in text.upper())
     values = np.column_stack([strain, g_ratio, _at(strain, *curve.damping)])
     headers = ["strain [-]", "g_ratio [-]", "damping [-]"]
-    return Columns(path, headers, values, np.arange(1, len(strain) + 1), True, Counter(), notes=tuple(notes))
+    return Columns(path, headers, values, np.arange(1, len(strain) + 1), headed=True, notes=tuple(notes))
 
 
 def choose_curve(path: Path, names: list[str], wanted: str | None) -> int:

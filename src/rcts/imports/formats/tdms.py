@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -108,7 +107,5 @@ def _table(path: Path, stored: list[Any], scale_warnings: dict[str, str]) -> Col
             )
         values[: len(samples), place] = samples
         channels.append(Channel(place, channel.name, unit, clock))
-    table = Columns(
-        path, [""] * values.shape[1], values, np.arange(1, rows + 1), True, Counter(), unreadable=unreadable
-    )
+    table = Columns(path, [""] * values.shape[1], values, np.arange(1, rows + 1), headed=True, unreadable=unreadable)
     return labelled(table, channels, str(stored[0].properties.get("wf_xunit_string") or "s"))
