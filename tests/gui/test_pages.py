@@ -13,6 +13,7 @@ import rcts
 from helpers import FIXTURE, ROOT
 from rcts.bench.maintenance import sensor_readings
 from rcts.bench.simulated import parse_faults
+from rcts.gui.calibration.views import KitDocument
 from rcts.gui.run.manual_panel import ManualPanel
 from rcts.gui.setup.training import faults_for
 from rcts.gui.shared.curves_view import CurvesView
@@ -20,6 +21,7 @@ from rcts.gui.shared.plots import Axis
 from rcts.gui.shared.record_views import ConditionsView
 from rcts.gui.shared.text import plain
 from rcts.inputs import files
+from rcts.inputs.kit import Kit
 from rcts.runs.library import listings
 from rcts.runs.status import span
 
@@ -62,6 +64,15 @@ def test_forms_mark_errors_in_place_and_save_what_the_command_line_reads(user, t
     assert [stage.kind for stage in stages] == ["consolidate", "resonant", "resonant", "torsion"]
     assert stages[-1].targets[-1] == pytest.approx(0.005)
     assert rcts.load_specimen(tmp_path / "s.toml").water_content == pytest.approx(0.3)
+
+
+def test_keys_in_a_list_of_tables_may_be_in_any_case(qtbot, tmp_path):
+    usual = (files.TEMPLATES / "kit.toml").read_text(encoding="utf-8")
+    assert "\ndiameter =" in usual
+    (tmp_path / "kit.toml").write_text(usual.replace("\ndiameter =", "\nDiameter ="), encoding="utf-8")
+    qtbot.addWidget(kit := KitDocument())
+    kit.open(tmp_path / "kit.toml")
+    assert kit.form.checked().table() == files.load(Kit, files.TEMPLATES / "kit.toml").table()
 
 
 @pytest.mark.parametrize("locale", ["de_DE", "en_US"])

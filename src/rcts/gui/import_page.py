@@ -127,17 +127,16 @@ class ImportPage(QWidget):
         self.table, self._rows = Table(), QFormLayout()
         self.columns: dict[str, tuple[Choice, Entry]] = {}
         for name in dict.fromkeys(name for names in NAMES.values() for name in names):
-            self.columns[name] = source, unit = Choice(), Entry()
-            unit.setPlaceholderText(f"unit, like {SIGNALS[name].example}")
+            self.columns[name] = source, unit = Choice(), Entry(placeholder=f"unit, like {SIGNALS[name].example}")
             source.activated.connect(lambda _, name=name: self._show_unit(name))
             self._rows.addRow(_named(name), holding(row((source, 3), (unit, 2))))
-        self.settings = {key: Entry(_SETTINGS[key][1]) for key in _SETTINGS}
+        self.settings: dict[str, Entry] = {}
         self.with_specimen = QCheckBox("The specimen is the one on the Specimen page")
         self.with_rig = QCheckBox("The apparatus is that of the rig named above")
         self._rows.addRow(Label("If the file needs them", bold=True))
-        for key, entry in self.settings.items():
-            entry.setPlaceholderText(f"like {_SETTINGS[key][1].example}")
-            self._rows.addRow(_SETTINGS[key][0], entry)
+        for key, (words, quantity, _) in _SETTINGS.items():
+            self.settings[key] = Entry(quantity, placeholder=f"like {quantity.example}")
+            self._rows.addRow(words, self.settings[key])
         self._rows.addRow(self.with_specimen)
         self._rows.addRow(self.with_rig)
         self.notice = Line()

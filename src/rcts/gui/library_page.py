@@ -30,9 +30,8 @@ class LibraryPage(QWidget):
         self.shown: list[Listing] = []
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.filters = {key: Choice({"": f"Any {key}"}) for key in ("project", "borehole", "soil")}
-        self.since, self.until = Entry(), Entry()
-        for entry, word in ((self.since, "From"), (self.until, "To")):
-            entry.setPlaceholderText(f"{word}: year-month-day")
+        self.since, self.until = Entry(placeholder="From: year-month-day"), Entry(placeholder="To: year-month-day")
+        for entry in (self.since, self.until):
             entry.setToolTip("Like 2025-03-14. A year, or a year and a month, will do.")
         self.table, self.count = Table(*(key.capitalize() for key in _COLUMNS), several=True), Line(faint=True)
         header = self.table.horizontalHeader()

@@ -18,8 +18,7 @@ from ..runs.disk import ISSUED, write_whole
 from ..runs.library import Listing, listings, natural
 from ..runs.verification import Verification, issue_records, verify
 from .review.output_panel import model_choice
-from .shared.document import Document
-from .shared.forms import Form
+from .shared.document import FormDocument
 from .shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from .shared.question import ask
 from .shared.station import Action, Station
@@ -30,21 +29,13 @@ from .shared.widgets import Card, Choice, Line, button, choose_path, column, hol
 _COLUMNS = ("borehole", "depth", "specimen", "soil", "state", "protocol")
 
 
-class ProjectDocument(Document):
+class ProjectDocument(FormDocument):
     model = Project
 
     def __init__(self) -> None:
         super().__init__()
-        self.form = Form(Project)
-        self.form.changed.connect(self.changed)
         self.changed.connect(self.form.checked)
         self.setLayout(column((scrolling(holding(column(self.form, None))), 1), self.notice))
-
-    def table(self) -> dict[str, Any]:
-        return self.form.table()
-
-    def set_table(self, table: dict[str, Any]) -> None:
-        self.form.set_table(table)
 
 
 class ProjectPage(QWidget):

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
@@ -17,7 +16,6 @@ from ..engine.series import planned_runs, series_seconds
 from ..errors import InputError
 from ..inputs import files
 from ..inputs.protocol import Protocol
-from ..inputs.section import problems
 from ..inputs.series import Series
 from ..inputs.specimen import Specimen
 from ..runs.folder import Inputs
@@ -185,13 +183,7 @@ class QueuePage(QWidget):
         self.left.setText(left if rows else "None")
 
     def _show(self) -> None:
-        table, inputs, series = self.series_table(), self._inputs, None
-        self.form.unmark()
-        try:
-            series = Series.model_validate(table)
-        except ValidationError as error:
-            for key, why in problems(error):
-                self.form.mark_error(key, why)
+        inputs, series = self._inputs, self.form.checked(self.series_table())
         plans = [self._plan(series, specimen) for specimen in self.specimens]
         rows = [
             (

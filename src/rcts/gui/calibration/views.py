@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QListWidget, QProgressBar, QWidget
 from ...calibration.changes import changes
 from ...inputs.kit import Kit
 from ...inputs.rig import Rig
-from ..shared.document import Document
-from ..shared.forms import Form
+from ..shared.document import FormDocument
 from ..shared.plots import Plot
 from ..shared.table import Table
 from ..shared.text import sentence, title
@@ -93,20 +92,12 @@ def _typeset(value: str) -> str:
     return value.replace("*", "·").replace("m2", "m²")
 
 
-class KitDocument(Document):
+class KitDocument(FormDocument):
     model = Kit
 
     def __init__(self) -> None:
         super().__init__()
-        self.form = Form(Kit)
-        self.form.changed.connect(self.changed)
         self.changed.connect(self.form.checked)
         hint = Line("The first bar is the reference. The kit is kept beside the rig file, as kit.toml.", faint=True)
         body = Card("", scrolling(holding(column(self.form, None))))
         self.setLayout(column((body, 1), row((hint, 3), (self.notice, 1), self.open_button, self.save_button)))
-
-    def table(self) -> dict[str, Any]:
-        return self.form.table()
-
-    def set_table(self, table: dict[str, Any]) -> None:
-        self.form.set_table(table)

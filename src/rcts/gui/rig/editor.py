@@ -1,9 +1,8 @@
 """The rig file, a part at a time."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 from PySide6.QtCore import Qt
@@ -17,12 +16,11 @@ from ...inputs.section import Section, problems
 from ...inputs.sensors import Proximitors, RotationSensor, Signals
 from ...inputs.switches import Switches
 from ..shared.document import Document
-from ..shared.forms import Form
+from ..shared.forms import Form, section_in, tidy_keys
 from ..shared.text import title
 from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, column, holding, row, scrolling, split
 
-_FREE_KEYS = ("lines", "calibration")  # tables whose keys are the user's own
 _PAIR_KEYS = Proximitors.model_fields.keys() - RotationSensor.model_fields.keys()
 
 
@@ -34,30 +32,14 @@ class Part:
     optional: bool
 
 
-def _model_in(annotation: Any) -> type[Section] | None:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)
-
-
 def _parts(owner: type[Section], prefix: str = "") -> Iterator[Part]:
     for name, info in owner.model_fields.items():
-        model = _model_in(info.annotation)
+        model = section_in(info)
         if model in (Signals, Switches):
             yield from _parts(model, f"{name}.")
         elif model is not None:
             heading = f"Switch: {name.replace('_', ' ')}" if owner is Switches else title(name)
             yield Part(f"{prefix}{name}", heading, model, info.default is None)
-
-
-def _tidy(table: Any) -> Any:
-    """With its keys spelt as the forms spell them."""
-    if isinstance(table, list):
-        return [_tidy(item) for item in table]
-    if not isinstance(table, dict):
-        return table
-    keys = {re.sub("[- ]", "_", key.strip().lower()): value for key, value in table.items()}
-    return {key: value if key in _FREE_KEYS else _tidy(value) for key, value in keys.items()}
 
 
 class RigEditor(Document):
@@ -70,7 +52,6 @@ class RigEditor(Document):
         self._table: dict[str, Any] = {}
         self._unticked: dict[str, Any] = {}  # parts that were unticked, in case they are ticked again
         self._forms: dict[tuple[str, type], tuple[Form[Any], int]] = {}
-        self._loading = False
         self.list, self._stack, self.problem = QListWidget(), QStackedWidget(), Line()
         self.list.addItems([part.heading for part in self.parts])
         self.fitted, self.pair = QCheckBox("This rig has one"), QCheckBox("It is a pair of proximitors")
@@ -119,7 +100,7 @@ class RigEditor(Document):
         return self._table
 
     def set_table(self, table: dict[str, Any]) -> None:
-        self._table, self._unticked = _tidy(table), {}
+        self._table, self._unticked = tidy_keys(table), {}
         self._select()
 
     def show_part(self, key: str) -> None:
@@ -161,9 +142,7 @@ class RigEditor(Document):
         shown = dict(table or {})
         if part.key == "apparatus" and isinstance(shown.get("damping"), str):  # one value serves at any frequency
             shown["damping"] = [{"frequency": "60 Hz", "damping": shown["damping"]}]
-        self._loading = True
         self.form.set_table(shown)
-        self._loading = False
         self.form.setEnabled(table is not None or not part.optional)
         self.heading.setText(part.heading)
         self.fitted.setVisible(part.optional)
@@ -185,9 +164,8 @@ class RigEditor(Document):
         self._show(self.part, table)
 
     def _edited(self) -> None:
-        if not self._loading:
-            self._put(self.part.key, self.form.table())
-            self.changed.emit()
+        self._put(self.part.key, self.form.table())
+        self.changed.emit()
 
     def _check(self) -> None:
         found, wrong = [], set()

@@ -4,14 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from pydantic import ValidationError
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QDial, QFormLayout, QPushButton, QWidget
 
 from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.resonant import ResonantPoint
-from ...inputs.section import problems
 from ...inputs.units import Quantity
 from ...methods.consolidation.consolidate import ConsolidateStage
 from ...methods.torsion.stages import TorsionStage
@@ -63,7 +61,7 @@ class Setting(QWidget):
 
     def __init__(self, title: str, quantity: Quantity, steps: tuple[float, ...]) -> None:
         super().__init__()
-        self._quantity, self._steps = quantity, steps
+        self._quantity = quantity
         self.entry, self.error, self.dial = Entry(quantity), Notice(), Dial()
         self.step = Choice(f"± {100 * step:g} %" for step in steps)
         self.step.setMinimumContentsLength(3)
@@ -253,12 +251,7 @@ class ManualPanel(QWidget):
         if strain is None:
             return
         settings = self.torsion.table() | {"strain": strain}
-        self.torsion.unmark()
-        try:
-            TorsionStage.model_validate(settings)
-        except ValidationError as error:
-            for key, why in problems(error):
-                self.torsion.mark_error(key, why)
+        if self.torsion.checked(settings) is None:
             return
 
         def fire() -> None:

@@ -27,7 +27,6 @@ class ProtocolDocument(Document):
     def __init__(self) -> None:
         super().__init__()
         self._stages: list[dict[str, Any]] = []
-        self._loading = False
         self.specimen_problem: tuple[str, str] | None = None  # a key that the protocol needs of it, and why
         self.advice: list[str] = []
         names = {name: files.load_protocol(name).name for name in files.protocol_names()}
@@ -125,9 +124,7 @@ class ProtocolDocument(Document):
     def _select(self, index: int) -> None:
         kind = self._stages[index - 1]["kind"] if index > 0 else ""
         if kind:
-            self._loading = True
             self.forms[kind].set_table(self._stages[index - 1])
-            self._loading = False
         self._stack.setCurrentIndex(self._pages[kind])
         self.remove_button.setEnabled(index > 0)
         self.up_button.setEnabled(index > 1)
@@ -135,7 +132,7 @@ class ProtocolDocument(Document):
         self.changed.emit()
 
     def _edited(self) -> None:
-        if not self._loading and (index := self.list.currentRow() - 1) >= 0:
+        if (index := self.list.currentRow() - 1) >= 0:
             self._stages[index] = self.forms[self._stages[index]["kind"]].table()
             self.changed.emit()
 

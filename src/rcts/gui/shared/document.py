@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...inputs import files
 from ...inputs.section import Section
 from ...runs.disk import write_whole
+from .forms import Form
 from .question import ask
 from .widgets import Line, button, choose_path
 
@@ -105,3 +106,18 @@ class Document(QWidget):
     def _edit_seen(self) -> None:
         if self.notice.text() and self.edited:
             self.notice.say("")
+
+
+class FormDocument(Document):
+    """A file that fits in one form."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.form: Form[Any] = Form(self.model)
+        self.form.changed.connect(self.changed)
+
+    def table(self) -> dict[str, Any]:
+        return self.form.table()
+
+    def set_table(self, table: dict[str, Any]) -> None:
+        self.form.set_table(table)

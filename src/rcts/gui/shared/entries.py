@@ -19,8 +19,10 @@ _RATIO = Quantity("", "1e-4")
 class Entry(QLineEdit):
     """Text that is read by the files' own parser, never by the locale's. A bare number takes the usual unit."""
 
-    def __init__(self, quantity: Quantity | None = None, *, many: bool = False, count: bool = False) -> None:
-        super().__init__()
+    def __init__(
+        self, quantity: Quantity | None = None, *, many: bool = False, count: bool = False, placeholder: str = ""
+    ) -> None:
+        super().__init__(placeholderText=placeholder)
         self._quantity, self._many, self._count = quantity, many, count
         self.marked = False
         self.editingFinished.connect(self._show_unit)
@@ -84,9 +86,8 @@ class StrainEntry(Entry):
 
     def set_value(self, value: Any) -> None:
         self._per_cent = STRAIN.per_cent
-        parts = value if isinstance(value, list) else [] if value is None else [value]
-        self._given = "; ".join(map(self._written, parts)), value
         super().set_value(value)
+        self._given = self.text(), value
         self.setPlaceholderText(STRAIN.text(self._default) if self._default else "")
         self.update()
 

@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from ...inputs.section import Section, Strain, problems
@@ -19,6 +19,7 @@ from .widgets import Choice, Label, Notice, column, holding, tip
 Model = TypeVar("Model", bound=Section)
 
 _STRAIN = get_args(Strain)[1]
+_FREE_KEYS = ("lines", "calibration")  # tables whose keys are the user's own
 # For the keys whose names do not explain them.
 _HINTS = {
     "inner_diameter": "Only for a hollow specimen.",
@@ -53,7 +54,7 @@ class Field(QWidget):
         parts = list(_parts(info.annotation, info.metadata))
         words = [*choices, *(word for part in parts if get_origin(part) is Literal for word in get_args(part))]
         quantity = next((part for part in parts if isinstance(part, Quantity)), None)
-        nested = next((part for part in parts if isinstance(part, type) and issubclass(part, Section)), None)
+        nested = section_in(info)
         many = any(get_origin(part) is tuple for part in parts)
         self.error = Notice()
         self.entry = self.words = self.mode = self.tick = self.rows = None
@@ -163,19 +164,18 @@ class Form(QWidget, Generic[Model]):
         return self._kept | {key: value for key, value in values.items() if value is not None}
 
     def set_table(self, table: dict[str, Any]) -> None:
-        table = {re.sub("[- ]", "_", key.lower()): value for key, value in table.items()}
+        """Only the user's edits emit `changed`."""
+        table = tidy_keys(table)
         self._kept = {key: value for key, value in table.items() if key not in self.fields}
-        self.blockSignals(True)
-        for key, field in self.fields.items():
-            field.set_value(table.get(key))
-        self.blockSignals(False)
-        self.changed.emit()
+        with QSignalBlocker(self):
+            for key, field in self.fields.items():
+                field.set_value(table.get(key))
 
-    def checked(self) -> Model | None:
-        """What the form says; or None, with each error shown beside its field."""
+    def checked(self, table: dict[str, Any] | None = None) -> Model | None:
+        """What the form says, or a `table` that completes it; or None, with each error shown beside its field."""
         self.unmark()
         try:
-            return self._model.model_validate(self.table())
+            return self._model.model_validate(self.table() if table is None else table)
         except ValidationError as error:
             for key, why in problems(error):
                 self.mark_error(key, why)
@@ -206,6 +206,22 @@ class Form(QWidget, Generic[Model]):
             field.mark(sentence(why))
 
 
+def tidy_keys(table: Any) -> Any:
+    """With its keys spelt as the forms spell them."""
+    if isinstance(table, list):
+        return [tidy_keys(item) for item in table]
+    if not isinstance(table, dict):
+        return table
+    keys = {re.sub("[- ]", "_", key.strip().lower()): value for key, value in table.items()}
+    return {key: value if key in _FREE_KEYS else tidy_keys(value) for key, value in keys.items()}
+
+
+def section_in(info: FieldInfo) -> type[Section] | None:
+    """The kind of table that a key holds, if it holds one."""
+    parts = _parts(info.annotation)
+    return next((part for part in parts if isinstance(part, type) and issubclass(part, Section)), None)
+
+
 def _entry(info: FieldInfo) -> Entry:
     parts = list(_parts(info.annotation, info.metadata))
     words = [word for part in parts if get_origin(part) is Literal for word in get_args(part)]
@@ -213,9 +229,7 @@ def _entry(info: FieldInfo) -> Entry:
     many = any(get_origin(part) is tuple for part in parts)
     if quantity == _STRAIN:
         return StrainEntry(many=many, default=info.default if isinstance(info.default, float) else None)
-    entry = Entry(quantity, many=many, count=int in parts)
-    entry.setPlaceholderText(_hint(info, quantity, words, many))
-    return entry
+    return Entry(quantity, many=many, count=int in parts, placeholder=_hint(info, quantity, words, many))
 
 
 def _parts(annotation: Any, metadata: Any = ()) -> Iterator[Any]:

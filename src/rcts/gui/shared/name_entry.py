@@ -12,9 +12,8 @@ class NameEntry(Entry):
     """It is remembered, and is the same on every page."""
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__()
+        super().__init__(placeholder="Your name")
         self._settings = settings
-        self.setPlaceholderText("Your name")
         self.setToolTip("It is recorded with each amendment and each issued report")
         self.setMaxLength(300)
         self.textEdited.connect(lambda text: settings.put(name=text))
@@ -31,7 +30,6 @@ class NameEntry(Entry):
 
 
 def reason_entry(placeholder: str) -> Entry:
-    entry = Entry()
-    entry.setPlaceholderText(placeholder)
+    entry = Entry(placeholder=placeholder)
     entry.setMaxLength(300)
     return entry
