@@ -21,6 +21,7 @@ from ..inputs.specimen import Specimen
 from ..inputs.units import Quantity
 from ..runs.disk import new_path
 from ..runs.run import Run
+from .shared.background import Background
 from .shared.entries import Entry
 from .shared.station import Station
 from .shared.table import Table
@@ -113,7 +114,7 @@ class ImportPage(QWidget):
 
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station, self._request = station, 0
+        self._station, self._reader = station, Background(self)
         self.path: Path | None = None
         self.preview: Preview | None = None
         self.present_specimen: Callable[[], Specimen | None] = lambda: None
@@ -160,18 +161,14 @@ class ImportPage(QWidget):
 
     def _look(self, kind: str | None) -> None:
         """With no kind, the first that the file suits."""
-        self._request += 1
+        self._reader.discard()
         self.sheet.setModified(False)
         self._show(None)
         if (path := self.path) is not None:
-            request, sheet = self._request, self.sheet.text().strip() or None
+            sheet = self.sheet.text().strip() or None
             self.notice.say("Reading…", error=False)
             self._station.say("")
-            self._station.background.start(
-                lambda: look_at(path, sheet, kind),
-                lambda preview: self._show(preview) if request == self._request else None,
-                lambda why: self._fail(why) if request == self._request else None,
-            )
+            self._reader.start(lambda: look_at(path, sheet, kind), self._show, self._fail)
 
     def _show(self, preview: Preview | None) -> None:
         self.preview = preview

@@ -8,6 +8,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ..runs.library import Listing, listings, natural
+from .shared.background import Background
 from .shared.entries import Entry
 from .shared.station import Station
 from .shared.table import Table
@@ -25,7 +26,7 @@ class LibraryPage(QWidget):
 
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station, self._request = station, 0
+        self._station, self._background = station, Background(self)
         self.listings: list[Listing] = []
         self.shown: list[Listing] = []
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
@@ -55,11 +56,9 @@ class LibraryPage(QWidget):
         fields = self.search, *self.filters.values(), self.since, self.until
         buttons = row((self.count, 1), self.folder_button, self.take_button, self.open_button)
         self.setLayout(column(row(*((field, 1) for field in fields)), (self.table, 1), buttons))
-        for signal in (
-            header.sortIndicatorChanged,
-            *(entry.textChanged for entry in (self.search, self.since, self.until)),
-        ):
-            signal.connect(self._filter)
+        header.sortIndicatorChanged.connect(self._filter)
+        for field in (self.search, self.since, self.until):
+            field.textChanged.connect(self._filter)
         for choice in self.filters.values():
             choice.currentIndexChanged.connect(self._filter)
         self.table.chosen.connect(self._enable)
@@ -75,22 +74,20 @@ class LibraryPage(QWidget):
         self.refresh()
 
     def refresh(self) -> None:
-        self._request += 1
-        request, folder = self._request, self._station.runs_folder
-
-        def show(found: list[Listing]) -> None:
-            if request == self._request:
-                self.listings = found
-                for key, choice in self.filters.items():
-                    values = sorted({getattr(one, key) for one in found} - {""}, key=str.casefold)
-                    choice.offer({"": f"Any {key}"} | {value: value for value in values})
-                self._filter()
-
+        folder = self._station.runs_folder
         self.count.say(f"Looking in {folder}…", error=False)
-        self._station.background.start(lambda: list(listings(folder)), show, self._station.show_error)
+        self._background.discard()
+        self._background.start(lambda: list(listings(folder)), self._show_runs, self._station.show_error)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()
+
+    def _show_runs(self, found: list[Listing]) -> None:
+        self.listings = found
+        for key, choice in self.filters.items():
+            values = sorted({getattr(one, key) for one in found} - {""}, key=str.casefold)
+            choice.offer({"": f"Any {key}"} | {value: value for value in values})
+        self._filter()
 
     def _filter(self) -> None:
         words, header = self.search.text().casefold().split(), self.table.horizontalHeader()

@@ -18,6 +18,7 @@ from ..runs.disk import ISSUED, write_whole
 from ..runs.library import Listing, listings, natural
 from ..runs.verification import Verification, issue_records, verify
 from .review.output_panel import model_choice
+from .shared.background import Background
 from .shared.document import FormDocument
 from .shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from .shared.question import ask
@@ -46,7 +47,7 @@ class ProjectPage(QWidget):
 
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station, self._busy = station, False
+        self._station, self._lister, self._busy = station, Background(self), False
         self._file: Path | None = None  # that the form shows
         self.listings: list[Listing] = []
         self.records: list[dict[str, Any]] = []
@@ -127,11 +128,8 @@ class ProjectPage(QWidget):
         for control in (self.document, self.save_button):
             control.setEnabled(self._file is not None)
         self._enable()
-        self._station.background.start(
-            lambda: list(listings(folder)),
-            lambda found: self._show_runs(found) if folder == self.folder else None,
-            self._station.show_error,
-        )
+        self._lister.discard()
+        self._lister.start(lambda: list(listings(folder)), self._show_runs, self._station.show_error)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()

@@ -21,6 +21,7 @@ from ..inputs.specimen import Specimen
 from ..runs.folder import Inputs
 from ..runs.library import listings
 from ..runs.status import span
+from .shared.background import Background
 from .shared.document import TOML
 from .shared.forms import Form
 from .shared.question import ask
@@ -38,13 +39,12 @@ class QueuePage(QWidget):
 
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station = station
+        self._station, self._reader = station, Background(self)
         self.specimens: list[Specimen] = []
         self.protocols: dict[str, str] = {}  # the text of each one's protocol, by its ID
         self.present_protocol: Callable[[], str] = lambda: ""  # that of the Specimen page
         self._inputs: Inputs | None = None
         self._plans: dict[Any, float | str] = {}  # a specimen's seconds, or what is wrong with it
-        self._series: Path | None = None
         self._begun: list[tuple[Path, Specimen, float, str]] = []
         self._watched: tuple[Any, ...] = ()
         self.table = Table("No.", "Specimen", "Soil", "Size (mm)", "Protocol", "Takes")
@@ -148,13 +148,11 @@ class QueuePage(QWidget):
     def watch(self, series: Path | None, run: Path | None, state: str, seconds_left: float | None) -> None:
         """The series that the window is attached to, and how its present run stands."""
         if (series, run) != self._watched[:2]:
-            self._series = series
+            self._reader.discard()
             if series is None:
                 self._begun = []
             else:
-                self._station.background.start(
-                    lambda: (series, _read(series)), self._was_read, self._station.show_error
-                )
+                self._reader.start(lambda: _read(series), self._was_read, self._station.show_error)
         if (series, run, state, seconds_left) != self._watched:
             self._watched = series, run, state, seconds_left
             self._show_series()
@@ -162,10 +160,9 @@ class QueuePage(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self._show()
 
-    def _was_read(self, found: tuple[Path, list[tuple[Path, Specimen, float, str]]]) -> None:
-        if found[0] == self._series:
-            self._begun = found[1]
-            self._show_series()
+    def _was_read(self, begun: list[tuple[Path, Specimen, float, str]]) -> None:
+        self._begun = begun
+        self._show_series()
 
     def _show_series(self) -> None:
         _, present, state, seconds_left = self._watched

@@ -29,25 +29,24 @@ class ByHandView(QWidget):
 
     def show_point(self, run: Run | None, point: StepResult | None) -> None:
         self._chosen = (run, point) if run and point else None
+        self._background.discard()
         self._wanted.request()
 
     def _calculate(self) -> None:
-        def show(workings: list[Working]) -> None:
-            if chosen is not self._chosen:
-                return
-            rows = []
-            for working in workings:
-                rows += [(working.title.upper(), "", ""), *((what, result, how) for what, how, result in working.lines)]
-            self.table.fill(rows)
-            self.table.resizeRowsToContents()
-            if not rows:
-                self.name.setText("This point was imported or has no result, so there is no calculation to show.")
-
         self.table.fill([])
         self.name.setText("Pick a point under Curves first.")
         if chosen := self._chosen:
             self.name.setText(f"{chosen[0].label}, step {step_name(chosen[1])}")
-            self._background.start(lambda: check_by_hand(*chosen), show, self.name.say)
+            self._background.start(lambda: check_by_hand(*chosen), self._show, self.name.say)
+
+    def _show(self, workings: list[Working]) -> None:
+        rows = []
+        for working in workings:
+            rows += [(working.title.upper(), "", ""), *((what, result, how) for what, how, result in working.lines)]
+        self.table.fill(rows)
+        self.table.resizeRowsToContents()
+        if not rows:
+            self.name.setText("This point was imported or has no result, so there is no calculation to show.")
 
 
 class DecayCycles(QWidget):

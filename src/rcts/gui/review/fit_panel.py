@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from ... import curves
@@ -34,8 +33,7 @@ class FitPanel(QWidget):
         super().__init__()
         self._runs: list[Run] = []
         self._pages: list[Page] = []
-        self._request, self._stale = 0, True
-        self._background = Background(self)
+        self._background, self._wanted = Background(self), WhenShown(self, self._fit)
         self.topic, self.page = Choice((CURVES, LOOPS, TRENDS, PUBLISHED)), Choice()
         self.topic.setMinimumContentsLength(10)
         self.section, self.flagged = QCheckBox("Section's average"), QCheckBox("Flagged points too")
@@ -60,42 +58,31 @@ class FitPanel(QWidget):
         self.page.currentIndexChanged.connect(self._show_page)
         self.table.chosen.connect(self._draw)
         STRAIN.changed.connect(WhenShown(self, self._draw).request)
+        self._refresh()
 
     def show_runs(self, runs: Sequence[Run]) -> None:
         self._runs = list(runs)
         self._refresh()
 
-    def showEvent(self, event: QShowEvent) -> None:
-        super().showEvent(event)
-        if self._stale:
-            self._refresh()
-
     def _refresh(self) -> None:
-        self._request += 1
-        self._stale = not self.isVisible()
-        if self._stale:
-            return
-        request, runs, topic = self._request, self._runs, self.topic.currentText()
+        self._background.discard()
+        self._wanted.request()
+
+    def _fit(self) -> None:
+        runs, topic = self._runs, self.topic.currentText()
         settings = self.section.isChecked(), self.flagged.isChecked(), self.vs.text().strip() or None
         self.section.setEnabled(topic == CURVES)
         self.vs.setEnabled(topic == PUBLISHED)
+        self._background.start(lambda: _pages(runs, topic, *settings) if runs else [], self._set_pages, self._failed)
 
-        def done(pages: list[Page], problem: str = "") -> None:
-            if request == self._request:
-                self.notice.say(
-                    problem or ("" if pages else "Open and tick a run that has results."), error=bool(problem)
-                )
-                self._set_pages(pages)
-
-        self._background.start(lambda: _pages(runs, topic, *settings) if runs else [], done, lambda why: done([], why))
+    def _failed(self, why: str) -> None:
+        self._set_pages([])
+        self.notice.say(why)
 
     def _set_pages(self, pages: list[Page]) -> None:
-        chosen, self._pages = self.page.currentIndex(), pages
-        self.page.blockSignals(True)
-        self.page.clear()
-        self.page.addItems([page.sheet.title for page in pages])
-        self.page.setCurrentIndex(chosen if 0 <= chosen < len(pages) else 0)
-        self.page.blockSignals(False)
+        self._pages = pages
+        self.notice.say("" if pages else "Open and tick a run that has results.", error=False)
+        self.page.offer({str(n): page.sheet.title for n, page in enumerate(pages)})
         self._show_page()
 
     @property

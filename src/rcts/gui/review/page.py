@@ -59,8 +59,10 @@ class ReviewPage(QWidget):
         self.runs: list[Run] = []
         self._groups: list[tuple[str, list[StepResult]]] = []
         self._owners: list[int] = []
-        self._request = 0
-        self._background = Background(self)
+        self._to_open: tuple[Path, ...] = ()
+        self._background, self._reader = Background(self), Background(self)
+        self._read_timer = QTimer(self, singleShot=True, interval=_PAINTING)
+        self._read_timer.timeout.connect(self._read)
         self.notice, self.list, self.curves = Line(), RunList(), CurvesView()
         self.person = person = NameEntry(settings)
         self.amend, self.by_hand, self.decay = AmendPanel(person), ByHandView(), DecayCycles(person)
@@ -126,23 +128,11 @@ class ReviewPage(QWidget):
 
     def open(self, *paths: Path) -> None:
         """These alone are then ticked. Those that were open stay in the list, to be ticked again."""
-        self._request += 1
-        request = self._request
-
-        def failed(why: str) -> None:
-            self.notice.say("")
-            self.failed.emit(why)
-
-        def read() -> None:
-            self._background.start(
-                lambda: [reduced(open_run(path.resolve())) for path in paths],
-                lambda runs: self._show(runs, runs) if request == self._request else None,
-                failed,
-            )
-
+        self._to_open = paths
+        self._reader.discard()
         self._show([], [])
         self.notice.say("Opening…", error=False)
-        QTimer.singleShot(_PAINTING, self, read)
+        self._read_timer.start()
 
     def save_plot(self, path: Path) -> None:
         groups, title = self._groups, ", ".join(run.label for run in self.ticked)
@@ -150,6 +140,16 @@ class ReviewPage(QWidget):
             lambda: save_figure(curves(groups, title), path, overwrite=True),
             lambda _: self.notice.say(f"Saved as {path.name}.", error=False),
             self.failed.emit,
+        )
+
+    def _read(self) -> None:
+        def failed(why: str) -> None:
+            self.notice.say("")
+            self.failed.emit(why)
+
+        paths = self._to_open
+        self._reader.start(
+            lambda: [reduced(open_run(path.resolve())) for path in paths], lambda runs: self._show(runs, runs), failed
         )
 
     def _revised(self, run: Run) -> None:

@@ -105,7 +105,6 @@ class PointsTable(QWidget):
 class RecordView(QStackedWidget):
     def __init__(self) -> None:
         super().__init__()
-        self._point: StepResult | None = None
         self._background = Background(self)
         self.resonant, self.torsion, self.imported = ResonantView(response=False), TorsionView(), ImportedView()
         self.hint = Label()
@@ -114,25 +113,23 @@ class RecordView(QStackedWidget):
             self.addWidget(view)
 
     def show_point(self, run: Run | None, point: StepResult | None) -> None:
-        def show(traces: Traces) -> None:
-            if self._point is not point:
-                return
-            if isinstance(traces, list):
-                self.imported.show_panels(traces)
-                self.setCurrentWidget(self.imported)
-            elif isinstance(traces, ResonantTraces):
-                self.resonant.show_burst(traces)
-                self.setCurrentWidget(self.resonant)
-            else:
-                self.torsion.show_burst(traces)
-                self.setCurrentWidget(self.torsion)
-
-        self._point = point
+        self._background.discard()
         self.setCurrentWidget(self.hint)
         self.hint.setText("This point has no raw record." if point else "Pick a point under Curves first.")
         if run and point and point.record is not None:
             self.hint.setText("Reading…")
-            self._background.start(lambda: traces_of(run, point), show, self.hint.setText)
+            self._background.start(lambda: traces_of(run, point), self._show, self.hint.setText)
+
+    def _show(self, traces: Traces) -> None:
+        if isinstance(traces, list):
+            self.imported.show_panels(traces)
+            self.setCurrentWidget(self.imported)
+        elif isinstance(traces, ResonantTraces):
+            self.resonant.show_burst(traces)
+            self.setCurrentWidget(self.resonant)
+        else:
+            self.torsion.show_burst(traces)
+            self.setCurrentWidget(self.torsion)
 
 
 def reduced(run: Run) -> Run:

@@ -17,14 +17,19 @@ from ...errors import RctsError
 class Background(QObject):
     """Runs work on a thread, and hands its result, or its error's message, back to the window's."""
 
-    _finished = Signal(object, object)
+    _finished = Signal(int, object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
+        self._generation = 0
         self._finished.connect(self._deliver)
 
+    def discard(self) -> None:
+        """The work that has been started is out of date, so its outcome is not handed back."""
+        self._generation += 1
+
     def start(self, work: Callable[[], Any], then: Callable[[Any], object], failed: Callable[[str], object]) -> None:
-        def run() -> None:
+        def run(generation: int) -> None:
             try:
                 outcome: tuple[Any, Any] = then, work()
             except (RctsError, OSError) as error:
@@ -33,12 +38,13 @@ class Background(QObject):
                 traceback.print_exc()
                 outcome = failed, f"That could not be done ({type(error).__name__}: {error})."
             with contextlib.suppress(RuntimeError):  # the window has closed
-                self._finished.emit(*outcome)
+                self._finished.emit(generation, *outcome)
 
-        threading.Thread(target=run, daemon=True, name="background").start()
+        threading.Thread(target=run, args=[self._generation], daemon=True, name="background").start()
 
-    def _deliver(self, callback: Callable[[Any], object], value: object) -> None:
-        callback(value)
+    def _deliver(self, generation: int, callback: Callable[[Any], object], value: object) -> None:
+        if generation == self._generation:
+            callback(value)
 
 
 class Job(QObject):

@@ -10,6 +10,7 @@ from PySide6.QtGui import QContextMenuEvent, QFontMetrics, QKeyEvent, QKeySequen
 from PySide6.QtWidgets import QApplication, QGraphicsItem, QMenu
 
 from ...analysis.waveforms import NOTHING, Line
+from .background import WhenShown
 from .text import STRAIN
 from .widgets import Label
 
@@ -87,6 +88,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.readout.setMargin(2)
         self.readout.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.readout.hide()
+        self._style_wanted = WhenShown(self, self._restyle)
         STRAIN.changed.connect(self._unit_changed)
         self._restyle()
 
@@ -165,15 +167,8 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
-        if event.type() == QEvent.Type.PaletteChange and "readout" in vars(self):
-            self._stale = True
-            if self.isVisible():
-                self._restyle()
-
-    def showEvent(self, event: QEvent) -> None:
-        if self._stale:
-            self._restyle()
-        super().showEvent(event)
+        if event.type() == QEvent.Type.PaletteChange and "_style_wanted" in vars(self):
+            self._style_wanted.request()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
         self.reset()
@@ -223,13 +218,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
 
     def _unit_changed(self) -> None:
         if "{strain}" in "".join(self._labels.values()):
-            self._stale = True
-            if self.isVisible():
-                self._restyle()
+            self._style_wanted.request()
             self.reset()
 
     def _restyle(self) -> None:
-        self._stale, text = False, self.palette().text().color()
+        text = self.palette().text().color()
         self.setBackground(self.palette().midlight().color())
         self.setTitle(self._title, color=text, size="9pt")
         self.getAxis("bottom").decimals = STRAIN.per_cent or "{strain}" not in self._labels["bottom"]
