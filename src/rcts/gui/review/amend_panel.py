@@ -1,5 +1,6 @@
-"""Correcting a finished run's specimen or rig, and the list of its amendments."""
+"""Amending a finished run: what every amendment needs, and the correction of its specimen or rig."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Signal
@@ -15,18 +16,45 @@ from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from ..shared.specimen_document import SpecimenDocument
 from ..shared.table import Table
 from ..shared.widgets import Card, Line, Notice, button, choose_path, column, row, split
-from .points import reduced
 
 
-class AmendPanel(QWidget):
+def reduced(run: Run) -> Run:
+    run.results  # noqa: B018  (here, and not on the window's thread)
+    return run
+
+
+class AmendmentEditor(QWidget):
+    """A part of the page that amends a run. Each amendment is recorded with a name and a reason."""
+
     revised = Signal(object)
 
     def __init__(self, person: NameEntry) -> None:
         super().__init__()
+        self._person, self._background = person, Background(self)
+        self.reason, self.notice = reason_entry("The reason"), Notice()
+
+    def _signed(self) -> bool:
+        signed = self._person.signs(self.reason)
+        if not signed:
+            self.notice.say(UNSIGNED)
+        return signed
+
+    def _submit(self, amend: Callable[[str, str], Run]) -> None:
+        """`amend` is given the name and the reason, on another thread."""
+        by, reason = self._person.text(), self.reason.text()
+        self._background.start(lambda: reduced(amend(by, reason)), self.revised.emit, self._failed)
+
+    def _failed(self, why: str) -> None:
+        self.notice.say(why)
+
+
+class AmendPanel(AmendmentEditor):
+    def __init__(self, person: NameEntry) -> None:
+        super().__init__(person)
         self._run: Run | None = None
-        self._person, self._background, self._wanted = person, Background(self), WhenShown(self, self._show)
-        self.specimen, self.name, self.notice = SpecimenDocument(), Line(bold=True), Notice()
-        self.table, self.reason = Table("What", "Old", "New", "Who", "When", "Why"), reason_entry("The reason")
+        self._wanted = WhenShown(self, self._show)
+        self.specimen, self.name = SpecimenDocument(), Line(bold=True)
+        self.table = Table("What", "Old", "New", "Who", "When", "Why")
         self.amend_button = button(
             "Amend", self._amend, "Use the corrected specimen from now on. The original is kept.", "check", main=True
         )
@@ -62,18 +90,10 @@ class AmendPanel(QWidget):
 
     def _choose_rig(self) -> None:
         if self._signed():
+            self.notice.say("")
             choose_path(self, "Open the corrected rig file", lambda path: self._reduce(None, path), TOML)
-
-    def _signed(self) -> bool:
-        self.notice.say("" if (signed := self._person.signs(self.reason)) else UNSIGNED)
-        return signed
 
     def _reduce(self, specimen: Specimen | None, rig: Path | None) -> None:
         if run := self._run:
-            by, reason = self._person.text(), self.reason.text()
             self.notice.say("Reducing the run again…", error=False)
-            self._background.start(
-                lambda: reduced(reduce(run.path, specimen=specimen, rig=rig, by=by, reason=reason)),
-                self.revised.emit,
-                self.notice.say,
-            )
+            self._submit(lambda by, reason: reduce(run.path, specimen=specimen, rig=rig, by=by, reason=reason))

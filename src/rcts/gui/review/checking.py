@@ -1,6 +1,5 @@
 """Checking one point: its calculation by hand, the cycles of its free decay, and the arrival of its wave."""
 
-from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from ...analysis.working import Working
@@ -11,10 +10,10 @@ from ...runs.results import StepResult, step_name
 from ...runs.run import Run
 from ..shared.background import Background, WhenShown
 from ..shared.entries import Entry
-from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
+from ..shared.name_entry import NameEntry
 from ..shared.table import Table
-from ..shared.widgets import Label, Line, Notice, button, column, row
-from .points import reduced
+from ..shared.widgets import Label, Line, button, column, row
+from .amend_panel import AmendmentEditor
 
 
 class ByHandView(QWidget):
@@ -49,17 +48,11 @@ class ByHandView(QWidget):
             self.name.setText("This point was imported or has no result, so there is no calculation to show.")
 
 
-class DecayCycles(QWidget):
-    revised = Signal(object)
-
+class DecayCycles(AmendmentEditor):
     def __init__(self, person: NameEntry) -> None:
-        super().__init__()
+        super().__init__(person)
         self._chosen: tuple[Run, StepResult] | None = None
-        self._person, self._background = person, Background(self)
-        self.first, self.last = Entry(count=True), Entry(count=True)
-        self.reason, self.notice = reason_entry("The reason"), Notice()
-        for entry in (self.first, self.last):
-            entry.setPlaceholderText("automatic")
+        self.first, self.last = Entry(count=True, placeholder="automatic"), Entry(count=True, placeholder="automatic")
         self.use_button = button("Use these cycles", self._use, "With both fields empty, rcts chooses the cycles")
         cycles = Label("Free decay, cycles", wrap=False), (self.first, 1), Label("to", wrap=False), (self.last, 1)
         self.setLayout(column(row(*cycles, (self.reason, 4), self.use_button), self.notice))
@@ -75,27 +68,17 @@ class DecayCycles(QWidget):
         first, last = self.first.value(), self.last.value()
         if not (first is last is None or (isinstance(first, int) and isinstance(last, int))):
             self.notice.say("Give the first and the last cycle as whole numbers, or leave both empty.")
-        elif not self._person.signs(self.reason):
-            self.notice.say(UNSIGNED)
-        elif self._chosen:
-            (run, point), by, reason = self._chosen, self._person.text(), self.reason.text()
+        elif self._signed() and self._chosen:
+            run, point = self._chosen
             cycles = None if first is None or last is None else (first, last)
-            self._background.start(
-                lambda: reduced(choose_decay(run.path, point, cycles, by=by, reason=reason)),
-                self.revised.emit,
-                self.notice.say,
-            )
+            self._submit(lambda by, reason: choose_decay(run.path, point, cycles, by=by, reason=reason))
 
 
-class ArrivalPick(QWidget):
-    revised = Signal(object)
-
+class ArrivalPick(AmendmentEditor):
     def __init__(self, person: NameEntry) -> None:
-        super().__init__()
+        super().__init__(person)
         self._chosen: tuple[Run, StepResult] | None = None
-        self._person, self._background = person, Background(self)
-        self.time, self.reason, self.notice = Entry(Quantity("us", "450 us")), reason_entry("The reason"), Notice()
-        self.time.setPlaceholderText("automatic; or drag the dashed line")
+        self.time = Entry(Quantity("us", "450 us"), placeholder="automatic; or drag the dashed line")
         self.use_button = button("Use this arrival", self._use, "With the field empty, rcts picks the arrival")
         fields = Label("Arrival", wrap=False), (self.time, 2), (self.reason, 3), self.use_button
         self.setLayout(column(row(*fields), self.notice))
@@ -111,12 +94,9 @@ class ArrivalPick(QWidget):
         self.time.setText(f"{microseconds:.1f} us")
 
     def _use(self) -> None:
-        if not self._person.signs(self.reason):
-            self.notice.say(UNSIGNED)
-        elif self._chosen:
-            (run, point), time, by, reason = self._chosen, self.time.value(), self._person.text(), self.reason.text()
-            self._background.start(
-                lambda: reduced(pick_arrival(run.path, point, time, by=by, reason=reason)),
-                self.revised.emit,
-                lambda why: self.notice.say(why.replace("--time", "Arrival")),
-            )
+        if self._signed() and self._chosen:
+            (run, point), time = self._chosen, self.time.value()
+            self._submit(lambda by, reason: pick_arrival(run.path, point, time, by=by, reason=reason))
+
+    def _failed(self, why: str) -> None:
+        self.notice.say(why.replace("--time", "Arrival"))

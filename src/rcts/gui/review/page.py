@@ -20,11 +20,11 @@ from ..shared.table import Index
 from ..shared.text import STRAIN
 from ..shared.theme import GREY
 from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
-from .amend_panel import AmendPanel
+from .amend_panel import AmendPanel, reduced
 from .checking import ArrivalPick, ByHandView, DecayCycles
 from .fit_panel import FitPanel
 from .output_panel import OutputPanel
-from .points import PointsTable, RecordView, reduced
+from .points import PointsTable, RecordView
 from .site_panels import EstimatePanel, SitePanel
 
 _PAINTING = 200  # ms for the window to be redrawn first, since reducing a run would take half of the interpreter

@@ -1,7 +1,7 @@
 """A run's points as a table, and the raw record behind each."""
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QStackedWidget, QWidget
+from PySide6.QtWidgets import QStackedWidget
 
 from ...engine.revision import exclude
 from ...imports.run import loadings
@@ -12,30 +12,29 @@ from ...runs.results import StepResult, step_name
 from ...runs.run import Run
 from ...runs.soundness import STIFFNESS_ONLY
 from ..shared.background import Background, WhenShown
-from ..shared.name_entry import UNSIGNED, NameEntry, reason_entry
+from ..shared.name_entry import NameEntry
 from ..shared.record_views import ImportedView, ResonantView, TorsionView
 from ..shared.table import Table
 from ..shared.text import STRAIN, plain, sentence
-from ..shared.widgets import Label, Line, Notice, button, column, row
+from ..shared.widgets import Label, Line, button, column, row
+from .amend_panel import AmendmentEditor
 
 
-class PointsTable(QWidget):
-    revised = Signal(object)
+class PointsTable(AmendmentEditor):
     record_wanted = Signal()
     help_wanted = Signal(str)  # with a flag's code
 
     def __init__(self, person: NameEntry) -> None:
-        super().__init__()
+        super().__init__(person)
         self.run: Run | None = None
-        self._person, self._background = person, Background(self)
-        self.name, self.table, self.flags, self.reason = Line(bold=True), Table(), Notice(), reason_entry("The reason")
+        self.name, self.table = Line(bold=True), Table()
         self.exclude_button = button(
             "Exclude", self._toggle, "Exclude the point, and record the reason. Nothing is deleted."
         )
         self.record_button = button("Raw record", self.record_wanted.emit, "The record that this point comes from")
         self.help_button = button("Explain", self._explain, "Open the manual at this point's flag")
         buttons = row(self.reason, self.exclude_button, self.record_button, self.help_button)
-        self.setLayout(column(self.name, (self.table, 1), self.flags, buttons))
+        self.setLayout(column(self.name, (self.table, 1), self.notice, buttons))
         self.table.chosen.connect(self._show_point)
         self.table.activated.connect(self.record_wanted)
         STRAIN.changed.connect(WhenShown(self, self._fill).request)
@@ -84,22 +83,16 @@ class PointsTable(QWidget):
             words = [f"{sentence(flag)}. {flag.explanation}" for flag in (*point.flags, *point.remarks)]
             words[:0] = [f"{stiffness_of(vars(point))}."] if point.kind in STIFFNESS_ONLY else []
             words += [f"Excluded because: {point.excluded}"] if point.excluded else []
-        self.flags.say(plain(" ".join(words)), error=bool(point and point.flags))
+        self.notice.say(plain(" ".join(words)), error=bool(point and point.flags))
 
     def _explain(self) -> None:
         if self.point and self.point.flags:
             self.help_wanted.emit(self.point.flag_codes[0])
 
     def _toggle(self) -> None:
-        if not self._person.signs(self.reason):
-            self.flags.say(UNSIGNED)
-        elif (run := self.run) and (point := self.point):
-            by, why = self._person.text(), self.reason.text()
-            self._background.start(
-                lambda: reduced(exclude(run.path, point, None if point.excluded else why, by=by, why=why)),
-                self.revised.emit,
-                self.flags.say,
-            )
+        run, point = self.run, self.point
+        if self._signed() and run and point:
+            self._submit(lambda by, why: exclude(run.path, point, None if point.excluded else why, by=by, why=why))
 
 
 class RecordView(QStackedWidget):
@@ -130,8 +123,3 @@ class RecordView(QStackedWidget):
         else:
             self.torsion.show_burst(traces)
             self.setCurrentWidget(self.torsion)
-
-
-def reduced(run: Run) -> Run:
-    run.results  # noqa: B018  (here, and not on the window's thread)
-    return run
