@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from PySide6.QtCore import QRectF, QSize, Qt, Signal
+from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPalette
 from PySide6.QtWidgets import QButtonGroup, QMenu, QPushButton, QSizePolicy, QToolButton, QWidget
 
@@ -153,8 +153,6 @@ class Gauges(Card):
 
 
 class Navigation(QWidget):
-    chosen = Signal(int)
-
     def __init__(self, entries: list[tuple[str, str, str]]) -> None:
         """Each is a name, an icon and a hint."""
         super().__init__()
@@ -176,7 +174,6 @@ class Navigation(QWidget):
                 f"QToolButton:checked {{ background: {theme.ACCENT}; color: white }}"
             )
             self.group.addButton(one, index)
-        self.group.idClicked.connect(self.chosen)
         layout = column(*self.buttons.values(), None)
         layout.setContentsMargins(4, 6, 4, 4)
         layout.setSpacing(3)

@@ -116,7 +116,7 @@ class Window(QMainWindow):
 
     def _connect(self) -> None:
         station, controller, setup = self.station, self.controller, self.setup
-        self.navigation.chosen.connect(lambda index: self.show_page(self.pages.widget(index) or setup))
+        self.navigation.group.idClicked.connect(lambda index: self.show_page(self.pages.widget(index) or setup))
         for signal in (station.changed, station.read, controller.changed, self.run.manual.armed, STRAIN.changed):
             signal.connect(self._refresh)
         station.rig_changed.connect(lambda: withdraw(self))

@@ -25,7 +25,7 @@ from ..shared.station import Station, same_bench
 from ..shared.table import Table
 from ..shared.text import sentence
 from ..shared.widgets import Card, Label, Line, button, column, holding, row, scrolling, split, tabs, tip
-from .views import ChangesView, KitDocument, StepsView
+from .views import KitDocument, StepsView, change_rows
 
 _TITLES = {name: standard.title for name, standard in STANDARDS.items()} | {
     "inertia": "Drive inertia, by bars and added masses",
@@ -63,9 +63,8 @@ class CalibrationPage(QWidget):
             grid.addWidget(self.dates[name], index, 1)
         grid.setColumnStretch(1, 1)
         grid.setHorizontalSpacing(24)
-        self.kit, self.steps, self.changes, self.found = KitDocument(), StepsView(), ChangesView(), Table("Found")
-        self.found.setWordWrap(True)
-        self.found.horizontalHeader().sectionResized.connect(self.found.resizeRowsToContents)
+        self.kit, self.steps = KitDocument(), StepsView()
+        self.changes, self.found = Table("Constant", "Old", "New", "Change"), Table("Found", wrap=True)
         self.kit.take(files.load(Kit, files.TEMPLATES / "kit.toml"))
         self.kit.failed.connect(station.show_error)
         self.hint = Line(faint=True)
@@ -200,10 +199,9 @@ class CalibrationPage(QWidget):
                 station.say("Compare the old constants with the new. Nothing changes until you press Accept.", "good")
             station.changed.emit()
         if message.keys() & {"afresh", "result", "proposed"}:
-            self.changes.show_changes(before, self._proposed or before)
+            self.changes.fill(change_rows(before, self._proposed or before))
             rows = [(f"{'✓' if result['ok'] else '✕'} {sentence(result['summary'])}",) for result in self._results]
             self.found.fill(rows, wrong=[n for n, result in enumerate(self._results) if not result["ok"]])
-            self.found.resizeRowsToContents()
         self._show()
 
     def _certify(self) -> None:

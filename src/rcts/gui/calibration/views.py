@@ -10,7 +10,6 @@ from ...inputs.kit import Kit
 from ...inputs.rig import Rig
 from ..shared.document import FormDocument
 from ..shared.plots import Plot
-from ..shared.table import Table
 from ..shared.text import sentence, title
 from ..shared.theme import SERIES
 from ..shared.widgets import Card, Line, column, holding, row, scrolling, split
@@ -70,17 +69,12 @@ class StepsView(QWidget):
         self.plot.fit()
 
 
-class ChangesView(Table):
-    def __init__(self) -> None:
-        super().__init__("Constant", "Old", "New", "Change")
-
-    def show_changes(self, before: Rig, after: Rig) -> None:
-        self.fill(
-            [
-                (_named(key), _typeset(old), _typeset(new), "" if share is None else f"{100 * share:+z.1f} %")
-                for key, old, new, share in changes(before, after)
-            ]
-        )
+def change_rows(before: Rig, after: Rig) -> list[tuple[str, ...]]:
+    """Each constant that differs: its name, its old and new values, and the change."""
+    return [
+        (_named(key), _typeset(old), _typeset(new), "" if share is None else f"{100 * share:+z.1f} %")
+        for key, old, new, share in changes(before, after)
+    ]
 
 
 def _named(key: str) -> str:

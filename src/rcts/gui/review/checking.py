@@ -21,9 +21,7 @@ class ByHandView(QWidget):
         super().__init__()
         self._chosen: tuple[Run, StepResult] | None = None
         self._background, self._wanted = Background(self), WhenShown(self, self._calculate)
-        self.name, self.table = Line(bold=True), Table("Item", "Result", "Calculation")
-        self.table.setWordWrap(True)
-        self.table.horizontalHeader().sectionResized.connect(self.table.resizeRowsToContents)
+        self.name, self.table = Line(bold=True), Table("Item", "Result", "Calculation", wrap=True)
         self.setLayout(column(self.name, (self.table, 1)))
 
     def show_point(self, run: Run | None, point: StepResult | None) -> None:
@@ -43,7 +41,6 @@ class ByHandView(QWidget):
         for working in workings:
             rows += [(working.title.upper(), "", ""), *((what, result, how) for what, how, result in working.lines)]
         self.table.fill(rows)
-        self.table.resizeRowsToContents()
         if not rows:
             self.name.setText("This point was imported or has no result, so there is no calculation to show.")
 

@@ -25,10 +25,10 @@ from ..shared.entries import Entry
 from ..shared.text import STRAIN, counted
 from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row
 
-_REPORTS = {"PDF": ".pdf", "HTML": ".html"}
-_UNITS = {"SI": "si", "kgf/cm²": "kgf"}
-_EXPORTS = {"AGS 4.1.1": "ags4", "Excel workbook": "xlsx", "Raw records, CSV": "csv"}
-_EXPORTS |= {f"Curves for {name}": name.lower() for name in ("pyStrata", "Strata", "PySeismoSoil", "SHAKE")}
+_REPORTS = {".pdf": "PDF", ".html": "HTML"}
+_UNITS = {"si": "SI", "kgf": "kgf/cm²"}
+_EXPORTS = {"ags4": "AGS 4.1.1", "xlsx": "Excel workbook", "csv": "Raw records, CSV"}
+_EXPORTS |= {name.lower(): f"Curves for {name}" for name in ("pyStrata", "Strata", "PySeismoSoil", "SHAKE")}
 _KEYS = {"project": "Project", "location": "Borehole", "depth": "Depth"}
 
 
@@ -45,7 +45,7 @@ class OutputPanel(QWidget):
         super().__init__()
         self._runs: list[Run] = []
         self._background = Background(self)
-        self.kind, self.units, self.form = (Choice(list(names)) for names in (_REPORTS, _UNITS, _EXPORTS))
+        self.kind, self.units, self.form = Choice(_REPORTS), Choice(_UNITS), Choice(_EXPORTS)
         self.model, self._in_project = model_choice(), False
         self.keys = {key: Entry(Quantity("m", "3 m") if key == "depth" else None) for key in _KEYS}
         for key, field in self.keys.items():
@@ -71,7 +71,7 @@ class OutputPanel(QWidget):
         )
         exports = Card("", row((self.form, 1), self.export_button), ags)
         self.setLayout(column(row((report, 1), (exports, 1)), self.notice, (self.notes, 1)))
-        self.form.currentTextChanged.connect(lambda name: ags.setEnabled(_EXPORTS[name] == "ags4"))
+        self.form.currentIndexChanged.connect(lambda: ags.setEnabled(self.form.value == "ags4"))
         self.show_runs([])
 
     def show_runs(self, runs: Sequence[Run]) -> None:
@@ -81,7 +81,7 @@ class OutputPanel(QWidget):
             with contextlib.suppress(InputError):  # writing the report will say what is wrong
                 self._in_project = bool(runs) and project_folder(runs[0].path) is not None
                 if self._in_project:
-                    self.units.setCurrentIndex(list(_UNITS.values()).index(runs[0].project.units))
+                    self.units.choose(runs[0].project.units)
         self._runs = list(runs)
         names = ", ".join(run.label for run in runs)
         self.taken.setText(f"{counted(len(runs), 'run')}: {names}" if runs else "Tick a run first.")
@@ -90,7 +90,7 @@ class OutputPanel(QWidget):
 
     def _options(self) -> dict[str, Any]:
         return {
-            "units": _UNITS[self.units.currentText()],
+            "units": self.units.value,
             "percent": None if self._in_project else STRAIN.per_cent,
             "model": self.model.value or None,
             "short": self.short.isChecked(),
@@ -99,7 +99,7 @@ class OutputPanel(QWidget):
 
     def _preview(self) -> None:
         runs, options = self._runs, self._options()
-        path = Path(tempfile.mkdtemp(dir=self._drafts.name), f"preview{_REPORTS[self.kind.currentText()]}")
+        path = Path(tempfile.mkdtemp(dir=self._drafts.name), f"preview{self.kind.value}")
 
         def done(written: Written) -> None:
             self.notice.say("The preview is open in another program, and is not saved.", error=False)
@@ -109,16 +109,16 @@ class OutputPanel(QWidget):
         self._background.start(lambda: write_report(runs, path, **options), done, self._failed)
 
     def _choose_report(self) -> None:
-        runs, suffix, options = self._runs, _REPORTS[self.kind.currentText()], self._options()
+        runs, suffix, options = self._runs, self.kind.value, self._options()
 
         def write(path: Path) -> Written:
             # Any other ending makes two files, of which the dialog has not asked.
-            return write_report(runs, path, overwrite=path.suffix.lower() in _REPORTS.values(), **options)
+            return write_report(runs, path, overwrite=path.suffix.lower() in _REPORTS, **options)
 
         self._choose("Save the report", self._named(f"report{suffix}"), write, then_open=True)
 
     def _choose_export(self) -> None:
-        runs, form = self._runs, _EXPORTS[self.form.currentText()]
+        runs, form = self._runs, self.form.value
         keys: dict[str, Any] = {key: field.text().strip() or None for key, field in self.keys.items() if form == "ags4"}
         if form not in ("ags4", "csv"):  # those hold no curve
             keys |= {"section": self.section.isChecked(), "model": self.model.value or None}
@@ -132,7 +132,8 @@ class OutputPanel(QWidget):
 
     def _choose(self, title: str, name: str, write: Callable[[Path], Written], then_open: bool = False) -> None:
         def done(written: Written) -> None:
-            self._done(written)
+            self.notice.say(f"Saved as {' and '.join(path.name for path in written.paths)}.", error=False)
+            self.notes.setPlainText(_reworded("\n".join(written.notes)))
             if then_open:
                 self._open(written.paths[0])
 
@@ -154,10 +155,6 @@ class OutputPanel(QWidget):
         self.notes.setPlainText(_reworded(why))
         for key, field in self.keys.items():
             field.mark(f"--{key}" in why)
-
-    def _done(self, written: Written) -> None:
-        self.notice.say(f"Saved as {' and '.join(path.name for path in written.paths)}.", error=False)
-        self.notes.setPlainText(_reworded("\n".join(written.notes)))
 
 
 def _reworded(message: str) -> str:

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QPainter
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
+from PySide6.QtWidgets import QListWidgetItem, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from ...curves.states import run_names
 from ...opening import open_run
@@ -19,7 +19,7 @@ from ..shared.settings import Settings
 from ..shared.table import Index
 from ..shared.text import STRAIN
 from ..shared.theme import GREY
-from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
+from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip, wrapping_list
 from .amend_panel import AmendPanel, reduced
 from .checking import ArrivalPick, ByHandView, DecayCycles
 from .fit_panel import FitPanel
@@ -42,14 +42,6 @@ class _Outliner(QStyledItemDelegate):
         painter.drawRect(box.adjusted(0, 0, -1, -1))
 
 
-class RunList(QListWidget):
-    def __init__(self) -> None:
-        super().__init__()
-        self.setItemDelegate(_Outliner(self))
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setWordWrap(True)  # or "(simulated)" would be the first thing to be cut off
-
-
 class ReviewPage(QWidget):
     library_wanted = Signal()
     failed = Signal(str)
@@ -63,7 +55,9 @@ class ReviewPage(QWidget):
         self._background, self._reader = Background(self), Background(self)
         self._read_timer = QTimer(self, singleShot=True, interval=_PAINTING)
         self._read_timer.timeout.connect(self._read)
-        self.notice, self.list, self.curves = Line(), RunList(), CurvesView()
+        self.notice, self.curves = Line(), CurvesView()
+        self.list = wrapping_list(spacing=0)  # or "(simulated)" would be the first thing to be cut off
+        self.list.setItemDelegate(_Outliner(self.list))
         self.person = person = NameEntry(settings)
         self.amend, self.by_hand, self.decay = AmendPanel(person), ByHandView(), DecayCycles(person)
         self.arrival = ArrivalPick(person)
@@ -159,17 +153,16 @@ class ReviewPage(QWidget):
     def _show(self, new: list[Run], ticked: list[Run]) -> None:
         current = new[0].path if new else self.run.path if self.run else None
         self.runs = list({run.path: run for run in (*self.runs, *new)}.values())
-        self.list.blockSignals(True)
-        self.list.clear()
-        for run, name in run_names(self.runs).items():
-            item = QListWidgetItem(name if run.state == "finished" else f"{name}, {run.state}")
-            item.setToolTip(tip(f"{item.text()}\n{run.path}"))
-            wanted = any(run.path == one.path for one in ticked)
-            item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
-            self.list.addItem(item)
-            if run.path == current:
-                self.list.setCurrentItem(item)
-        self.list.blockSignals(False)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            for run, name in run_names(self.runs).items():
+                item = QListWidgetItem(name if run.state == "finished" else f"{name}, {run.state}")
+                item.setToolTip(tip(f"{item.text()}\n{run.path}"))
+                wanted = any(run.path == one.path for one in ticked)
+                item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
+                self.list.addItem(item)
+                if run.path == current:
+                    self.list.setCurrentItem(item)
         self.notice.say("")
         self.rows.show_run(self.run if ticked else None)
         self._plot()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from ...inputs import files
@@ -13,7 +13,7 @@ from ..shared.document import TOML
 from ..shared.question import ask
 from ..shared.station import Station, changed_on_disk
 from ..shared.text import STRAIN, counted, plain, rig_label, title
-from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split, tabs
+from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split, tabs, wrapping_list
 from .editor import RigEditor
 from .sensors import Sensors
 from .wiring import Wiring
@@ -34,10 +34,7 @@ class RigPage(QWidget):
         self.open_button = button(
             "Open…", lambda: choose_path(self, "Open a rig", self.choose, TOML), "Open a rig file", "open"
         )
-        self.origin, self.wiring, self.findings = Line(faint=True), Wiring(), QListWidget()
-        self.findings.setWordWrap(True)
-        self.findings.setSpacing(2)
-        self.findings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.origin, self.wiring, self.findings = Line(faint=True), Wiring(), wrapping_list()
         self.findings.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.connect_button = button(
             "Test connections", lambda: self._check("connections"), "Ask each instrument what it is", "check", main=True

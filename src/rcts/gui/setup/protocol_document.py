@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QListWidget, QStackedWidget
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QStackedWidget
 
 from ...engine.plan import plan_stage
 from ...engine.protocol_warnings import class_choice, likely_mistakes
@@ -18,7 +18,7 @@ from ...runs.status import span
 from ..shared.document import Document
 from ..shared.forms import Form
 from ..shared.text import plain, title, unbroken
-from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip
+from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip, wrapping_list
 
 
 class ProtocolDocument(Document):
@@ -34,10 +34,7 @@ class ProtocolDocument(Document):
         self.shipped.activated.connect(self._take_shipped)
         self.header = Form(Protocol, leave_out=("stage", "example_soil"))
         self.header.changed.connect(self.changed)
-        self.list = QListWidget()
-        self.list.setWordWrap(True)
-        self.list.setSpacing(2)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list = wrapping_list()
         self.list.currentRowChanged.connect(self._select)
         self.adder = Choice({"": "Add a stage…"} | {kind: title(kind) for kind in kinds()})
         self.adder.activated.connect(self._add)
@@ -115,10 +112,9 @@ class ProtocolDocument(Document):
             item.setData(Qt.ItemDataRole.ForegroundRole, self.palette().brightText() if problem else None)
 
     def _relist(self, current: int) -> None:
-        self.list.blockSignals(True)
-        self.list.clear()
-        self.list.addItems([""] * (len(self._stages) + 1))
-        self.list.blockSignals(False)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            self.list.addItems([""] * (len(self._stages) + 1))
         self.list.setCurrentRow(min(current + 1, len(self._stages)))
 
     def _select(self, index: int) -> None:

@@ -51,7 +51,7 @@ class ResonantView(View):
         self._torque, self._velocity = self.torque.line(ORANGE), self.velocity.line(BLUE)
         self.figure = self.lissajous.line(BLUE, antialias=True)
         self._decay, self._envelope = self.decay.line(BLUE), self.decay.line(ORANGE, dashed=True, width=2)
-        places = [(self.lissajous, 0, 0, 2), (self.torque, 0, 1, 1), (self.velocity, 1, 1, 1), (self.decay, 2, 0, 2)]
+        places = [(self.lissajous, 0, 0, 2), (self.torque, 0, 1, 1), (self.velocity, 1, 1, 1)]
         if response:
             self.amplitude, self.phase = Plot("Frequency (Hz)", "θ/T (rad/N·m)"), Plot("Frequency (Hz)", "Lag (°)")
             self.response = self.amplitude.dots(BLUE, size=6), self.phase.dots(GREEN, "s", 6)
@@ -59,14 +59,9 @@ class ResonantView(View):
             self._implied = self.amplitude.line(BLUE), self.phase.line(GREEN)
             self.phase.y_range = -25, 210
             self.phase.getAxis("left").setTicks([[(n, str(n)) for n in (0, 90, 180)]])
-            places += [(self.amplitude, 2, 1, 1), (self.phase, 3, 1, 1)]
+            places += [(self.decay, 2, 0, 2), (self.amplitude, 2, 1, 1), (self.phase, 3, 1, 1)]
         else:
-            places = [
-                (self.lissajous, 0, 0, 2),
-                (self.torque, 0, 1, 1),
-                (self.velocity, 1, 1, 1),
-                (self.decay, 0, 2, 2),
-            ]
+            places += [(self.decay, 0, 2, 2)]
         self._places, self._arranged, self._large = places, places, False
         self._live = response
         self.arrange(*places)

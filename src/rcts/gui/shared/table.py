@@ -66,7 +66,7 @@ class Table(QTableView):
 
     chosen = Signal()
 
-    def __init__(self, *heads: str, several: bool = False) -> None:
+    def __init__(self, *heads: str, several: bool = False, wrap: bool = False) -> None:
         super().__init__()
         self.heads: Sequence[str] = heads
         self.rows: Sequence[Sequence[str]] = []
@@ -75,7 +75,9 @@ class Table(QTableView):
         self.setModel(self._model)
         self.setItemDelegate(_Painter(self))
         self.setShowGrid(False)
-        self.setWordWrap(False)
+        self.setWordWrap(wrap)
+        if wrap:
+            self.horizontalHeader().sectionResized.connect(self.resizeRowsToContents)
         self.setTabKeyNavigation(False)
         self.setAlternatingRowColors(True)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
@@ -124,3 +126,5 @@ class Table(QTableView):
             longest = sorted({cells[index] for cells in rows if index < len(cells)}, key=len)[-4:]
             most = 70 if index == len(heads) - 1 else _WIDEST
             self.setColumnWidth(index, max(min(max(map(width, longest), default=0), most), width(head)) + 16)
+        if self.wordWrap():
+            self.resizeRowsToContents()

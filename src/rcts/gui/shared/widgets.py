@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from PySide6.QtCore import QRectF, QSize, Qt
+from PySide6.QtCore import QRectF, QSignalBlocker, QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent, QPalette, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -13,6 +13,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QListWidget,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -41,6 +42,10 @@ class Label(QLabel):
         if faint:
             self.setForegroundRole(QPalette.ColorRole.PlaceholderText)
 
+    def say(self, text: str, *, error: bool = True) -> None:
+        self.setForegroundRole(QPalette.ColorRole.BrightText if error else QPalette.ColorRole.WindowText)
+        self.setText(text)
+
 
 class Line(Label):
     """One line that always takes the same room. What does not fit is in its tool tip."""
@@ -54,10 +59,6 @@ class Line(Label):
         if text != self.text():
             super().setText(" ".join(text.split("\n")))
             self.setToolTip(tip(text))
-
-    def say(self, text: str, *, error: bool = True) -> None:
-        self.setForegroundRole(QPalette.ColorRole.BrightText if error else QPalette.ColorRole.WindowText)
-        self.setText(text)
 
     def sizeHint(self) -> QSize:
         return QSize(40, self.fontMetrics().height() + 2)
@@ -80,8 +81,7 @@ class Notice(Label):
         self.hide()
 
     def say(self, text: str, *, error: bool = True) -> None:
-        self.setForegroundRole(QPalette.ColorRole.BrightText if error else QPalette.ColorRole.WindowText)
-        self.setText(text)
+        super().say(text, error=error)
         self.setVisible(bool(text))
 
 
@@ -98,12 +98,11 @@ class Choice(QComboBox):
     def offer(self, options: Iterable[str]) -> None:
         """A mapping gives each value its words. The present choice is kept if it is still there."""
         chosen = self.value
-        blocked = self.blockSignals(True)
-        self.clear()
-        for value in options:
-            self.addItem(options[value] if isinstance(options, dict) else value, value)
-        self.choose(chosen)
-        self.blockSignals(blocked)
+        with QSignalBlocker(self):
+            self.clear()
+            for value in options:
+                self.addItem(options[value] if isinstance(options, dict) else value, value)
+            self.choose(chosen)
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 24)
 
     @property
@@ -125,8 +124,7 @@ class Card(QWidget):
 
     def __init__(self, title: str = "", *items: "Item") -> None:
         super().__init__()
-        self.heading = Line(title, bold=True)
-        self.body = column(*([self.heading] if title else []), *items)
+        self.body = column(*([Line(title, bold=True)] if title else []), *items)
         self.body.setContentsMargins(9, 7, 9, 8)
         self.setLayout(self.body)
 
@@ -155,6 +153,14 @@ def button(
         made.setIcon(icon(picture, "white") if main else icon(picture))
     if main:
         made.setStyleSheet(theme.filled(theme.ACCENT))
+    return made
+
+
+def wrapping_list(spacing: int = 2) -> QListWidget:
+    made = QListWidget()
+    made.setWordWrap(True)
+    made.setSpacing(spacing)
+    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     return made
 
 
