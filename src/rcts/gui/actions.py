@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..runs import requests
 from ..runs.disk import new_path
 from .launcher import Engine
 from .queue_page import QueuePage
+from .rig.editor import RigEditor
 from .run_controller import RunController
 from .setup.page import SetupPage
 from .shared.question import ask
@@ -29,10 +30,11 @@ _LATER = "Request accepted. It takes effect after the present pause, prompt, pre
 
 
 class Actions:
-    def __init__(self, window: QWidget, controller: RunController, setup: SetupPage, queue: QueuePage) -> None:
+    def __init__(
+        self, window: QWidget, controller: RunController, editor: RigEditor, setup: SetupPage, queue: QueuePage
+    ) -> None:
         self._window, self._controller, self._station = window, controller, controller.station
-        self._setup, self._queue = setup, queue
-        self.unsaved_rig: Callable[[], bool] = lambda: False
+        self._editor, self._setup, self._queue = editor, setup, queue
         self._station.may_change, self._station.clear_cell = self._change_rig, self._clear_cell
 
     def start(self, manual: bool = False) -> None:
@@ -74,9 +76,7 @@ class Actions:
             simulation = (
                 Simulation(soil=exercise.soil, seed=exercise.seed, laboratory=exercise.laboratory) if exercise else None
             )
-            arguments = ["resume", *setup.training.pace(), *(exercise.faults if exercise else ()), "--", str(folder)]
-
-            arguments[1:1] = self._notify()
+            arguments = self._resuming(folder, exercise.faults if exercise else [], series=True)
 
             def lay_out() -> None:
                 with tempfile.TemporaryDirectory(prefix="rcts-") as scratch:
@@ -105,14 +105,7 @@ class Actions:
             return
 
         def go(*flags: str) -> None:
-            arguments = [
-                "resume",
-                *flags,
-                *(self._notify() if controller.series else ()),
-                *self._setup.training.pace(),
-                "--",
-                str(folder),
-            ]
+            arguments = self._resuming(folder, flags, series=controller.series)
             controller.launch(folder, lambda: Engine(arguments, {}))
 
         text = f"It drives {rig_label(self._station.rig)} again, so its specimen must still be in the cell."
@@ -130,10 +123,8 @@ class Actions:
         folder = controller.follower.path if controller.follower else None
 
         def ended(error: str) -> None:
-            station.say(
-                error or f"The {'simulated ' if station.rig.simulated else ''}cell is vented.",
-                "error" if error else "good",
-            )
+            vented = f"The {'simulated ' if station.rig.simulated else ''}cell is vented."
+            station.say(error or vented, "error" if error else "good")
 
         def go() -> None:
             request: dict[str, Any] = {"job": "vent", "folder": folder, "rig": files.to_toml(station.rig)}
@@ -159,9 +150,11 @@ class Actions:
         answers: dict[str, Any] = {time: by(time) for time in ("10 min", "1 h", "6 h", "24 h")}
         ask(self._window, "Extend the consolidation", "By how long? It can be extended again.", answers)
 
-    def _notify(self) -> list[str]:
+    def _resuming(self, folder: Path, flags: Sequence[str], *, series: bool) -> list[str]:
+        """The command line that resumes a run or a series."""
         command = self._queue.series_table().get("notify")
-        return [f"--notify={command}"] if command else []
+        notify = [f"--notify={command}"] if series and command else []
+        return ["resume", *flags, *notify, *self._setup.training.pace(), "--", str(folder)]
 
     def _changed(self, words: str) -> Callable[[bool], None]:
         return lambda now: self._station.say(words if now else _LATER)
@@ -178,7 +171,7 @@ class Actions:
             station.show_error(f"{station.path} had changed, and has been read again. Check it, then start.")
             station.choose(station.path)
             return
-        warnings = ["The Rig page has changes that are not saved, and so are not used."] if self.unsaved_rig() else []
+        warnings = ["The Rig page has changes that are not saved, and so are not used."] if self._editor.edited else []
         if not rig.built_in:
             if why_uncalibrated(rig):
                 warnings.append("This rig is not calibrated, so G and h may be seriously wrong.")
@@ -230,7 +223,7 @@ class Actions:
 
         if same_bench(rig, before) and controller.state != "opening":
             use()
-        elif controller.launching or (controller.engine and controller.engine.manual):
+        elif controller.launching or controller.manual:
             station.show_error("Finish or stop the test before choosing another rig.")
         elif controller.busy:
             text = f"The test keeps running on {rig_label(before)}. To see it again, press Other runs at the top."

@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QButtonGroup, QMenu, QPushButton, QSizePolicy, QTo
 from .shared import theme
 from .shared.question import ask
 from .shared.theme import icon
-from .shared.widgets import Card, Label, Line, button, column, row, tip
+from .shared.widgets import Action, Card, Label, Line, button, column, row, tip
+from .status_text import Numbers
 
-Action = Callable[[], object]
 _TONES = {"prompt": (theme.CAUTION, "black"), "error": (theme.ALARM, "white"), "good": (theme.SOUND, "white")}
 _QUIET = "#5F6B7A", "white"
 
@@ -146,10 +146,12 @@ class Gauges(Card):
         self.body.addLayout(row(self.drive, *((cell, 1) for cell in cells), *buttons))
         self.body.setContentsMargins(6, 3, 6, 3)
 
-    def show_numbers(self, values: list[float], ordered: set[int]) -> None:
-        """Those in `ordered` are set-points, not readings."""
-        for index, (line, value, form) in enumerate(zip(self.numbers.values(), values, self._FORMS, strict=True)):
-            line.setText(f"{value:{form}}{' set' if index in ordered else ''}" if math.isfinite(value) else "–")
+    def show_numbers(self, numbers: Numbers) -> None:
+        self.source.setText(numbers.source)
+        self.age.setText(numbers.age)
+        cells = zip(self.numbers.values(), numbers.values, self._FORMS, strict=True)
+        for index, (line, value, form) in enumerate(cells):
+            line.setText(f"{value:{form}}{' set' if index in numbers.ordered else ''}" if math.isfinite(value) else "–")
 
 
 class Navigation(QWidget):

@@ -112,12 +112,12 @@ def _by_name(kind: str, table: Columns) -> dict[str, int]:
 class ImportPage(QWidget):
     imported = Signal(Path)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, present_specimen: Callable[[], Specimen | None]) -> None:
         super().__init__()
         self._station, self._reader = station, Background(self)
         self.path: Path | None = None
         self.preview: Preview | None = None
-        self.present_specimen: Callable[[], Specimen | None] = lambda: None
+        self._present_specimen = present_specimen
         self.file_button = button(
             "Choose a file…", lambda: choose_path(self, "Import", self.open, "*"), "CSV, text or Excel", "open"
         )
@@ -213,7 +213,7 @@ class ImportPage(QWidget):
             "rig": station.rig if self.with_rig.isChecked() else None,
         }
         if self.with_specimen.isChecked():
-            options["specimen"] = self.present_specimen()
+            options["specimen"] = self._present_specimen()
             if options["specimen"] is None:
                 self._fail("Correct the specimen first, on the Specimen page.")
                 return

@@ -42,7 +42,7 @@ class Engine:
         text = self._errors.read_text(errors="replace").strip().removeprefix("Error: ")
         return text.replace(self._scratch.name, "")[-600:]
 
-    def send(self, **command: Any) -> None:
+    def send(self, command: dict[str, Any]) -> None:
         if self.process.stdin is not None:
             with contextlib.suppress(OSError, ValueError):
                 self.process.stdin.write(json.dumps(command).encode() + b"\n")

@@ -22,10 +22,10 @@ from .shared.background import Background
 from .shared.document import FormDocument
 from .shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from .shared.question import ask
-from .shared.station import Action, Station
+from .shared.station import Station
 from .shared.table import Table
 from .shared.text import counted, plain
-from .shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, scrolling, split
+from .shared.widgets import Action, Card, Choice, Line, button, choose_path, column, holding, row, scrolling, split
 
 _COLUMNS = ("borehole", "depth", "specimen", "soil", "state", "protocol")
 

@@ -37,12 +37,12 @@ class QueuePage(QWidget):
     setup_wanted = Signal()
     edit_wanted = Signal(object)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, present_protocol: Callable[[], str]) -> None:
         super().__init__()
         self._station, self._reader = station, Background(self)
         self.specimens: list[Specimen] = []
         self.protocols: dict[str, str] = {}  # the text of each one's protocol, by its ID
-        self.present_protocol: Callable[[], str] = lambda: ""  # that of the Specimen page
+        self._present_protocol = present_protocol  # that of the Specimen page
         self._inputs: Inputs | None = None
         self._plans: dict[Any, float | str] = {}  # a specimen's seconds, or what is wrong with it
         self._begun: list[tuple[Path, Specimen, float, str]] = []
@@ -111,7 +111,7 @@ class QueuePage(QWidget):
             self.specimens[index : index + 1] = [specimen]
             self.protocols.pop(specimen.id, None)
             if self._inputs:
-                self.protocols[specimen.id] = self.present_protocol()
+                self.protocols[specimen.id] = self._present_protocol()
             self._show()
             self.added.emit(specimen.id, index + 1)
 
@@ -133,7 +133,7 @@ class QueuePage(QWidget):
         self._show()
 
     def protocol_of(self, specimen: Specimen) -> str:
-        return self.protocols.get(specimen.id) or self.present_protocol()
+        return self.protocols.get(specimen.id) or self._present_protocol()
 
     def advice(self) -> list[str]:
         """On likely mistakes in their protocols."""
@@ -224,7 +224,7 @@ class QueuePage(QWidget):
         return self._plans[key]
 
     def _set_protocol(self) -> None:
-        self.protocols[self.specimens[self.table.selected[0]].id] = self.present_protocol()
+        self.protocols[self.specimens[self.table.selected[0]].id] = self._present_protocol()
         self._show()
 
     def _move(self, by: int) -> None:

@@ -20,7 +20,7 @@ from ..runs.mailbox import Mailbox
 from ..runs.status import current_run, is_series, live_runs
 from .launcher import Engine
 from .run.follower import Conditions, Follower, Progress
-from .shared.station import Station, bench_key, same_bench
+from .shared.station import Station, bench_key, post_stop, same_bench
 from .shared.text import counted
 
 _EVERY = 1.5  # s
@@ -65,8 +65,7 @@ def stop_everything(addresses: set[str] | None = None) -> list[Path]:
     """Runs and calibrations alike; or only those on these instruments. Returns the folders that were told."""
     folders = [folder for folder, held in live_folders().items() if addresses is None or addresses & set(held)]
     for folder in folders:
-        with contextlib.suppress(RctsError):
-            Mailbox(folder).post("stop")
+        post_stop(folder)
     return folders
 
 
@@ -111,6 +110,11 @@ class RunController(QObject):
         return (
             self.launching or self.engine is not None or bool(progress and (progress.state in ALIVE or progress.held))
         )
+
+    @property
+    def manual(self) -> bool:
+        """Whether this window has the dials of a manual test."""
+        return self.engine is not None and self.engine.manual
 
     @property
     def state(self) -> str:
@@ -158,7 +162,7 @@ class RunController(QObject):
         folder = series_or_run(folder)
         if folder == self.folder:
             return
-        if self.station.job is not None or self.launching or (self.engine and self.engine.manual):
+        if self.station.job is not None or self.launching or self.manual:
             self.station.show_error("Finish or stop what this window is doing first.")
             return
         try:
@@ -190,7 +194,6 @@ class RunController(QObject):
         reveal = self.reveal if folder == self.folder else ""
         self._set(folder, self.station.rig.simulated)
         self.started_here, self.launching, self.reveal = True, True, reveal
-        self.station.say("")
         self.cleared.emit()
         self._announce()
 
@@ -217,6 +220,11 @@ class RunController(QObject):
         if (folder := self.folder) is not None:
             self.station.background.start(lambda: request(folder), then, self.station.show_error)
 
+    def send(self, command: dict[str, Any]) -> None:
+        """To a manual test."""
+        if self.engine:
+            self.engine.send(command)
+
     def answer(self, reading: str | None = None) -> None:
         """The prompt that is on show, and no later one."""
         if self.progress and self.progress.prompt and self.follower:
@@ -234,9 +242,9 @@ class RunController(QObject):
             station.stop()
             addresses = set(addresses_of(station.rig).values())
             station.background.start(lambda: stop_everything(addresses), lambda _: None, station.show_error)
-        if self.busy:
+        if self.busy and self.folder:
             self.stopping = True
-            self._post_stop()
+            post_stop(self.folder)
             self.request(_stop_if_running)
         if everything or not (self.busy or station.job):
 
@@ -278,13 +286,10 @@ class RunController(QObject):
             self.station.show_error(updates["error"])
         if self.engine is not None and not self.engine.alive:
             self._engine_ended(self.engine)
-        if self.stopping and self.busy:
-            self._post_stop()  # an engine that is still starting has no mailbox yet
-        if before != (self.state, self.found_runs, self.looked) or updates.keys() & {
-            "progress",
-            "conditions",
-            "inputs",
-        }:
+        if self.stopping and self.busy and self.folder:
+            post_stop(self.folder)  # an engine that is still starting has no mailbox yet
+        has_news = updates.keys() & {"progress", "conditions", "inputs"}
+        if has_news or before != (self.state, self.found_runs, self.looked):
             self._announce()
 
     def _announce(self) -> None:
@@ -323,11 +328,6 @@ class RunController(QObject):
             if (self.follower is None or self.follower.path != path) and (path / manifest.RUN).exists():
                 self._follow_run(path)
                 self.cleared.emit()
-
-    def _post_stop(self) -> None:
-        if self.folder is not None:
-            with contextlib.suppress(RctsError):
-                Mailbox(self.folder).post("stop")
 
     def _engine_ended(self, engine: Engine) -> None:
         self.engine, asked = None, self.stopping

@@ -89,13 +89,9 @@ def drive(controller: RunController, armed: bool) -> tuple[str, tuple[str, str]]
     station, progress, now = controller.station, controller.progress, controller.state
     if station.driving and not station.prompt:
         return "DRIVE LIVE", _ALARM
-    if (
-        controller.calibrated_elsewhere
-        or now in ("stalled", "opening")
-        or (now == "interrupted" and progress and progress.driving)
-    ):
-        return "Drive unknown", _CAUTION
-    if progress and progress.ending == Code.OUTPUT_STILL_ON:
+    unwatched = controller.calibrated_elsewhere or now in ("stalled", "opening")
+    left_on = progress and (progress.ending == Code.OUTPUT_STILL_ON or (now == "interrupted" and progress.driving))
+    if unwatched or left_on:
         return "Drive unknown", _CAUTION
     if progress and progress.driving:
         return "DRIVE ON", _ALARM

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from PySide6.QtWidgets import QApplication, QMainWindow, QStackedWidget, QWidget
 
 from ..errors import RctsError
 from ..runs import manifest, requests
-from ..runs.status import is_series
+from ..runs.status import STALLED, is_series
 from . import status_text
 from .actions import Actions
 from .bars import Banner, Gauges, Header, Navigation
@@ -22,20 +23,19 @@ from .library_page import LibraryPage
 from .menus import build_menus
 from .project_page import ProjectPage
 from .queue_page import QueuePage
-from .refreshing import refresh
 from .review.page import ReviewPage
 from .rig.page import RigPage
 from .run.page import RunPage
-from .run_controller import RunController
+from .run_controller import ALIVE, RunController
 from .setup.page import SetupPage
 from .shared import settings, theme
 from .shared.background import Job
-from .shared.question import ask, withdraw
+from .shared.question import ask, ask_for_text, withdraw
 from .shared.settings import Settings
-from .shared.station import Action, Station
-from .shared.text import STRAIN, rig_label
+from .shared.station import Message, Station
+from .shared.text import STRAIN, plain, rig_label
 from .shared.theme import icon
-from .shared.widgets import column, holding, row
+from .shared.widgets import Action, column, holding, row
 
 FRAME = 16  # ms between redraws
 _SLOW = 1000  # ms between updates of what changes only with time
@@ -60,7 +60,6 @@ class Window(QMainWindow):
         self.set_dark(self.settings.get("dark", theme.system_is_dark()))
         self.station = Station(self, self.settings)
         self.controller = RunController(self, self.station)
-        self.message: tuple[str, str, dict[str, Action]] = "", "note", {}
         self._manual: Manual | None = None
         self._truth: Job | None = None
         self._leaving = False
@@ -87,9 +86,11 @@ class Window(QMainWindow):
 
     def _build(self) -> None:
         station, controller = self.station, self.controller
-        self.rig, self.calibration, self.setup = RigPage(station), CalibrationPage(station), SetupPage(station)
-        self.queue, self.run, self.review = QueuePage(station), RunPage(), ReviewPage(self.settings)
-        self.project, self.library, self.importing = ProjectPage(station), LibraryPage(station), ImportPage(station)
+        self.calibration, self.setup = CalibrationPage(station), SetupPage(station)
+        self.rig = RigPage(station, self.calibration.first_bar)
+        self.queue = QueuePage(station, self.setup.protocol.text)
+        self.run, self.review, self.project = RunPage(), ReviewPage(self.settings), ProjectPage(station)
+        self.library, self.importing = LibraryPage(station), ImportPage(station, self.setup.specimen.checked)
         self.pages, self.navigation, self.banner = QStackedWidget(), Navigation(_PAGES), Banner()
         for page in (
             self.rig,
@@ -103,7 +104,7 @@ class Window(QMainWindow):
             self.importing,
         ):
             self.pages.addWidget(page)
-        self.commands = commands = Actions(self, controller, self.setup, self.queue)
+        self.commands = commands = Actions(self, controller, self.rig.editor, self.setup, self.queue)
         self.header = Header(lambda: controller.request(requests.pause), commands.resume, controller.stop)
         self.gauges = Gauges(station.set_live, commands.end_consolidation, commands.extend_consolidation, commands.vent)
         covered = holding(column(self.pages))  # by a question
@@ -120,30 +121,23 @@ class Window(QMainWindow):
         for signal in (station.changed, station.read, controller.changed, self.run.manual.armed, STRAIN.changed):
             signal.connect(self._refresh)
         station.rig_changed.connect(lambda: withdraw(self))
-        station.said.connect(self._say)
+        station.said.connect(self._refresh)
         controller.cleared.connect(self._cleared)
         controller.updates.connect(self._on_updates)
         controller.ended.connect(self._show_ending)
-        self.commands.unsaved_rig = lambda: self.rig.editor.edited
+        for page in (self.calibration, self.project, self.queue, self.run):
+            page.setup_wanted.connect(lambda: self.show_page(setup))
         self.rig.calibration_wanted.connect(lambda: self.show_page(self.calibration))
-        self.rig.first_bar = self.calibration.first_bar
         self.calibration.rig_wanted.connect(self._describe_rig)
-        self.calibration.setup_wanted.connect(lambda: self.show_page(setup))
-        self.project.setup_wanted.connect(lambda: self.show_page(setup))
         self.project.opened.connect(self.show_results)
-        self.queue.present_protocol = setup.protocol.text
         setup.started.connect(self.commands.start)
         setup.queued.connect(self._queue_specimen)
         setup.changed.connect(lambda: self.queue.use(setup.inputs))
         self.queue.use(setup.inputs)
         self.queue.added.connect(self._queued)
         self.queue.started.connect(self.commands.start_series)
-        self.queue.setup_wanted.connect(lambda: self.show_page(setup))
         self.queue.edit_wanted.connect(self._edit_specimen)
-        self.run.setup_wanted.connect(lambda: self.show_page(setup))
-        self.run.manual.command.connect(
-            lambda command: controller.engine.send(**command) if controller.engine else None
-        )
+        self.run.manual.command.connect(controller.send)
         self.run.manual.said.connect(station.say)
         self.review.rows.help_wanted.connect(lambda code: self.help("flags.md", code))
         self.review.library_wanted.connect(lambda: self.show_page(self.library))
@@ -151,11 +145,6 @@ class Window(QMainWindow):
         self.library.opened.connect(self.show_results)
         self.library.taken_up.connect(self.open_folder)
         self.importing.imported.connect(lambda path: self.show_results([path]))
-        self.importing.present_specimen = setup.specimen.checked
-
-    @property
-    def page_hint(self) -> str:
-        return _PAGES[self.pages.currentIndex()][2]
 
     def show_page(self, page: QWidget) -> None:
         withdraw(self)
@@ -208,7 +197,7 @@ class Window(QMainWindow):
             timer.stop()
         self._remember()
         self.controller.leave()
-        self.station.leave()
+        self.station.stop()
         for job in self.findChildren(Job):
             job.leave()
         super().closeEvent(event)
@@ -220,7 +209,7 @@ class Window(QMainWindow):
             controller.stop()
             self.leave()
 
-        if station.job is not None or controller.launching or (controller.engine and controller.engine.manual):
+        if station.job is not None or controller.launching or controller.manual:
             text = f"Closing stops what this window is doing on {rig}. Pressures are held."
             return "Stop, and close?", text, {"Stop and close": stop_and_leave}
         if controller.busy:
@@ -243,10 +232,6 @@ class Window(QMainWindow):
         self.setup.remember()
         self.settings.save()
 
-    def _say(self, text: str, tone: str, steps: dict[str, Action]) -> None:
-        self.message = text, tone, steps
-        self._refresh()
-
     def _describe_rig(self) -> None:
         self.rig.tabs.setCurrentWidget(self.rig.editor)
         self.show_page(self.rig)
@@ -261,9 +246,8 @@ class Window(QMainWindow):
 
     def _edit_specimen(self, specimen: Any) -> None:
         self.show_page(self.setup)
-        if (present := self.setup.specimen.checked()) and present.table() in [
-            one.table() for one in self.queue.specimens
-        ]:
+        present = self.setup.specimen.checked()
+        if present and any(present.table() == one.table() for one in self.queue.specimens):
             self.setup.specimen.take(specimen)
         else:
             self.setup.specimen.unless_edited(lambda: self.setup.specimen.take(specimen))
@@ -277,7 +261,7 @@ class Window(QMainWindow):
             self._truth.blockSignals(True)
             self._truth.stop()
             self._truth = None
-        self.message = "", "note", {}
+        self.station.say("")
         self.run.clear(self.controller.folder is not None)
         if self.controller.launching:
             QTimer.singleShot(FRAME, self, lambda: self.show_page(self.run))  # one slow thing at a time
@@ -308,4 +292,59 @@ class Window(QMainWindow):
             self._truth.start()
 
     def _refresh(self) -> None:
-        refresh(self)
+        """Bring the bars, and whatever else follows the run, up to date."""
+        controller, progress = self.controller, self.controller.progress
+        self._refresh_header()
+        self._refresh_gauges()
+        if progress:
+            self.run.show_progress(progress, progress.manual and controller.state in ALIVE and controller.manual)
+        series = controller.folder if controller.series else None
+        run = controller.follower.path if controller.follower else None
+        left = sum(stage.seconds_left for stage in progress.stages) if progress else None
+        self.queue.watch(series, run, controller.state, left)
+        self.banner.show_message(*self._banner_message())
+
+    def _refresh_header(self) -> None:
+        controller, header, progress = self.controller, self.header, self.controller.progress
+        if status_text.simulated(controller):
+            header.badge.show_word("Simulated", (theme.CAUTION, "black"))
+            self.setWindowTitle("rcts (simulated)")
+        else:
+            header.badge.show_word("Real rig", (theme.ACCENT, "white"))
+            self.setWindowTitle("rcts")
+        header.target.setText(status_text.target(controller))
+        header.state.setText(status_text.state(controller))
+        header.pause_button.setEnabled(controller.state == "running" and not (progress and progress.manual))
+        header.resume_button.setEnabled(controller.resumable)
+        header.offer({one.label: lambda one=one: self.open_folder(one.folder) for one in controller.others})
+
+    def _refresh_gauges(self) -> None:
+        controller, station, gauges, progress = self.controller, self.station, self.gauges, self.controller.progress
+        gauges.show_numbers(status_text.numbers(controller))
+        gauges.drive.show_word(*status_text.drive(controller, self.run.manual.drive.isChecked()))
+        gauges.live_button.setChecked(station.live)
+        gauges.live_button.setEnabled(station.free)
+        gauges.vent_button.setEnabled(station.free and bool(controller.pressure_kpa or not station.rig.built_in))
+        for control in (gauges.end_button, gauges.extend_button):
+            control.setEnabled(bool(progress and progress.consolidating and controller.state in ALIVE))
+
+    def _banner_message(self) -> Message:
+        controller, station, progress = self.controller, self.station, self.controller.progress
+        drive = self.run.manual.drive
+        if controller.state == "stalled":
+            return plain(f"Stalled: {STALLED}. If it will not stop, switch the drive off by hand."), "error", {}
+        if station.prompt:
+            reading = self._reading_step(station.prompt, lambda text: station.answer(reading=text))
+            return station.prompt, "prompt", {"Done": station.answer} | (reading if station.wants_reading else {})
+        if controller.state == "waiting" and progress:
+            reading = self._reading_step(progress.message, controller.answer)
+            return progress.message, "prompt", {"Done": controller.answer} | (reading if progress.unit else {})
+        if drive.isChecked():
+            return "The drive is live: each turn of a dial fires a burst.", "error", {"Drive off": drive.click}
+        text, tone, steps = station.message
+        if tone == "error":
+            steps = steps | {"Dismiss": lambda: station.say("")}
+        return plain(text) or _PAGES[self.pages.currentIndex()][2], tone, steps
+
+    def _reading_step(self, prompt: str, answer: Callable[[str], object]) -> dict[str, Action]:
+        return {"Enter a reading…": lambda: ask_for_text(self, "What does the gauge show?", prompt, answer)}

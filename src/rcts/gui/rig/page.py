@@ -22,11 +22,11 @@ from .wiring import Wiring
 class RigPage(QWidget):
     calibration_wanted = Signal()
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, first_bar: Callable[[], dict[str, Any] | None]) -> None:
         super().__init__()
         self._station, self._listed = station, tuple[object, ...]()
         self._path: Path | None = None  # of the file in the editor
-        self.first_bar: Callable[[], dict[str, Any] | None] = lambda: None
+        self._first_bar = first_bar
         names = {name: files.load_rig(name).name for name in files.rig_names()}
         self.shipped = Choice({"": "Start from a shipped rig…", **dict(sorted(names.items(), key=lambda n: n[1]))})
         self.shipped.setMinimumContentsLength(20)
@@ -114,7 +114,7 @@ class RigPage(QWidget):
             self._station.say(f"Its zero is now {output}. That takes effect when the rig is saved.")
 
     def _burst(self) -> None:
-        if (bar := self.first_bar()) is None:
+        if (bar := self._first_bar()) is None:
             self._station.show_error("Describe a bar in the kit first, on the Calibrate page.")
             return
         if not self._station.clear_cell():

@@ -76,7 +76,7 @@ class Follower(threading.Thread):
         self.path, self._series = path, series
         self.done = threading.Event()
         self._lock = threading.Lock()
-        self._on_updates: dict[str, Any] = {}
+        self._updates: dict[str, Any] = {}
         self._history, self._estimate = History(), SpecimenEstimate()
         self._results: dict[tuple[int, int, int], StepResult] = {}
         self._readings: list[dict[str, Any]] = []
@@ -89,7 +89,7 @@ class Follower(threading.Thread):
 
     def take(self) -> dict[str, Any]:
         with self._lock:
-            updates, self._on_updates = self._on_updates, {}
+            updates, self._updates = self._updates, {}
         return updates
 
     def run(self) -> None:
@@ -109,7 +109,7 @@ class Follower(threading.Thread):
 
     def _post(self, name: str, value: Any) -> None:
         with self._lock:
-            self._on_updates[name] = [*self._on_updates.get("log", ()), *value][-500:] if name == "log" else value
+            self._updates[name] = [*self._updates.get("log", ()), *value][-500:] if name == "log" else value
 
     def _look(self, events: Any) -> None:
         # The lock first: if the engine has gone by then, the journal that is read next is all there is.
@@ -132,17 +132,15 @@ class Follower(threading.Thread):
             self._post("readings", self._readings[:: -(len(self._readings) // _MOST_READINGS + 1)][::-1])
         if kinds & {"run_started", "zeroed", "reading", "loads_ordered", "vented"}:
             self._post("conditions", self._conditions())
-        self._change("progress", self._progress())
+        progress = self._progress()
+        if progress != self._shown.get("progress"):
+            self._shown["progress"] = progress
+            self._post("progress", progress)
         burst = self._history.step.burst if self._history.step else None
         if burst and burst["drive"] == "torsion":
             latest["torsion"] = burst["record"]
         for drive, number in latest.items():
             self._draw(drive, number)
-
-    def _change(self, name: str, value: object) -> None:
-        if self._shown.get(name) != value:
-            self._shown[name] = value
-            self._post(name, value)
 
     def _apply(self, event: Event) -> None:
         self._history.apply(event)
@@ -183,11 +181,10 @@ class Follower(threading.Thread):
     def _draw(self, drive: str, number: int) -> None:
         records, history, rig, known = self._folder.records, self._history, self._inputs.rig, self._estimate
         record = records.load_if_sound(number) or records.spooled(number)
-        if (
-            record is None
-            or record.control == "flexure"
-            or self._shown.get(drive) == (mark := (number, len(record.time)))
-        ):
+        if record is None or record.control == "flexure":
+            return
+        mark = number, len(record.time)
+        if mark == self._shown.get(drive):
             return
         self._shown[drive] = mark
         column = column_at(convert(history.reading, history.zero or {}, rig), self._inputs)[0]

@@ -55,7 +55,6 @@ class Job(QObject):
 
     def __init__(self, parent: QObject, **request: Any) -> None:
         super().__init__(parent)
-        self.kind: str = request["job"]
         self.stopping = False
         self._request, self._error = request, ""
         self._process = QProcess(self)

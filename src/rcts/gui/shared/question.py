@@ -6,9 +6,7 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from .widgets import Card, Label, button, column, row
-
-Action = Callable[[], object]
+from .widgets import Action, Card, Label, button, column, row
 
 
 class Question(QWidget):

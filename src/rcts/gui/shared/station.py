@@ -17,8 +17,9 @@ from ...runs.mailbox import Mailbox
 from ...runs.trust import trust
 from .background import Background, Job
 from .settings import Settings
+from .widgets import Action
 
-Action = Callable[[], object]
+Message = tuple[str, str, dict[str, Action]]  # the words, their tone, and the next steps by name
 
 
 class Station(QObject):
@@ -27,13 +28,15 @@ class Station(QObject):
     changed = Signal()
     rig_changed = Signal()
     read = Signal()
-    said = Signal(str, str, object)  # the words, their tone, and the next steps by name
+    said = Signal()
 
     def __init__(self, parent: QObject, settings: Settings) -> None:
         super().__init__(parent)
         self.settings, self.background = settings, Background(self)
         self.runs_folder = Path(settings.get("runs_folder", "runs")).resolve()
-        self.rig, self.path, self.source = files.load_rig(), None, "keysight"
+        self.rig, self.source = files.load_rig(), "keysight"
+        self.path: Path | None = None  # the rig's own file, if it has one
+        self.message: Message = "", "note", {}
         self.testing = False  # a run has the rig
         self.job: Job | None = None
         self.activity, self.prompt, self.driving = "", "", False  # of that job
@@ -49,8 +52,6 @@ class Station(QObject):
         self._monitor: Job | None = None
         self._waiting: list[Action] = []
 
-    path: Path | None  # the rig's own file, if it has one
-
     @property
     def free(self) -> bool:
         return not self.testing and self.job is None
@@ -65,7 +66,8 @@ class Station(QObject):
 
     def say(self, text: str, tone: str = "note", steps: dict[str, Action] | None = None) -> None:
         """`tone` is note, good or error."""
-        self.said.emit(text, tone, steps or {})
+        self.message = text, tone, steps or {}
+        self.said.emit()
 
     def show_error(self, text: str) -> None:
         self.say(text, "error")
@@ -177,14 +179,8 @@ class Station(QObject):
     def stop(self) -> None:
         if self.job is not None:
             if self._mailbox is not None:
-                with contextlib.suppress(RctsError):
-                    Mailbox(self._mailbox).post("stop")
+                post_stop(self._mailbox)
             self.job.stop()
-
-    def leave(self) -> None:
-        self.stop()
-        for job in filter(None, (self.job, self._monitor)):
-            job.leave()
 
     def _reading(self, message: dict[str, Any]) -> None:
         if self._monitor is not None and not self._monitor.stopping:
@@ -202,6 +198,12 @@ class Station(QObject):
         self.settle()
         self.read.emit()
         self.changed.emit()
+
+
+def post_stop(folder: Path) -> None:
+    """Without waiting for an answer. Nothing may be listening there yet."""
+    with contextlib.suppress(RctsError):
+        Mailbox(folder).post("stop")
 
 
 def changed_on_disk(path: Path, text: str) -> bool:

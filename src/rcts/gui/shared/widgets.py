@@ -26,6 +26,8 @@ from PySide6.QtWidgets import (
 from . import theme
 from .theme import icon
 
+Action = Callable[[], object]
+
 
 class Label(QLabel):
     """Never reads its text as markup, and never makes the window wider."""
@@ -141,9 +143,7 @@ def tip(text: str) -> str:
     return f"<p>{html.escape(text)}</p>".replace("\n", "<br>") if text else ""
 
 
-def button(
-    text: str, action: Callable[[], object], hint: str = "", picture: str = "", *, main: bool = False
-) -> QPushButton:
+def button(text: str, action: Action, hint: str = "", picture: str = "", *, main: bool = False) -> QPushButton:
     """`main` marks the one thing that a page is for."""
     made = QPushButton(text)
     made.clicked.connect(lambda: action())
