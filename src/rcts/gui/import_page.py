@@ -21,6 +21,7 @@ from ..inputs.specimen import Specimen
 from ..inputs.units import Quantity
 from ..runs.disk import new_path
 from ..runs.run import Run
+from .shared.background import Background
 from .shared.entries import Entry
 from .shared.station import Station
 from .shared.table import Table
@@ -111,12 +112,12 @@ def _by_name(kind: str, table: Columns) -> dict[str, int]:
 class ImportPage(QWidget):
     imported = Signal(Path)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, present_specimen: Callable[[], Specimen | None]) -> None:
         super().__init__()
-        self._station, self._request = station, 0
+        self._station, self._reader = station, Background(self)
         self.path: Path | None = None
         self.preview: Preview | None = None
-        self.present_specimen: Callable[[], Specimen | None] = lambda: None
+        self._present_specimen = present_specimen
         self.file_button = button(
             "Choose a file…", lambda: choose_path(self, "Import", self.open, "*"), "CSV, text or Excel", "open"
         )
@@ -127,17 +128,16 @@ class ImportPage(QWidget):
         self.table, self._rows = Table(), QFormLayout()
         self.columns: dict[str, tuple[Choice, Entry]] = {}
         for name in dict.fromkeys(name for names in NAMES.values() for name in names):
-            self.columns[name] = source, unit = Choice(), Entry()
-            unit.setPlaceholderText(f"unit, like {SIGNALS[name].example}")
+            self.columns[name] = source, unit = Choice(), Entry(placeholder=f"unit, like {SIGNALS[name].example}")
             source.activated.connect(lambda _, name=name: self._show_unit(name))
             self._rows.addRow(_named(name), holding(row((source, 3), (unit, 2))))
-        self.settings = {key: Entry(_SETTINGS[key][1]) for key in _SETTINGS}
+        self.settings: dict[str, Entry] = {}
         self.with_specimen = QCheckBox("The specimen is the one on the Specimen page")
         self.with_rig = QCheckBox("The apparatus is that of the rig named above")
         self._rows.addRow(Label("If the file needs them", bold=True))
-        for key, entry in self.settings.items():
-            entry.setPlaceholderText(f"like {_SETTINGS[key][1].example}")
-            self._rows.addRow(_SETTINGS[key][0], entry)
+        for key, (words, quantity, _) in _SETTINGS.items():
+            self.settings[key] = Entry(quantity, placeholder=f"like {quantity.example}")
+            self._rows.addRow(words, self.settings[key])
         self._rows.addRow(self.with_specimen)
         self._rows.addRow(self.with_rig)
         self.notice = Line()
@@ -161,18 +161,14 @@ class ImportPage(QWidget):
 
     def _look(self, kind: str | None) -> None:
         """With no kind, the first that the file suits."""
-        self._request += 1
+        self._reader.discard()
         self.sheet.setModified(False)
         self._show(None)
         if (path := self.path) is not None:
-            request, sheet = self._request, self.sheet.text().strip() or None
+            sheet = self.sheet.text().strip() or None
             self.notice.say("Reading…", error=False)
             self._station.say("")
-            self._station.background.start(
-                lambda: look_at(path, sheet, kind),
-                lambda preview: self._show(preview) if request == self._request else None,
-                lambda why: self._fail(why) if request == self._request else None,
-            )
+            self._reader.start(lambda: look_at(path, sheet, kind), self._show, self._fail)
 
     def _show(self, preview: Preview | None) -> None:
         self.preview = preview
@@ -217,7 +213,7 @@ class ImportPage(QWidget):
             "rig": station.rig if self.with_rig.isChecked() else None,
         }
         if self.with_specimen.isChecked():
-            options["specimen"] = self.present_specimen()
+            options["specimen"] = self._present_specimen()
             if options["specimen"] is None:
                 self._fail("Correct the specimen first, on the Specimen page.")
                 return

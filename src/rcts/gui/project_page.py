@@ -18,33 +18,25 @@ from ..runs.disk import ISSUED, write_whole
 from ..runs.library import Listing, listings, natural
 from ..runs.verification import Verification, issue_records, verify
 from .review.output_panel import model_choice
-from .shared.document import Document
-from .shared.forms import Form
+from .shared.background import Background
+from .shared.document import FormDocument
 from .shared.name_entry import UNSIGNED, NameEntry, reason_entry
 from .shared.question import ask
-from .shared.station import Action, Station
+from .shared.station import Station
 from .shared.table import Table
 from .shared.text import counted, plain
-from .shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, scrolling, split
+from .shared.widgets import Action, Card, Choice, Line, button, choose_path, column, holding, row, scrolling, split
 
 _COLUMNS = ("borehole", "depth", "specimen", "soil", "state", "protocol")
 
 
-class ProjectDocument(Document):
+class ProjectDocument(FormDocument):
     model = Project
 
     def __init__(self) -> None:
         super().__init__()
-        self.form = Form(Project)
-        self.form.changed.connect(self.changed)
         self.changed.connect(self.form.checked)
         self.setLayout(column((scrolling(holding(column(self.form, None))), 1), self.notice))
-
-    def table(self) -> dict[str, Any]:
-        return self.form.table()
-
-    def set_table(self, table: dict[str, Any]) -> None:
-        self.form.set_table(table)
 
 
 class ProjectPage(QWidget):
@@ -55,7 +47,7 @@ class ProjectPage(QWidget):
 
     def __init__(self, station: Station) -> None:
         super().__init__()
-        self._station, self._busy = station, False
+        self._station, self._lister, self._busy = station, Background(self), False
         self._file: Path | None = None  # that the form shows
         self.listings: list[Listing] = []
         self.records: list[dict[str, Any]] = []
@@ -136,11 +128,8 @@ class ProjectPage(QWidget):
         for control in (self.document, self.save_button):
             control.setEnabled(self._file is not None)
         self._enable()
-        self._station.background.start(
-            lambda: list(listings(folder)),
-            lambda found: self._show_runs(found) if folder == self.folder else None,
-            self._station.show_error,
-        )
+        self._lister.discard()
+        self._lister.start(lambda: list(listings(folder)), self._show_runs, self._station.show_error)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.refresh()

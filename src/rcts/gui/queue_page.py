@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
@@ -17,12 +16,12 @@ from ..engine.series import planned_runs, series_seconds
 from ..errors import InputError
 from ..inputs import files
 from ..inputs.protocol import Protocol
-from ..inputs.section import problems
 from ..inputs.series import Series
 from ..inputs.specimen import Specimen
 from ..runs.folder import Inputs
 from ..runs.library import listings
 from ..runs.status import span
+from .shared.background import Background
 from .shared.document import TOML
 from .shared.forms import Form
 from .shared.question import ask
@@ -38,15 +37,14 @@ class QueuePage(QWidget):
     setup_wanted = Signal()
     edit_wanted = Signal(object)
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, present_protocol: Callable[[], str]) -> None:
         super().__init__()
-        self._station = station
+        self._station, self._reader = station, Background(self)
         self.specimens: list[Specimen] = []
         self.protocols: dict[str, str] = {}  # the text of each one's protocol, by its ID
-        self.present_protocol: Callable[[], str] = lambda: ""  # that of the Specimen page
+        self._present_protocol = present_protocol  # that of the Specimen page
         self._inputs: Inputs | None = None
         self._plans: dict[Any, float | str] = {}  # a specimen's seconds, or what is wrong with it
-        self._series: Path | None = None
         self._begun: list[tuple[Path, Specimen, float, str]] = []
         self._watched: tuple[Any, ...] = ()
         self.table = Table("No.", "Specimen", "Soil", "Size (mm)", "Protocol", "Takes")
@@ -113,7 +111,7 @@ class QueuePage(QWidget):
             self.specimens[index : index + 1] = [specimen]
             self.protocols.pop(specimen.id, None)
             if self._inputs:
-                self.protocols[specimen.id] = self.present_protocol()
+                self.protocols[specimen.id] = self._present_protocol()
             self._show()
             self.added.emit(specimen.id, index + 1)
 
@@ -135,7 +133,7 @@ class QueuePage(QWidget):
         self._show()
 
     def protocol_of(self, specimen: Specimen) -> str:
-        return self.protocols.get(specimen.id) or self.present_protocol()
+        return self.protocols.get(specimen.id) or self._present_protocol()
 
     def advice(self) -> list[str]:
         """On likely mistakes in their protocols."""
@@ -150,13 +148,11 @@ class QueuePage(QWidget):
     def watch(self, series: Path | None, run: Path | None, state: str, seconds_left: float | None) -> None:
         """The series that the window is attached to, and how its present run stands."""
         if (series, run) != self._watched[:2]:
-            self._series = series
+            self._reader.discard()
             if series is None:
                 self._begun = []
             else:
-                self._station.background.start(
-                    lambda: (series, _read(series)), self._was_read, self._station.show_error
-                )
+                self._reader.start(lambda: _read(series), self._was_read, self._station.show_error)
         if (series, run, state, seconds_left) != self._watched:
             self._watched = series, run, state, seconds_left
             self._show_series()
@@ -164,10 +160,9 @@ class QueuePage(QWidget):
     def showEvent(self, event: QShowEvent) -> None:
         self._show()
 
-    def _was_read(self, found: tuple[Path, list[tuple[Path, Specimen, float, str]]]) -> None:
-        if found[0] == self._series:
-            self._begun = found[1]
-            self._show_series()
+    def _was_read(self, begun: list[tuple[Path, Specimen, float, str]]) -> None:
+        self._begun = begun
+        self._show_series()
 
     def _show_series(self) -> None:
         _, present, state, seconds_left = self._watched
@@ -185,13 +180,7 @@ class QueuePage(QWidget):
         self.left.setText(left if rows else "None")
 
     def _show(self) -> None:
-        table, inputs, series = self.series_table(), self._inputs, None
-        self.form.unmark()
-        try:
-            series = Series.model_validate(table)
-        except ValidationError as error:
-            for key, why in problems(error):
-                self.form.mark_error(key, why)
+        inputs, series = self._inputs, self.form.checked(self.series_table())
         plans = [self._plan(series, specimen) for specimen in self.specimens]
         rows = [
             (
@@ -235,7 +224,7 @@ class QueuePage(QWidget):
         return self._plans[key]
 
     def _set_protocol(self) -> None:
-        self.protocols[self.specimens[self.table.selected[0]].id] = self.present_protocol()
+        self.protocols[self.specimens[self.table.selected[0]].id] = self._present_protocol()
         self._show()
 
     def _move(self, by: int) -> None:

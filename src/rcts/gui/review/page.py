@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QPainter
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
+from PySide6.QtWidgets import QListWidgetItem, QStyle, QStyledItemDelegate, QStyleOptionViewItem, QWidget
 
 from ...curves.states import run_names
 from ...opening import open_run
@@ -19,12 +19,12 @@ from ..shared.settings import Settings
 from ..shared.table import Index
 from ..shared.text import STRAIN
 from ..shared.theme import GREY
-from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip
-from .amend_panel import AmendPanel
+from ..shared.widgets import Card, Line, button, choose_path, column, holding, row, split, tabs, tip, wrapping_list
+from .amend_panel import AmendPanel, reduced
 from .checking import ArrivalPick, ByHandView, DecayCycles
 from .fit_panel import FitPanel
 from .output_panel import OutputPanel
-from .points import PointsTable, RecordView, reduced
+from .points import PointsTable, RecordView
 from .site_panels import EstimatePanel, SitePanel
 
 _PAINTING = 200  # ms for the window to be redrawn first, since reducing a run would take half of the interpreter
@@ -42,14 +42,6 @@ class _Outliner(QStyledItemDelegate):
         painter.drawRect(box.adjusted(0, 0, -1, -1))
 
 
-class RunList(QListWidget):
-    def __init__(self) -> None:
-        super().__init__()
-        self.setItemDelegate(_Outliner(self))
-        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setWordWrap(True)  # or "(simulated)" would be the first thing to be cut off
-
-
 class ReviewPage(QWidget):
     library_wanted = Signal()
     failed = Signal(str)
@@ -59,9 +51,13 @@ class ReviewPage(QWidget):
         self.runs: list[Run] = []
         self._groups: list[tuple[str, list[StepResult]]] = []
         self._owners: list[int] = []
-        self._request = 0
-        self._background = Background(self)
-        self.notice, self.list, self.curves = Line(), RunList(), CurvesView()
+        self._to_open: tuple[Path, ...] = ()
+        self._background, self._reader = Background(self), Background(self)
+        self._read_timer = QTimer(self, singleShot=True, interval=_PAINTING)
+        self._read_timer.timeout.connect(self._read)
+        self.notice, self.curves = Line(), CurvesView()
+        self.list = wrapping_list(spacing=0)  # or "(simulated)" would be the first thing to be cut off
+        self.list.setItemDelegate(_Outliner(self.list))
         self.person = person = NameEntry(settings)
         self.amend, self.by_hand, self.decay = AmendPanel(person), ByHandView(), DecayCycles(person)
         self.arrival = ArrivalPick(person)
@@ -126,23 +122,11 @@ class ReviewPage(QWidget):
 
     def open(self, *paths: Path) -> None:
         """These alone are then ticked. Those that were open stay in the list, to be ticked again."""
-        self._request += 1
-        request = self._request
-
-        def failed(why: str) -> None:
-            self.notice.say("")
-            self.failed.emit(why)
-
-        def read() -> None:
-            self._background.start(
-                lambda: [reduced(open_run(path.resolve())) for path in paths],
-                lambda runs: self._show(runs, runs) if request == self._request else None,
-                failed,
-            )
-
+        self._to_open = paths
+        self._reader.discard()
         self._show([], [])
         self.notice.say("Opening…", error=False)
-        QTimer.singleShot(_PAINTING, self, read)
+        self._read_timer.start()
 
     def save_plot(self, path: Path) -> None:
         groups, title = self._groups, ", ".join(run.label for run in self.ticked)
@@ -152,6 +136,16 @@ class ReviewPage(QWidget):
             self.failed.emit,
         )
 
+    def _read(self) -> None:
+        def failed(why: str) -> None:
+            self.notice.say("")
+            self.failed.emit(why)
+
+        paths = self._to_open
+        self._reader.start(
+            lambda: [reduced(open_run(path.resolve())) for path in paths], lambda runs: self._show(runs, runs), failed
+        )
+
     def _revised(self, run: Run) -> None:
         if any(run.path == known.path for known in self.runs):
             self._show([run], self.ticked)
@@ -159,17 +153,16 @@ class ReviewPage(QWidget):
     def _show(self, new: list[Run], ticked: list[Run]) -> None:
         current = new[0].path if new else self.run.path if self.run else None
         self.runs = list({run.path: run for run in (*self.runs, *new)}.values())
-        self.list.blockSignals(True)
-        self.list.clear()
-        for run, name in run_names(self.runs).items():
-            item = QListWidgetItem(name if run.state == "finished" else f"{name}, {run.state}")
-            item.setToolTip(tip(f"{item.text()}\n{run.path}"))
-            wanted = any(run.path == one.path for one in ticked)
-            item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
-            self.list.addItem(item)
-            if run.path == current:
-                self.list.setCurrentItem(item)
-        self.list.blockSignals(False)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            for run, name in run_names(self.runs).items():
+                item = QListWidgetItem(name if run.state == "finished" else f"{name}, {run.state}")
+                item.setToolTip(tip(f"{item.text()}\n{run.path}"))
+                wanted = any(run.path == one.path for one in ticked)
+                item.setCheckState(Qt.CheckState.Checked if wanted else Qt.CheckState.Unchecked)
+                self.list.addItem(item)
+                if run.path == current:
+                    self.list.setCurrentItem(item)
         self.notice.say("")
         self.rows.show_run(self.run if ticked else None)
         self._plot()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from ...inputs import files
@@ -13,7 +13,7 @@ from ..shared.document import TOML
 from ..shared.question import ask
 from ..shared.station import Station, changed_on_disk
 from ..shared.text import STRAIN, counted, plain, rig_label, title
-from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split, tabs
+from ..shared.widgets import Card, Choice, Line, button, choose_path, column, holding, row, split, tabs, wrapping_list
 from .editor import RigEditor
 from .sensors import Sensors
 from .wiring import Wiring
@@ -22,11 +22,11 @@ from .wiring import Wiring
 class RigPage(QWidget):
     calibration_wanted = Signal()
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, first_bar: Callable[[], dict[str, Any] | None]) -> None:
         super().__init__()
         self._station, self._listed = station, tuple[object, ...]()
         self._path: Path | None = None  # of the file in the editor
-        self.first_bar: Callable[[], dict[str, Any] | None] = lambda: None
+        self._first_bar = first_bar
         names = {name: files.load_rig(name).name for name in files.rig_names()}
         self.shipped = Choice({"": "Start from a shipped rig…", **dict(sorted(names.items(), key=lambda n: n[1]))})
         self.shipped.setMinimumContentsLength(20)
@@ -34,10 +34,7 @@ class RigPage(QWidget):
         self.open_button = button(
             "Open…", lambda: choose_path(self, "Open a rig", self.choose, TOML), "Open a rig file", "open"
         )
-        self.origin, self.wiring, self.findings = Line(faint=True), Wiring(), QListWidget()
-        self.findings.setWordWrap(True)
-        self.findings.setSpacing(2)
-        self.findings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.origin, self.wiring, self.findings = Line(faint=True), Wiring(), wrapping_list()
         self.findings.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)
         self.connect_button = button(
             "Test connections", lambda: self._check("connections"), "Ask each instrument what it is", "check", main=True
@@ -117,7 +114,7 @@ class RigPage(QWidget):
             self._station.say(f"Its zero is now {output}. That takes effect when the rig is saved.")
 
     def _burst(self) -> None:
-        if (bar := self.first_bar()) is None:
+        if (bar := self._first_bar()) is None:
             self._station.show_error("Describe a bar in the kit first, on the Calibrate page.")
             return
         if not self._station.clear_cell():

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QListWidget, QStackedWidget
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QStackedWidget
 
 from ...engine.plan import plan_stage
 from ...engine.protocol_warnings import class_choice, likely_mistakes
@@ -18,7 +18,7 @@ from ...runs.status import span
 from ..shared.document import Document
 from ..shared.forms import Form
 from ..shared.text import plain, title, unbroken
-from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip
+from ..shared.widgets import Choice, Line, button, column, holding, row, scrolling, split, tip, wrapping_list
 
 
 class ProtocolDocument(Document):
@@ -27,7 +27,6 @@ class ProtocolDocument(Document):
     def __init__(self) -> None:
         super().__init__()
         self._stages: list[dict[str, Any]] = []
-        self._loading = False
         self.specimen_problem: tuple[str, str] | None = None  # a key that the protocol needs of it, and why
         self.advice: list[str] = []
         names = {name: files.load_protocol(name).name for name in files.protocol_names()}
@@ -35,10 +34,7 @@ class ProtocolDocument(Document):
         self.shipped.activated.connect(self._take_shipped)
         self.header = Form(Protocol, leave_out=("stage", "example_soil"))
         self.header.changed.connect(self.changed)
-        self.list = QListWidget()
-        self.list.setWordWrap(True)
-        self.list.setSpacing(2)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list = wrapping_list()
         self.list.currentRowChanged.connect(self._select)
         self.adder = Choice({"": "Add a stage…"} | {kind: title(kind) for kind in kinds()})
         self.adder.activated.connect(self._add)
@@ -116,18 +112,15 @@ class ProtocolDocument(Document):
             item.setData(Qt.ItemDataRole.ForegroundRole, self.palette().brightText() if problem else None)
 
     def _relist(self, current: int) -> None:
-        self.list.blockSignals(True)
-        self.list.clear()
-        self.list.addItems([""] * (len(self._stages) + 1))
-        self.list.blockSignals(False)
+        with QSignalBlocker(self.list):
+            self.list.clear()
+            self.list.addItems([""] * (len(self._stages) + 1))
         self.list.setCurrentRow(min(current + 1, len(self._stages)))
 
     def _select(self, index: int) -> None:
         kind = self._stages[index - 1]["kind"] if index > 0 else ""
         if kind:
-            self._loading = True
             self.forms[kind].set_table(self._stages[index - 1])
-            self._loading = False
         self._stack.setCurrentIndex(self._pages[kind])
         self.remove_button.setEnabled(index > 0)
         self.up_button.setEnabled(index > 1)
@@ -135,7 +128,7 @@ class ProtocolDocument(Document):
         self.changed.emit()
 
     def _edited(self) -> None:
-        if not self._loading and (index := self.list.currentRow() - 1) >= 0:
+        if (index := self.list.currentRow() - 1) >= 0:
             self._stages[index] = self.forms[self._stages[index]["kind"]].table()
             self.changed.emit()
 
