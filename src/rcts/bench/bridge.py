@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ from rcts_drivers.roles import BridgeAmplifier
 
 from ..analysis.record import Array, Record
 from ..inputs.rig import Bridge
-from ..runs.records import Spool
 from .bench import Bench
 from .conditions import RAIL
 from .errors import Interrupted
 from .excitation import SAMPLES_A_CYCLE, Samples
-from .recorder import Recorder, channels_of
+from .recorder import RowRecorder
 
 _POLL, _LONGEST_POLL = 0.1, 0.5  # s between reads, when no limit is being watched
 _BUFFERED = 64  # frames, which a serial port's buffer holds with room to spare
@@ -29,14 +27,13 @@ _SILENCE, _SILENT_SAMPLES = 0.5, 3  # s and samples: a stream that misses both h
 _STOPPED = "the bridge amplifier stopped streaming"
 
 
-class BridgeRecorder(Recorder):
+class BridgeRecorder(RowRecorder):
     """It records every transducer that it has, since they come in one frame."""
 
     streams = True
-    _spool: Spool | None = None
 
     @classmethod
-    def listen(cls, bench: Bench, names: Iterable[str], seconds: float, points: int, rate: float) -> Samples:
+    def listen(cls, bench: Bench, channels: Mapping[str, int], seconds: float, points: int, rate: float) -> Samples:
         line, batches = bench.instruments.bridge, []
         rate = line.call(lambda bridge: bridge.start(_possible(bench, rate)))
         end, pause = bench.time + seconds, min(max(_BUFFERED / rate, _POLL), _LONGEST_POLL)
@@ -51,7 +48,7 @@ class BridgeRecorder(Recorder):
         rows = np.concatenate(batches) * _settings(bench).input_range
         if np.isfinite(rows).all(axis=1).sum() < seconds * rate / 2:
             raise Interrupted(_STOPPED)
-        signals = {name: rows[:, channel - 1] for name, channel in channels_of(bench, names).items()}
+        signals = {name: rows[:, channel - 1] for name, channel in channels.items()}
         return Samples(signals, 1 / rate, _off_scale(bench, signals, signals))
 
     def prepare(self) -> None:
@@ -68,10 +65,10 @@ class BridgeRecorder(Recorder):
 
         self._rate, lead = bench.instruments.bridge.call(begin)
         most = len(lead) + math.ceil(self._rate * (excitation.duration + self.capture.ring_down + _SPARE))
-        self._rows, self._filled = np.empty((most, len(wired)), np.float32), 0
+        self._rows = np.empty((most, len(wired)), np.float32)
         self._start = len(lead) / self._rate
         self._spool = bench.logbook.records.spool(self.number, self._record())
-        self._keep(lead)
+        self._keep(self._ratios(lead))
         if self.interlock:
             self.interlock.rest(self._signals())
 
@@ -98,43 +95,20 @@ class BridgeRecorder(Recorder):
                 raise LinkError(_STOPPED)
         return False
 
-    def finish(self, cycles: float) -> Record:
-        self.close()
-        record = replace(self._record(), clipped=_off_scale(self.bench, self._signals(), self.channels))
-        if 0 < cycles < self.excitation.cycles:
-            record = replace(record, cut=record.start + cycles / self.excitation.frequency)
-        self.bench.logbook.records.save(self.number, record)
-        return record
-
-    def close(self) -> None:
-        if self._spool:
-            self._spool.close()
-
-    def _signals(self) -> dict[str, NDArray[np.float32]]:
-        return {name: self._rows[: self._filled, index] for index, name in enumerate(self._names)}
-
     def _record(self) -> Record:
-        excitation = self.excitation
-        return Record(
-            **excitation.settings(),
-            interval=1 / self._rate,
-            start=self._start + excitation.lead_in / excitation.frequency,
-            signals=self._signals(),
-            simulated=self.bench.rig.simulated,
-        )
+        return self._record_of(self._signals(), 1 / self._rate, self._start)
+
+    def _clipped(self) -> tuple[str, ...]:
+        return _off_scale(self.bench, self._signals(), self.channels)
 
     def _take(self, seconds: float) -> int:
         self.bench.wait(seconds)
         with self.bench.instruments.bridge.once() as bridge:
-            return self._keep(bridge.read().values)
+            return self._keep(self._ratios(bridge.read().values))
 
-    def _keep(self, values: Array) -> int:
-        assert self._spool is not None
-        batch = self._rows[self._filled : self._filled + len(values)]
-        batch[:] = values[: len(batch)].take(self._columns, axis=1) * _settings(self.bench).input_range
-        self._filled += len(batch)
-        self._spool.add(batch)
-        return len(batch)
+    def _ratios(self, frames: Array) -> Array:
+        """Of output to excitation, for each transducer."""
+        return frames.take(self._columns, axis=1) * _settings(self.bench).input_range
 
 
 def _settings(bench: Bench) -> Bridge:

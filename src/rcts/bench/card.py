@@ -1,7 +1,7 @@
 """Recording on a card. It streams, and plays the burst on the same start, so a record's timing is exact."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,35 +10,34 @@ from rcts_drivers.errors import LinkError
 from rcts_drivers.roles import Card
 
 from ..analysis.codes import Code, Flag
-from ..analysis.record import Array, Record
+from ..analysis.record import Record
 from ..errors import RunFailed
-from ..runs.records import Spool
 from . import switching
 from .bench import Bench
 from .card_inputs import SILENCE, STOPPED, CardInputs, at_rest, let_sensors_settle
 from .excitation import LATENCY, SAMPLES_A_CYCLE, Samples
-from .recorder import Recorder
+from .recorder import RowRecorder, beginning_of
 from .sources import FEEDING, CardSource
 
 _SLOWEST = 20.0  # samples a second
 _OUTPUT_A_CYCLE, _FEWEST_A_CYCLE = 100, 20  # samples of the waveform
 _SMOOTH_OUTPUT = 4000.0  # samples a second, whose steps are far above any column's resonance
 _SPARE_POINTS = 0.95  # of those that the card holds, since it may round its rate up
-_POLL_INTERVAL, _PREVIEW_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
+_PREVIEW, _PREVIEW_RATE = 0.1, 2000.0  # s and samples a second, for a resting level or a range
 _RESONANT_POLL = 1.0  # s between reads of a resonant burst
 _HEADROOM = 3  # times what a glance showed
 
 
-class CardRecorder(Recorder):
+class CardRecorder(RowRecorder):
     """In torsion it records every transducer too, as a bridge amplifier would."""
 
-    _spool: Spool | None = None
+    _opened: float | None = None
 
     @classmethod
-    def listen(cls, bench: Bench, names: Iterable[str], seconds: float, points: int, rate: float) -> Samples:
-        peaks = dict.fromkeys(names, math.inf)
+    def listen(cls, bench: Bench, channels: Mapping[str, int], seconds: float, points: int, rate: float) -> Samples:
+        peaks = dict.fromkeys(channels, math.inf)
         if fast := [name for name in peaks if name not in bench.rig.signals.transducers]:
-            preview = at_rest(bench, dict.fromkeys(fast, math.inf), _POLL_INTERVAL, _PREVIEW_RATE)
+            preview = _preview(bench, fast)
             peaks |= {name: _HEADROOM * float(np.abs(preview.signals[name]).max()) for name in fast}
         wanted = points / seconds if "velocity" in peaks else max(rate, _SLOWEST)
         samples = at_rest(bench, peaks, seconds, wanted)
@@ -56,17 +55,14 @@ class CardRecorder(Recorder):
             peaks |= dict.fromkeys(bench.rig.signals.transducers, math.inf)
             rate = max(SAMPLES_A_CYCLE * excitation.frequency, _SLOWEST)
         if self.interlock:
-            self.interlock.rest(
-                at_rest(bench, dict.fromkeys(self.channels, math.inf), _POLL_INTERVAL, _PREVIEW_RATE).signals
-            )
+            self.interlock.rest(_preview(bench, self.channels).signals)
         self._inputs = CardInputs(bench, peaks)
         bench.check_disk(8 * len(self._inputs.wanted) * rate * seconds)
         bench.instruments.card.call(lambda card: self._set_up(card, rate))
         self._start = capture.lead + self._inputs.delay
-        self._rows = np.empty(
-            (math.ceil((seconds + self._inputs.delay) / self._inputs.interval), self._inputs.width), "f4"
-        )
-        self._filled, self._clipped, self._opened = 0, set[str](), list[float]()
+        self._names, self._off_scale = self._inputs.names, set[str]()
+        count = math.ceil((seconds + self._inputs.delay) / self._inputs.interval)
+        self._rows = np.empty((count, len(self._names)), np.float32)
         if self.streams:
             self._spool = bench.logbook.records.spool(self.number, self._record())
 
@@ -83,47 +79,33 @@ class CardRecorder(Recorder):
             now = max(self._filled * interval, bench.time - started)
             watched = interlock is not None and self._filled > first
             due = ends if to_open else len(self._rows) * interval
-            if interlock and not watched:
+            poll_interval = FEEDING if self.streams else _RESONANT_POLL
+            if interlock and watched:
+                poll_interval = interlock.poll_interval
+            elif interlock:
                 due = self._start
-            poll_interval = (
-                interlock.poll_interval if interlock and watched else FEEDING if self.streams else _RESONANT_POLL
-            )
             source.wait(min(max(due - now, 0) + 2 * interval, poll_interval))
             with bench.instruments.card.once() as card:
                 volts = card.read_until(self._inputs.rows_due(bench.time - started))
             source.feed()  # before they are kept, so that no sample from after a cut passes for a driven one
-            if not (new := self._keep(volts)):
+            rows, off_scale = self._inputs.take(volts)
+            self._off_scale |= off_scale
+            if not (new := self._keep(rows)):
                 if bench.time - last_data > SILENCE + interval:
                     raise LinkError(STOPPED)
                 continue
             last_data = bench.time
-            if interlock and not watched and self._filled > first:
-                interlock.begin(self._record(first), interval, live=True)
-            if self.streams and self._clipped & set(self.channels):
+            driven = min(new, self._filled - first)  # of the new rows
+            if interlock and not watched and driven > 0:
+                interlock.begin(beginning_of(self._record(), first), interval, live=True)
+            if self.streams and self._clipped():
                 return True
-            if (
-                interlock
-                and self._filled > first
-                and interlock.check(self._record().signals, min(new, self._filled - first))
-            ):
+            if interlock and driven > 0 and interlock.check(self._signals(), driven):
                 return True
             if to_open and self._filled * interval > ends:
                 switching.open_coils(bench)
-                to_open, self._opened = False, [max(self._filled * interval, bench.time - started)]
+                to_open, self._opened = False, max(self._filled * interval, bench.time - started)
         return False
-
-    def finish(self, cycles: float) -> Record:
-        self.close()
-        clipped = tuple(name for name in self.channels if name in self._clipped)
-        record = replace(self._record(), clipped=clipped, opened=min(self._opened, default=None))
-        if 0 < cycles < self.excitation.cycles:
-            record = replace(record, cut=record.start + cycles / self.excitation.frequency)
-        self.bench.logbook.records.save(self.number, record)
-        return record
-
-    def close(self) -> None:
-        if self._spool:
-            self._spool.close()
 
     def _set_up(self, card: Card, rate: float) -> None:
         bench, excitation, lead = self.bench, self.excitation, self.capture.lead
@@ -143,25 +125,13 @@ class CardRecorder(Recorder):
         volts = rest + excitation.volts * excitation.wave(np.arange(count) / timing.output_rate - lead)
         card.load(np.append(volts, 0.0))
 
-    def _keep(self, volts: Array) -> int:
-        rows, clipped = self._inputs.take(volts)
-        batch = self._rows[self._filled : self._filled + len(rows)]
-        batch[:] = rows[: len(batch)]
-        self._filled += len(batch)
-        self._clipped |= clipped
-        if self._spool:
-            self._spool.add(batch)
-        return len(batch)
+    def _record(self) -> Record:
+        record = self._record_of(self._signals(), self._inputs.interval, self._start)
+        return replace(record, delays=self._inputs.delays, opened=self._opened)
 
-    def _record(self, count: int | None = None) -> Record:
-        excitation, rows = self.excitation, self._rows[: self._filled if count is None else count]
-        return Record(
-            **excitation.settings(),
-            interval=self._inputs.interval,
-            start=self._start + excitation.lead_in / excitation.frequency,
-            signals=dict(zip(self._inputs.names, rows.T, strict=True)),
-            simulated=self.bench.rig.simulated,
-            measured_cycles=excitation.measured_cycles,
-            rise=excitation.rise,
-            delays=self._inputs.delays,
-        )
+    def _clipped(self) -> tuple[str, ...]:
+        return tuple(name for name in self.channels if name in self._off_scale)
+
+
+def _preview(bench: Bench, names: Iterable[str]) -> Samples:
+    return at_rest(bench, dict.fromkeys(names, math.inf), _PREVIEW, _PREVIEW_RATE)

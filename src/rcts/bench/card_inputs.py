@@ -56,10 +56,6 @@ class CardInputs:
             self._tares[self.names.index(name)] = zero[name] - unloaded
         self._left = np.zeros((0, len(inputs)))
 
-    @property
-    def width(self) -> int:
-        return len(self.names)
-
     def timed(self, timing: Timing, rate: float) -> None:
         """A card that cannot sample as slowly as `rate` has its samples averaged in blocks."""
         self._block = max(int(timing.input_rate / rate), 1) if math.isfinite(rate) else 1
@@ -133,7 +129,7 @@ def _sample(bench: Bench, card: Card, peaks: Mapping[str, float], seconds: float
     inputs = CardInputs(bench, peaks)
     let_sensors_settle(bench, card, inputs)
     inputs.timed(card.prepare(inputs.wanted, rate), rate)
-    count, batches, clipped = round(seconds / inputs.interval), [np.zeros((0, inputs.width))], set[str]()
+    count, batches, clipped = round(seconds / inputs.interval), [np.zeros((0, len(inputs.names)))], set[str]()
     card.start()
     started = bench.time
     deadline = started + seconds + SILENCE

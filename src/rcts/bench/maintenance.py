@@ -72,11 +72,13 @@ def refuse_gaps(records: Iterable[Record]) -> None:
             raise RunFailed("Samples from the bridge amplifier were lost. Check its cable, or lower bridge.max_rate.")
 
 
-def idle_bench(stack: contextlib.ExitStack, rig: Rig, simulation: Simulation) -> Bench:
+def idle_bench(
+    stack: contextlib.ExitStack, rig: Rig, simulation: Simulation, prompt: Callable[[str], object] | None = None
+) -> Bench:
     """A bench whose journal is thrown away."""
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
     lay_out_logbook(scratch)
-    return stack.enter_context(maintenance_bench(Logbook(scratch), *reach(stack, rig, simulation), None))
+    return stack.enter_context(maintenance_bench(Logbook(scratch), *reach(stack, rig, simulation), prompt))
 
 
 def sensor_readings(rig: Rig) -> Generator[tuple[dict[str, float], list[str]], None, None]:
@@ -89,8 +91,8 @@ def sensor_readings(rig: Rig) -> Generator[tuple[dict[str, float], list[str]], N
         bench.connect()
         while True:
             raw, clipped = dict[str, float](), list[str]()
-            for recorder, names in recorders_for(rig, rig.signals.transducers).items():
-                samples = recorder.listen(bench, names, _AVERAGING, _POINTS, _RATE)
+            for recorder, channels in recorders_for(rig, rig.signals.transducers).items():
+                samples = recorder.listen(bench, channels, _AVERAGING, _POINTS, _RATE)
                 raw |= {name: float(values.mean()) for name, values in samples.signals.items()}
                 clipped += samples.clipped
             for name, role in pressures.CONTROLLERS.items():

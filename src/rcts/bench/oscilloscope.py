@@ -1,13 +1,12 @@
 """Recording on an oscilloscope. A burst is seen only after it has ended, so the interlock acts only then."""
 
-import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rcts_drivers.errors import InstrumentError, LinkError
 from rcts_drivers.roles import Oscilloscope, Trace
@@ -18,7 +17,7 @@ from .bench import Bench
 from .errors import Interrupted
 from .excitation import LATENCY, Samples
 from .interlock import Interlock
-from .recorder import Recorder, channels_of
+from .recorder import Recorder, beginning_of
 
 _COARSEST, _FINEST = 15.0, 0.005  # V
 _POLL_INTERVAL, _PREVIEW_POINTS = 0.2, 500  # s and samples, to choose a range by
@@ -36,8 +35,8 @@ class OscilloscopeRecorder(Recorder):
     _opened: float | None = None
 
     @classmethod
-    def listen(cls, bench: Bench, names: Iterable[str], seconds: float, points: int, rate: float) -> Samples:
-        traces = _at_rest(bench, channels_of(bench, names), seconds, points)
+    def listen(cls, bench: Bench, channels: Mapping[str, int], seconds: float, points: int, rate: float) -> Samples:
+        traces = _at_rest(bench, channels, seconds, points)
         interval = next(iter(traces.values())).interval
         signals = {name: trace.volts[: round(seconds / interval)] for name, trace in traces.items()}
         return Samples(signals, interval, _clipped(traces))
@@ -90,17 +89,9 @@ class OscilloscopeRecorder(Recorder):
         interval = next(iter(traces.values())).interval
         # Some time bases go on for far longer than was asked, past the opening of the relay.
         kept = int(self._duration / interval)
-        record = Record(
-            **excitation.settings(),
-            interval=interval,
-            start=self._triggered + excitation.lead_in / excitation.frequency,
-            signals={name: trace.volts[:kept].astype(np.float32) for name, trace in traces.items()},
-            clipped=_clipped(traces),
-            simulated=bench.rig.simulated,
-            measured_cycles=excitation.measured_cycles,
-            opened=self._opened,
-            rise=excitation.rise,
-        )
+        signals = {name: trace.volts[:kept].astype(np.float32) for name, trace in traces.items()}
+        record = self._record_of(signals, interval, self._triggered)
+        record = replace(record, clipped=_clipped(traces), opened=self._opened)
         if excitation.mode == "servo" and _only_transients_clip(record):
             record = replace(record, clipped=())
         bench.logbook.records.save(self.number, record)
@@ -110,15 +101,11 @@ class OscilloscopeRecorder(Recorder):
 
     def _show(self, interlock: Interlock, record: Record) -> None:
         """A piece at a time, as a stream would have."""
-
-        def until(end: int) -> dict[str, NDArray[np.float32]]:
-            return {name: values[:end] for name, values in record.signals.items()}
-
         first = int(self._triggered / record.interval)
-        interlock.begin(replace(record, signals=until(first)), LATENCY + self._latency, live=False)
+        interlock.begin(beginning_of(record, first), LATENCY + self._latency, live=False)
         stride = math.ceil(1 / (record.interval * record.frequency * _CHECKS_A_CYCLE))
         for end in range(first + stride, len(record.time), stride):
-            if interlock.check(until(end), stride):
+            if interlock.check(beginning_of(record, end).signals, stride):
                 return
 
 
@@ -179,14 +166,10 @@ def _collect(bench: Bench, channels: Mapping[str, int]) -> dict[str, Trace]:
     line = bench.instruments.oscilloscope
     if not _poll(bench, lambda: line.call(lambda oscilloscope: oscilloscope.is_done())):
         raise Interrupted("the oscilloscope did not finish its record")
-    traces = {name: line.call(functools.partial(_read, channel)) for name, channel in channels.items()}
+    traces = {name: line.call(operator.methodcaller("read", channel)) for name, channel in channels.items()}
     if len({(len(trace.volts), trace.interval) for trace in traces.values()}) != 1:
         raise InstrumentError("the oscilloscope's channels are not on one time base")
     return traces
-
-
-def _read(channel: int, oscilloscope: Oscilloscope) -> Trace:
-    return oscilloscope.read(channel)
 
 
 def _clipped(traces: Mapping[str, Trace]) -> tuple[str, ...]:

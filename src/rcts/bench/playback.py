@@ -79,8 +79,8 @@ class Playback:
         bench, excitation = self._bench, self.excitation
         self._interlock = Interlock(bench, excitation, watcher) if watcher else None
         recorders = [
-            kind(bench, names, excitation, capture, self.number + index, self._interlock)
-            for index, (kind, names) in enumerate(recorders_for(bench.rig, capture.peaks).items())
+            kind(bench, channels, excitation, capture, self.number + index, self._interlock)
+            for index, (kind, channels) in enumerate(recorders_for(bench.rig, capture.peaks).items())
         ]
         with contextlib.ExitStack() as stack:
             for recorder in recorders:

@@ -21,10 +21,13 @@ _RECORDERS: dict[str, type[Recorder]] = {
 }
 
 
-def recorders_for(rig: Rig, names: Iterable[str]) -> dict[type[Recorder], list[str]]:
-    wired = {name: rig.signal(name).recorder for name in names}
-    shares = {recorder: [name for name in wired if wired[name] == key] for key, recorder in _RECORDERS.items()}
-    return {recorder: share for recorder, share in shares.items() if share}
+def recorders_for(rig: Rig, names: Iterable[str]) -> dict[type[Recorder], dict[str, int]]:
+    """Each recorder that is needed, with the channels of its signals."""
+    wired: dict[str, dict[str, int]] = {key: {} for key in _RECORDERS}
+    for name in names:
+        signal = rig.signal(name)
+        wired[signal.recorder][name] = signal.channel
+    return {_RECORDERS[key]: channels for key, channels in wired.items() if channels}
 
 
 def listen(
@@ -39,8 +42,8 @@ def listen(
 ) -> dict[str, Record]:
     """Each signal's record, journalled with its `purpose`. A stream goes by `rate`, and any other by `points`."""
     records: dict[str, Record] = {}
-    for recorder, share in recorders_for(bench.rig, names).items():
-        samples = recorder.listen(bench, share, seconds, points, rate)
+    for recorder, channels in recorders_for(bench.rig, names).items():
+        samples = recorder.listen(bench, channels, seconds, points, rate)
         signals = {name: values.astype(np.float32) for name, values in samples.signals.items()}
         record = Record(
             drive=drive,
@@ -49,7 +52,7 @@ def listen(
             cycles=0,
             range="",
             interval=samples.interval,
-            start=samples.interval * len(signals[share[0]]),
+            start=samples.interval * len(signals[next(iter(channels))]),
             signals=signals,
             clipped=samples.clipped,
             simulated=bench.rig.simulated,
@@ -60,5 +63,5 @@ def listen(
         bench.emit("listening", record=number)
         bench.logbook.records.save(number, record)
         bench.emit("listened", record=number, drive=drive, **purpose)
-        records |= dict.fromkeys(share, record)
+        records |= dict.fromkeys(channels, record)
     return records

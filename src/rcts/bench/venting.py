@@ -1,7 +1,6 @@
 """Releasing a cell's pressures once its test is over."""
 
 import contextlib
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,13 +8,13 @@ from ..errors import InputError
 from ..inputs import files
 from ..inputs.files import File
 from ..inputs.rig import Rig
-from ..runs.folder import Logbook, RunFolder, lay_out_logbook
+from ..runs.folder import RunFolder
 from ..runs.history import History
 from ..runs.rig_state import hold_rig, read_note
 from ..runs.status import current_run
 from . import loading
 from .connection import Simulation, addresses_of
-from .maintenance import maintenance_bench, reach
+from .maintenance import idle_bench, maintenance_bench
 from .startup import link_for
 
 
@@ -32,9 +31,7 @@ def vent(
         raise InputError("Name the run that left the cell under pressure, or give --rig.")
     with contextlib.ExitStack() as stack:
         if folder is None:
-            logbook = Logbook(Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))))
-            lay_out_logbook(logbook.path)
-            inputs, link = reach(stack, files.load_rig(rig), Simulation())
+            bench = idle_bench(stack, files.load_rig(rig), Simulation(), prompt)
         else:
             logbook = RunFolder(current_run(Path(folder)))
             stack.enter_context(logbook.occupy())
@@ -43,8 +40,8 @@ def vent(
             stack.enter_context(hold_rig(addresses_of(inputs.rig).values()))
             _refuse_if_another_run_is_loaded(Path(folder), history, inputs.rig)
             link = link_for(stack, logbook, inputs, Simulation())
-        bench = stack.enter_context(maintenance_bench(logbook, inputs, link, prompt))
-        stack.enter_context(bench.control.watching(logbook.mailbox))
+            bench = stack.enter_context(maintenance_bench(logbook, inputs, link, prompt))
+        stack.enter_context(bench.control.watching(bench.logbook.mailbox))
         stack.enter_context(bench.control.catching_signals())
         bench.connect()
         loading.vent(bench)
