@@ -237,11 +237,12 @@ class Bench:
                 self.while_idle()
                 due = time.monotonic() + IDLE_WATCH
 
-    def read_note(self) -> RigNote | None:
-        return read_note(self.rig)
+    def read_note(self) -> RigNote:
+        """It is blank if the rig has none."""
+        return read_note(self.rig) or RigNote()
 
     def update_note(self, **changes: Any) -> None:
-        write_note(self.rig, replace(self.read_note() or RigNote(), **changes))
+        write_note(self.rig, replace(self.read_note(), **changes))
 
     def mount_simulated_specimen(self) -> None:
         """On a served rig. The built-in one is made with its specimen in it."""

@@ -22,9 +22,8 @@ def zero(bench: Bench) -> None:
     signals = bench.rig.signals
     resting: dict[str, float] = {}
     if bench.rig.on_card:
-        resting, clipped = card_inputs.levels(
-            bench, [name for name in ("torque", "rotation") if name in signals.transducers]
-        )
+        tared = [name for name in ("torque", "rotation") if name in signals.transducers]
+        resting, clipped = card_inputs.levels(bench, tared)
         if clipped:
             raise RunFailed(Flag(Code.OFF_SCALE_AT_REST, sensor=clipped[0]))
     elif bench.rig.streams:
@@ -37,12 +36,8 @@ def zero(bench: Bench) -> None:
 
 def take_reading(bench: Bench) -> None:
     raw = _raw(bench)
-    bench.emit(
-        "reading",
-        stage=bench.history.stage_number,
-        raw=raw,
-        **vars(convert(raw, bench.history.zero or {}, bench.rig)),
-    )
+    reading = convert(raw, bench.history.zero or {}, bench.rig)
+    bench.emit("reading", stage=bench.history.stage_number, raw=raw, **vars(reading))
 
 
 def effective_pressure(bench: Bench) -> float:
@@ -83,7 +78,9 @@ def set_drainage(bench: Bench, position: str) -> None:
     switching.put(bench, "drainage", position, f"{'Open' if position == 'open' else 'Close'} the drainage valve.")
 
 
-def _slow_channels(bench: Bench, input_range: float) -> dict[str, float]:
+def _bridge_levels(bench: Bench, names: list[str], input_range: float) -> tuple[dict[str, float], tuple[str, ...]]:
+    """The mean readings of some transducers, and those that are off scale."""
+
     def average(bridge: BridgeAmplifier) -> np.ndarray:
         bridge.start(_RATE)
         bench.wait(_AVERAGING)
@@ -91,32 +88,26 @@ def _slow_channels(bench: Bench, input_range: float) -> dict[str, float]:
         bridge.stop()
         return np.asarray(rows[np.isfinite(rows).all(axis=1)])
 
-    rig = bench.rig
     for _ in range(3):
         if len(rows := bench.instruments.bridge.call(average)):
             break
     else:
         raise RunFailed(Flag(Code.NO_VALUES))
-    raw = {
-        name: float(rows[:, sensor.channel - 1].mean()) * input_range
-        for name, sensor in rig.signals.transducers.items()
-        if name in SLOW_SIGNALS
-    }
-    for name, value in raw.items():
-        if abs(value) > RAIL * input_range:
-            bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
-    return raw
+    raw = {name: float(rows[:, bench.rig.signal(name).channel - 1].mean()) * input_range for name in names}
+    return raw, tuple(name for name in raw if abs(raw[name]) > RAIL * input_range)
 
 
 def _raw(bench: Bench) -> dict[str, float]:
     rig = bench.rig
-    raw: dict[str, float] = {}
-    if rig.on_card and (slow := [name for name in SLOW_SIGNALS if name in rig.signals.transducers]):
+    slow = [name for name in SLOW_SIGNALS if name in rig.signals.transducers]
+    if rig.on_card and slow:
         raw, clipped = card_inputs.levels(bench, slow)
-        for name in clipped:
-            bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
     elif rig.bridge and not rig.on_card:
-        raw = _slow_channels(bench, rig.bridge.input_range)
+        raw, clipped = _bridge_levels(bench, slow, rig.bridge.input_range)
+    else:
+        raw, clipped = {}, ()
+    for name in clipped:
+        bench.raise_flag(Flag(Code.SENSOR_OUT_OF_RANGE, sensor=name.replace("_", " ")))
     switching.restore(bench)
     if rig.cell_pressure is not None:
         raw["cell_pressure"] = pressures.read(bench, "cell").pressure

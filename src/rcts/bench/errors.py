@@ -25,11 +25,9 @@ def ending_of(error: BaseException | None) -> Flag:
         return Flag(Code.FINISHED)
     if error.args and isinstance(error.args[0], Flag):
         return error.args[0]
-    return (
-        Flag(Code.STOPPED, why="by Ctrl-C")
-        if isinstance(error, KeyboardInterrupt)
-        else Flag(Code.FAILED, text=str(error))
-    )
+    if isinstance(error, KeyboardInterrupt):
+        return Flag(Code.STOPPED, why="by Ctrl-C")
+    return Flag(Code.FAILED, text=str(error))
 
 
 def explain(error: BaseException) -> BaseException:

@@ -1,7 +1,7 @@
 """The rig's instruments as a set: connecting, retrying, and making safe."""
 
 import contextlib
-import functools
+import operator
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Generic, TypeVar, cast
@@ -150,7 +150,7 @@ class Instruments:
         for role, line in self.lines.items():
             line.call(lambda driver: driver.make_safe())
             if role in self._safe:
-                self.relays(role).call(functools.partial(_set_lines, self._safe[role]))
+                self.relays(role).call(operator.methodcaller("set_lines", self._safe[role]))
         return {role: line.identity for role, line in self.lines.items()}
 
     def cut(self) -> str | None:
@@ -168,7 +168,7 @@ class Instruments:
             problem, done = self.source.make_safe(), []
         for role, levels in self._safe.items():
             if role not in done and self.lines[role].identity:
-                problem = self.relays(role).attempt(functools.partial(_set_lines, levels)) or problem
+                problem = self.relays(role).attempt(operator.methodcaller("set_lines", levels)) or problem
         return problem
 
     def shut_down(self) -> str | None:
@@ -184,10 +184,6 @@ class Instruments:
         """A port can be slow to close, and other work may go on meanwhile."""
         for thread in self._closing:
             thread.join()
-
-
-def _set_lines(levels: Mapping[int, bool], driver: DigitalLines) -> None:
-    driver.set_lines(levels)
 
 
 def _begun(actions: Iterable[Callable[[], object]]) -> list[threading.Thread]:

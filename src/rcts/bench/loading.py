@@ -176,8 +176,8 @@ def _is_lost(bench: Bench, name: str, error: float) -> bool:
 
 def _expected(bench: Bench) -> dict[str, float]:
     """By the rig's note, or else by this run's journal."""
-    note, history = bench.read_note(), bench.history
-    return {**NO_LOADS, **(note.loads if note and note.loads else {} if history.vented else history.loads)}
+    journalled = {} if bench.history.vented else bench.history.loads
+    return {**NO_LOADS, **(bench.read_note().loads or journalled)}
 
 
 def _controlled(bench: Bench, name: str) -> float:

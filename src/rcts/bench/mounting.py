@@ -30,7 +30,7 @@ def refuse_if_replaced(folder: Path, history: History, *rigs: Rig) -> None:
 
 def begin(bench: Bench, *, change_specimen: bool) -> None:
     """For a run that has not touched its specimen. With `change_specimen`, the last one is taken out first."""
-    history, specimen, last = bench.history, bench.inputs.specimen, bench.read_note() or RigNote()
+    history, specimen, last = bench.history, bench.inputs.specimen, bench.read_note()
     others = bool(last.user) and last.token not in history.tokens
     same = last.specimen == _identity(specimen)
     if change_specimen and (others or "specimen" not in history.positions):
@@ -76,15 +76,15 @@ def resume(bench: Bench) -> None:
 
 def make_room_for_bar(bench: Bench, user: str) -> None:
     """For a check or a calibration, which must not drive the specimen that a run has left in the cell."""
-    last = bench.read_note() or RigNote()
+    last = bench.read_note()
     if last.folder and _left_loaded(bench, last):
         _vent_for_removal(bench, f"the specimen of {last.user}")
         bench.ask("specimen", "none", "Take the specimen out, and mount the bar.", again=True)
-    write_note(bench.rig, RigNote(user=user, loads=(bench.read_note() or last).loads))
+    write_note(bench.rig, RigNote(user=user, loads=bench.read_note().loads))
 
 
 def _claim_for_run(bench: Bench) -> None:
-    specimen, last = bench.inputs.specimen, bench.read_note() or RigNote()
+    specimen, last = bench.inputs.specimen, bench.read_note()
     folder = str(bench.logbook.path)
     user = f"run {folder} (specimen {specimen.id})"
     write_note(bench.rig, RigNote(bench.history.tokens[-1] or "", user, folder, _identity(specimen), last.loads))

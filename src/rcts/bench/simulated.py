@@ -113,15 +113,13 @@ class RemoteRig(_PacedClock):
 
     def now(self) -> float:
         """Asked afresh, since messages to the instruments take time too."""
-        self._ask()
-        return float(self._state["time"])
+        return float(self._ask()["time"])
 
     def quiet(self) -> bool:
-        return bool(self._state["quiet"])
+        return bool(self._ask()["quiet"])
 
     def talking(self) -> float:
-        self._ask()
-        return float(self._state["talking"])
+        return float(self._ask()["talking"])
 
     def advance(self, seconds: float) -> None:
         self._ask(advance=max(seconds, 0))
@@ -130,8 +128,7 @@ class RemoteRig(_PacedClock):
         self._ask(control=control, position=position)
 
     def read_gauge(self, control: str) -> float:
-        self._ask(gauge=control)
-        return float(self._state["reading"])
+        return float(self._ask(gauge=control)["reading"])
 
     def expect(self, quantity: str, value: float) -> None:
         self._ask(expect=quantity, value=value)
@@ -148,11 +145,11 @@ class RemoteRig(_PacedClock):
         self._replies.close()
         self._socket.close()
 
-    def _ask(self, **request: Any) -> None:
+    def _ask(self, **request: Any) -> dict[str, Any]:
         try:
             with self._lock:
                 self._socket.sendall(json.dumps(request).encode() + b"\n")
-                self._state = json.loads(self._replies.readline())
+                return dict(json.loads(self._replies.readline()))
         except (OSError, ValueError):
             raise RunFailed(f"The simulator at {self._address} has stopped. Start `rcts sim` again.") from None
 
@@ -258,11 +255,9 @@ def _apparatus(rig: Rig, sizes: Laboratory) -> true.Apparatus:
         bridged = rig.bridge is not None and s.recorder == "bridge"
         fill = 3.5e-3 / rig.bridge.input_range if rig.bridge and bridged else 1
         # Torque and rotation sensors never sit quite at zero, which is what taring is for.
-        zero = s.zero + (
-            (0.013 if bridged else 1e-4) * s.output
-            if name in ("torque", "rotation", "axial_displacement", "volume_change")
-            else 0
-        )
+        zero = s.zero
+        if name in ("torque", "rotation", "axial_displacement", "volume_change"):
+            zero += (0.013 if bridged else 1e-4) * s.output
         scale, delay = fill * s.output / s.full_scale, s.delay + late.get(name, 0)
         wires[name] = true.Wire(s.recorder, s.channel, scale, fill * zero, delay, s.full_scale)
     if isinstance(pair := rig.signals.rotation, Proximitors):
