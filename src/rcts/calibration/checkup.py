@@ -98,9 +98,8 @@ def _watchdog(bench: Bench) -> Iterator[Finding]:
     if not (reason_missing := missing_watchdog(bench)):
         yield Finding("watchdog", True, f"disconnects the coils within {WATCHDOG:g} s if rcts stops responding.")
     elif bench.rig.card and (cut_out := bench.rig.card.cut_out):
-        yield Finding(
-            "watchdog", True, f"{reason_missing}. The rig relies on its cut-out, which rcts cannot test: {cut_out}."
-        )
+        reliance = f"The rig relies on its cut-out, which rcts cannot test: {cut_out}."
+        yield Finding("watchdog", True, f"{reason_missing}. {reliance}")
     else:
         yield Finding("watchdog", False, f"{reason_missing}. {CUT_OUT_ADVICE}.")
 
@@ -109,14 +108,13 @@ def _pressures(bench: Bench) -> Iterator[Finding]:
     for role in (role for role in bench.rig.devices if role.endswith("_pressure")):
         reading = bench.instruments.controller(role).call(lambda controller: controller.read())
         text = f"reads {reading.pressure / 1e3:.1f} kPa, with a set-point of {reading.set_point / 1e3:.1f} kPa."
+        subject = f"{role} reading"
         if reading.alarms:
-            yield Finding(f"{role} reading", False, f"{text} Clear this on its panel: {', and '.join(reading.alarms)}.")
+            yield Finding(subject, False, f"{text} Clear this on its panel: {', and '.join(reading.alarms)}.")
         elif abs(reading.pressure - reading.set_point) > max(2e3, 0.02 * reading.set_point):
-            yield Finding(
-                f"{role} reading", False, f"{text} Check the supply, look for a leak, or tare it when vented."
-            )
+            yield Finding(subject, False, f"{text} Check the supply, look for a leak, or tare it when vented.")
         else:
-            yield Finding(f"{role} reading", True, text)
+            yield Finding(subject, True, text)
 
 
 def _driven(
@@ -152,14 +150,9 @@ def _driven(
                     yield _offset(rig, session.measure_torsion_offset(1e6 * large.g_mpa))
                 loop = session.torsion(2e-5, frequency="1 Hz", cycles=3)[-1]
                 yield Finding(subject, True, f"G {loop.g_mpa:.4g} MPa. The wiring and the polarity are right.")
-                yield _agreement(
-                    "torsion gain",
-                    loop.g_mpa / large.g_mpa - 1,
-                    0.1,
-                    "G in torsion",
-                    "that at resonance",
-                    "torque rotation inertia" if rig.signals.torque else "rotation inertia",
-                )
+                share = loop.g_mpa / large.g_mpa - 1
+                routines = "torque rotation inertia" if rig.signals.torque else "rotation inertia"
+                yield _agreement("torsion gain", share, 0.1, "G in torsion", "that at resonance", routines)
         except RunFailed as error:
             yield Finding(subject, False, str(error))
         except (IndexError, ValueError):  # a step was skipped

@@ -129,14 +129,10 @@ class _Head:
 
     def search(self, room: AmbientNoise) -> tuple[Record, float] | None:
         """A tap near the natural frequency, and that frequency."""
-        rig, band = self._rig, dict.fromkeys(("lowest_frequency", "highest_frequency"), self._guess)
+        band = dict.fromkeys(("lowest_frequency", "highest_frequency"), self._guess)
+        drive = self._rig.resonant_drive.model_copy(update=band)
         bare = Apparatus.model_construct(inertia=self._inertia)  # whose spring is what the search looks for
-        rig = rig.model_copy(
-            update={
-                "apparatus": bare,
-                "resonant_drive": rig.resonant_drive.model_copy(update=band),
-            }
-        )
+        rig = self._rig.model_copy(update={"apparatus": bare, "resonant_drive": drive})
         column = Column(_MASSLESS_BAR, rig.apparatus, Coils.of(rig.resonant_drive))
         likelihood = FrequencyLikelihood(rig, column, room)
         taps: list[Record] = []

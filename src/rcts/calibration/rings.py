@@ -13,10 +13,8 @@ from . import fits
 from .ringing import Ring
 from .steps import Key, Steps
 
-_DAMPING_RATIO, _LEAST_LOSS = (
-    4,
-    0.001,
-)  # times the usual dashpot; and the damping ratio below which that does not matter
+_DAMPING_RATIO = 4  # times the usual dashpot
+_LEAST_LOSS = 0.001  # the damping ratio below which that does not matter
 _PEAK = 1.3  # times the least dashpot on either side
 _OUTLIER, _LEAST_OUTLIER = 5, 0.01  # times the others' scatter; and the share of the inertia that it must also pass
 _FAST_DECAY = "It decayed far faster than the others. Check that the bar and the inertia are tight, and nothing rubs."

@@ -54,9 +54,8 @@ class Routines:
         share = math.hypot(widths[0] / fit[0], self._kit.tolerance)
         ok, summary = fit[0] > 0 and share < 0.05, f"drive inertia {fit[0]:.5g} kg·m² ± {share:.2%}"
         if self._rings.left_out:
-            summary += "; left out, because they were outliers twice: " + ", ".join(
-                f'"{t}"' for t in self._rings.left_out
-            )
+            titles = ", ".join(f'"{title}"' for title in self._rings.left_out)
+            summary += f"; left out, because they were outliers twice: {titles}"
         if not ok:
             worst = self._steps.title(key_of(rings[int(np.abs(residuals).argmax())]))
             summary += f'. The step "{worst}" fits worst; check it, and the added inertias in the kit file'
@@ -291,10 +290,8 @@ class Routines:
         damping = (self._rings.dashpot(ring) - top.dashpot(ring.frequency)) * ring.omega / (2 * bar.stiffness)
         mounts = top.reference_damping or 0.0
         damping -= mounts
-        ok = (
-            max(map(abs, errors)) < REFERENCE_TOLERANCE
-            and abs(damping) < _REFERENCE_DAMPING + _MOUNT_TOLERANCE * mounts
-        )
+        damping_ok = abs(damping) < _REFERENCE_DAMPING + _MOUNT_TOLERANCE * mounts
+        ok = max(map(abs, errors)) < REFERENCE_TOLERANCE and damping_ok
         summary = (
             f'bar "{bar.name}": G is out by {errors[0]:+.1%} at resonance and {errors[1]:+.1%} in torsion, and damping '
             f"by {100 * damping:+.2f} points"
@@ -318,9 +315,9 @@ class Routines:
 
         # The signs of torque and rotation depend on the wiring, which `rcts check --burst` tests.
         output = text(math.copysign(fit[0] * sensor.full_scale, fit[0] if standard.signed else sensor.output))
-        values = {f"signals.{name}.output": output} | (
-            {f"signals.{name}.zero": text(fit[1])} if standard.absolute else {}
-        )
+        values = {f"signals.{name}.output": output}
+        if standard.absolute:
+            values[f"signals.{name}.zero"] = text(fit[1])
         summary, ok = f"{name.replace('_', ' ')} sensor gives {output} at full scale ± {share:.2%}", share < 0.05
         return Calibration(
             routine,
