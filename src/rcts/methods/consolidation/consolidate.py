@@ -9,6 +9,7 @@ from ...analysis.codes import Code, Flag
 from ...analysis.flags import LINEAR_STRAIN
 from ...analysis.geometry import Geometry
 from ...bench import conditions, loading, pressures
+from ...bench.bench import Bench
 from ...bench.benders import refuse_slow
 from ...errors import InputError
 from ...inputs.protocol import Duration, Stage, table_or_value
@@ -169,37 +170,39 @@ def refuse_loads(test: SoilTest, loads: dict[str, float], key: str) -> None:
 
 
 def consolidate(test: SoilTest, stage: ConsolidateStage) -> list[StepResult]:
-    history, planned = test.history, stage.duration
+    bench, history, planned = test.bench, test.history, stage.duration
     assert isinstance(planned, float)
-    conditions.set_drainage(test.bench, "open")
+    conditions.set_drainage(bench, "open")
     if history.pressure is None or history.pressure["stage"] != history.stage_number:
-        _load(test, stage)
+        _load(bench, stage)
     assert history.pressure is not None
     began, due, settled = history.pressure.time, 0.0, False
     trend: list[tuple[float, float]] = []
     results = []
     while True:
-        elapsed = test.bench.time - began
-        duration = _duration(test, planned, elapsed)
-        loading.hold(test.bench)
+        elapsed = bench.time - began
+        duration = _duration(bench, planned, elapsed)
+        loading.hold(bench)
         if elapsed >= min(due, duration):
-            conditions.take_reading(test.bench)
-            trend.append((elapsed, test.bench.reading.axial_displacement_mm / 1e3))
+            conditions.take_reading(bench)
+            trend.append((elapsed, bench.reading.axial_displacement_mm / 1e3))
             settled = stage.settlement_rate is not None and _rate(trend) <= stage.settlement_rate
             due = elapsed + min(max(_READING_GAP * elapsed, _SHORTEST_GAP), _LONGEST_GAP)
         kinds = ["bender"] * stage.bender_readings + ["resonant"] * stage.g0_readings
-        g0_due = min((_next_reading(test, kind, len(kinds)) for kind in kinds), default=math.inf)
+        g0_due = min((_next_reading(bench, kind, len(kinds)) for kind in kinds), default=math.inf)
         if history.step is not None or elapsed >= g0_due:
             results += _read_g0(test, kinds[history.steps_in_stage % len(kinds)])
         # One that has been extended runs its whole time.
-        if _duration(test, planned, elapsed) == duration and (elapsed >= duration or (settled and duration <= planned)):
+        if _duration(bench, planned, elapsed) == duration and (
+            elapsed >= duration or (settled and duration <= planned)
+        ):
             break
-        test.bench.tell("progress", stage=history.stage_number, fraction=min(elapsed / max(duration, 1), 1))
-        test.bench.checkpoint()
-        left = min(due, duration, g0_due) + began - test.bench.time
-        test.bench.wait(max(min(loading.WATCH, left), 1e-3), or_request=True)
-    _judge(test, stage, settled)
-    test.bench.emit("consolidated", stage=history.stage_number)
+        bench.tell("progress", stage=history.stage_number, fraction=min(elapsed / max(duration, 1), 1))
+        bench.checkpoint()
+        left = min(due, duration, g0_due) + began - bench.time
+        bench.wait(max(min(loading.WATCH, left), 1e-3), or_request=True)
+    _judge(bench, stage, settled)
+    bench.emit("consolidated", stage=history.stage_number)
     return results
 
 
@@ -211,28 +214,28 @@ def loads_for(stage: ConsolidateStage, geometry: Geometry, back: float) -> dict[
     return {"cell": lateral + back, "back": back, "axial": axial}
 
 
-def _load(test: SoilTest, stage: ConsolidateStage) -> None:
-    history = test.history
-    if not history.loads and (found := loading.stress_now(test.bench)) > float(stage.pressure) + loading.STEP:
+def _load(bench: Bench, stage: ConsolidateStage) -> None:
+    history = bench.history
+    if not history.loads and (found := loading.stress_now(bench)) > float(stage.pressure) + loading.STEP:
         message = f"The specimen was found under {found / 1e3:.4g} kPa, so at this pressure it is overconsolidated."
-        test.bench.emit("warning", message=message)
-    loading.ramp(test.bench, loads_for(stage, test.column.geometry, loading.back_pressure(test.bench)), stage.ramp)
-    test.bench.emit(
+        bench.emit("warning", message=message)
+    loading.ramp(bench, loads_for(stage, bench.column.geometry, loading.back_pressure(bench)), stage.ramp)
+    bench.emit(
         "pressure_set", stage=history.stage_number, effective=float(stage.pressure), stress_ratio=stage.stress_ratio
     )
 
 
-def _duration(test: SoilTest, planned: float, elapsed: float) -> float:
+def _duration(bench: Bench, planned: float, elapsed: float) -> float:
     """As planned, or as a person has changed it since."""
-    history = test.history
-    for extension in test.bench.control.consolidation_requests(history.stage_number):
+    history = bench.history
+    for extension in bench.control.consolidation_requests(history.stage_number):
         so_far = planned if history.consolidation_time is None else history.consolidation_time
         if extension is None:
             duration, told = min(elapsed, so_far), f"The consolidation was ended on request, after {span(elapsed)}."
         else:
             duration = max(so_far, elapsed) + extension
             told = f"The consolidation was extended by {span(extension)}, to {span(duration)}."
-        test.bench.emit("consolidation_changed", stage=history.stage_number, duration=duration, message=told)
+        bench.emit("consolidation_changed", stage=history.stage_number, duration=duration, message=told)
     return planned if history.consolidation_time is None else history.consolidation_time
 
 
@@ -242,10 +245,10 @@ def _rate(trend: list[tuple[float, float]]) -> float:
     return abs(settlement - earlier[-1][1]) / (now - earlier[-1][0]) if earlier else math.inf
 
 
-def _next_reading(test: SoilTest, kind: str, kinds: int) -> float:
+def _next_reading(bench: Bench, kind: str, kinds: int) -> float:
     """The age at which it is due. Where there are two `kinds` of reading, they take turns."""
-    last, done = test.history.last_steps.get(kind), test.history.steps_in_stage // kinds
-    if last is None or last["stage"] != test.history.stage_number:
+    last, done = bench.history.last_steps.get(kind), bench.history.steps_in_stage // kinds
+    if last is None or last["stage"] != bench.history.stage_number:
         return _FIRST_G0 * 2.0**done
     return _FIRST_G0 * 2.0 ** max(math.floor(math.log2(last["age"] / _FIRST_G0)) + 1, done)
 
@@ -265,17 +268,15 @@ def _read_g0(test: SoilTest, kind: str) -> list[StepResult]:
     return [steps.finish_step(test, outcome)]
 
 
-def _judge(test: SoilTest, stage: ConsolidateStage, settled: bool) -> None:
-    reading, loads = test.bench.reading, test.history.loads
+def _judge(bench: Bench, stage: ConsolidateStage, settled: bool) -> None:
+    reading, loads = bench.reading, bench.history.loads
     excess = reading.pore_pressure_kpa * 1e3 - loads["back"]
     if abs(excess) > max(_DISSIPATED * float(stage.pressure), _PORE_SENSOR):
-        test.bench.emit("warning", message=f"Consolidation ended with {excess / 1e3:.1f} kPa of excess pore pressure.")
-        test.bench.raise_flag(Flag(Code.EXCESS_PORE_PRESSURE, kpa=excess / 1e3))
+        bench.emit("warning", message=f"Consolidation ended with {excess / 1e3:.1f} kPa of excess pore pressure.")
+        bench.raise_flag(Flag(Code.EXCESS_PORE_PRESSURE, kpa=excess / 1e3))
     if stage.settlement_rate is not None and not settled:
-        test.bench.emit("warning", message="Consolidation ran out of time before settlement had slowed enough.")
-        test.bench.raise_flag(Flag(Code.STILL_SETTLING))
+        bench.emit("warning", message="Consolidation ran out of time before settlement had slowed enough.")
+        bench.raise_flag(Flag(Code.STILL_SETTLING))
     if loads["axial"] and abs(reading.axial_load_n / loads["axial"] - 1) > _LOAD_TOLERANCE:
-        test.bench.emit(
-            "warning", message=f"The axial load is {reading.axial_load_n:.0f} N, not {loads['axial']:.0f} N."
-        )
-        test.bench.raise_flag(Flag(Code.AXIAL_LOAD_WRONG, share=reading.axial_load_n / loads["axial"]))
+        bench.emit("warning", message=f"The axial load is {reading.axial_load_n:.0f} N, not {loads['axial']:.0f} N.")
+        bench.raise_flag(Flag(Code.AXIAL_LOAD_WRONG, share=reading.axial_load_n / loads["axial"]))

@@ -78,25 +78,22 @@ class Saturation(Method[SaturateStage]):
         refuse_loads(test, {"cell": back + stage.effective_stress, "back": back}, f"{context.where}.max_back_pressure")
 
     def run(self, test: SoilTest, stage: SaturateStage, repeat: bool) -> list[StepResult]:
-        saturate(test.bench, stage)
-        return []
-
-
-def saturate(bench: Bench, stage: SaturateStage) -> None:
-    back = loading.back_pressure(bench)
-    while True:
+        bench, most = test.bench, stage.max_back_pressure * _ROUNDING
+        back = loading.back_pressure(bench)
+        while True:
+            _hold_at(bench, stage, back)
+            loading.dwell(bench, stage.hold)
+            b_value = _check(bench, stage, back)
+            bench.emit("b_check", stage=bench.history.stage_number, back=back, b_value=b_value)
+            if back + stage.increment <= most:
+                back += stage.increment
+            if b_value >= stage.b_value or back + stage.increment > most:
+                break
         _hold_at(bench, stage, back)
-        loading.dwell(bench, stage.hold)
-        b_value = _check(bench, stage, back)
-        bench.emit("b_check", stage=bench.history.stage_number, back=back, b_value=b_value)
-        if back + stage.increment <= stage.max_back_pressure * _ROUNDING:
-            back += stage.increment
-        if b_value >= stage.b_value or back + stage.increment > stage.max_back_pressure * _ROUNDING:
-            break
-    _hold_at(bench, stage, back)
-    if b_value < stage.b_value:
-        bench.emit("warning", message=f"B reached only {b_value:.2f}, short of {stage.b_value:g}.")
-        bench.raise_flag(Flag(Code.NOT_SATURATED, b_value=b_value), lasting=True)
+        if b_value < stage.b_value:
+            bench.emit("warning", message=f"B reached only {b_value:.2f}, short of {stage.b_value:g}.")
+            bench.raise_flag(Flag(Code.NOT_SATURATED, b_value=b_value), lasting=True)
+        return []
 
 
 def _hold_at(bench: Bench, stage: SaturateStage, back: float) -> None:
