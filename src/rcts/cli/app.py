@@ -17,30 +17,22 @@ app = typer.Typer(
 
 Folder = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")]
 RunOrSeries = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, or a series folder.")]
-ProtocolName = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A shipped name, such as yokota, or a file.")]
 SpecimenFile = Annotated[Path | None, typer.Option(metavar="F", help="The specimen file.")]
 RigFile = Annotated[
     Path | None, typer.Option(metavar="F", help="A rig file, or a shipped name; without one, the simulated cell.")
 ]
 NewRigFile = Annotated[Path | None, typer.Option(metavar="F", help="A corrected rig file, used from now on.")]
-Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder; by default one under runs/.")]
-Notify = Annotated[
-    str | None, typer.Option(metavar="COMMAND", help="Run at the end, on a fault, and when someone is needed.")
-]
 SoilName = Annotated[str | None, typer.Option(metavar="NAME|F", help="Simulated: a named soil, or a soil file.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="Simulated: seeds the noise and the laboratory.")]
 Laboratory = Annotated[
     str, typer.Option(metavar="quiet|ordinary|harsh", help="Simulated: the room, whose imperfections the seed draws.")
-]
-Speed = Annotated[
-    float | None, typer.Option(metavar="X", help="Simulated: times real time; by default as fast as possible.")
 ]
 Faults = Annotated[
     list[str] | None,
     typer.Option("--fault", metavar="KIND[:TARGET][@BURST]", help="Simulated: inject a fault. May be repeated."),
 ]
 Ask = Annotated[bool, typer.Option("--ask", help="Simulated: have prompts wait for you.")]
-TranscriptFile = Annotated[Path | None, typer.Option(metavar="F", help="Add all instrument traffic to this file.")]
+Model = Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")]
 Material = Annotated[
     bool, typer.Option("--material", help="Require the material's own curve. It is the default where possible.")
 ]
@@ -48,7 +40,6 @@ Section = Annotated[bool, typer.Option("--section", help="The section's average,
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
 By = Annotated[str | None, typer.Option(metavar="NAME", help="Who makes this amendment; by default your login name.")]
 Reason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why. It is recorded, and appears in the report.")]
-Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]
 
 
 def _version(wanted: bool) -> None:

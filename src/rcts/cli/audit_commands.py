@@ -7,7 +7,7 @@ import typer
 
 import rcts
 
-from .app import By, Folder, NewRigFile, Overwrite, Reason, Section, app
+from .app import By, Folder, Model, NewRigFile, Overwrite, Reason, Section, app
 
 Step = Annotated[str, typer.Argument(metavar="STEP", help="As in the tables: stage.series.step, like 2.1.5.")]
 AnyFolder = Annotated[Path, typer.Argument(metavar="FOLDER", help="A project, a series or a run.")]
@@ -85,9 +85,9 @@ def by_hand(folder: Folder, step: Step) -> None:
         raise rcts.InputError(f"{folder}: step {step} was imported, or has no result; name a measured step")
     print(f"{run.label}, step {step}")
     for working in workings:
-        print(
-            f"\n{working.title}", *(f"  {what}: {how}\n      {result}" for what, how, result in working.lines), sep="\n"
-        )
+        print(f"\n{working.title}")
+        for what, how, result in working.lines:
+            print(f"  {what}: {how}\n      {result}")
 
 
 @app.command()
@@ -95,7 +95,7 @@ def issue(
     folder: AnyFolder,
     by: Annotated[str, typer.Option(metavar="NAME", help="Who issues it.")],
     reason: Reason = None,
-    model: Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")] = None,
+    model: Model = None,
     section: Section = False,
 ) -> None:
     """Keep a numbered report and AGS file under issued/. A reissue lists what has changed."""

@@ -35,7 +35,6 @@ def fit(
     overwrite: Overwrite = False,
 ) -> None:
     """Fit and rank curves of G and h for each stress state."""
-    from .. import curves
     from ..curves import sheets
     from ..curves.models.equations import MODEL_NAMES
     from ..curves.options import choice
@@ -48,10 +47,10 @@ def fit(
             raise InputError(
                 "--material, --section and --plot are for curves against strain; leave them off with bilinear"
             )
-        loops = curves.fit_loops(folders, flagged=flagged)
+        loops = rcts.fit_loops(folders, flagged=flagged)
         entries, shown = [output.loop_entry(loop) for loop in loops], sheets.of_loops(loops)
     else:
-        rankings = curves.fit(folders, model, material=material or None, section=section, flagged=flagged)
+        rankings = rcts.fit(folders, model, material=material or None, section=section, flagged=flagged)
         entries = [entry for ranking in rankings for entry in output.fit_entries(ranking)]
         shown = [sheets.of_ranking(ranking) for ranking in rankings]
         if plot and any(ranking.fits for ranking in rankings):
@@ -59,10 +58,7 @@ def fit(
     if all("not_fitted" in entry for entry in entries):
         reasons = [f"{sheet.title}: {note}" for sheet in shown for note in sheet.notes] or ["It has no results."]
         raise InputError("\n".join([f"{', '.join(map(str, folders))}: nothing was fitted.", *reasons]))
-    if json:
-        output.show_json(entries)
-    else:
-        output.show(shown)
+    output.show(shown, entries, as_json=json)
 
 
 @app.command()
@@ -78,15 +74,11 @@ def trends(
     json: Json = False,
 ) -> None:
     """G and h against pressure and stress ratio; cyclic strength."""
-    from .. import curves
     from ..curves import pressure_trends, sheets
     from . import design_output as output
 
-    found = curves.trends(folders, strains=strain or pressure_trends.STRAINS, void_ratio=void_ratio, flagged=flagged)
-    if json:
-        output.show_json(found)
-    else:
-        output.show(sheets.of_trends(found))
+    found = rcts.trends(folders, strains=strain or pressure_trends.STRAINS, void_ratio=void_ratio, flagged=flagged)
+    output.show(sheets.of_trends(found), found, as_json=json)
 
 
 @app.command()
@@ -100,19 +92,15 @@ def compare(
     json: Json = False,
 ) -> None:
     """Set results beside published curves and relations, and a field Vs."""
-    from .. import curves
     from ..curves import sheets
     from . import design_output as output
 
-    rows = curves.compare(
+    rows = rcts.compare(
         folders, soil_class=soil_class, vs=vs, ocr=ocr, plasticity_index=plasticity_index, flagged=flagged
     )
     if not rows:
         raise InputError(f"{folders[0]}: has no results to compare; name a finished run")
-    if json:
-        output.show_json([output.comparison_entry(row) for row in rows])
-    else:
-        output.show(sheets.of_comparisons(rows))
+    output.show(sheets.of_comparisons(rows), [output.comparison_entry(row) for row in rows], as_json=json)
 
 
 @app.command()
@@ -127,15 +115,11 @@ def estimate(
     json: Json = False,
 ) -> None:
     """Yokota's G and h for an untested soil."""
-    from .. import curves
     from ..curves import sheets
     from . import design_output as output
 
-    rows = curves.estimate(soil_class, stress, spt_n=spt_n, g0=g0, vs=vs, density=density, strain=strain)
-    if json:
-        output.show_json(rows if strain is None else rows[0])
-    else:
-        output.show([sheets.of_estimates(rows)])
+    rows = rcts.estimate(soil_class, stress, spt_n=spt_n, g0=g0, vs=vs, density=density, strain=strain)
+    output.show([sheets.of_estimates(rows)], rows if strain is None else rows[0], as_json=json)
 
 
 @app.command()
@@ -153,20 +137,16 @@ def site(
     """Stress and strain with depth, from a surface record."""
     from ..runs.disk import refuse_to_replace
     from ..site_response.presentation import of_response
-    from ..site_response.response import site as respond
     from . import design_output as output
 
     if table and table.resolve() in (profile.resolve(), motion.resolve()):
         raise InputError(f"{table}: is an input; name another file for --table")
     refuse_to_replace(filter(None, [plot, table]), overwrite)
-    response = respond(profile, motion, columns=named_columns(column), rate=rate, sheet=sheet)
+    response = rcts.site(profile, motion, columns=named_columns(column), rate=rate, sheet=sheet)
     if plot:
         response.save_plot(plot, overwrite=overwrite)
     if table:
         response.save_table(table, overwrite=overwrite)
-    if json:
-        output.show_json(response)
-    else:
-        output.show([of_response(response)])
-        if not (plot or table):
-            print("--plot F and --table F save the plot and the table.")
+    output.show([of_response(response)], response, as_json=json)
+    if not (json or plot or table):
+        print("--plot F and --table F save the plot and the table.")

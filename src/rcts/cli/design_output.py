@@ -15,7 +15,10 @@ from ..runs.run import Run
 from .tables import say, show_table
 
 
-def show(sheets: Iterable[Sheet]) -> None:
+def show(sheets: Iterable[Sheet], data: object, *, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(_plain(data), indent=2))
+        return
     for sheet in sheets:
         if sheet.rows:
             show_table(sheet.title, sheet.heads, sheet.rows, sheet.text)
@@ -23,10 +26,6 @@ def show(sheets: Iterable[Sheet]) -> None:
             say(f"\n{sheet.title}", "bold")
         for note in sheet.notes:
             say(note)
-
-
-def show_json(value: object) -> None:
-    print(json.dumps(_plain(value), indent=2))
 
 
 def fit_entries(ranking: Ranking) -> Iterator[dict[str, Any]]:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+import rcts
+
 from ..errors import InputError
 from .app import SpecimenFile, app
 
@@ -63,10 +65,9 @@ def import_(
     points  strain, g or g_ratio, and damping; or frequency and velocity, read at resonance
     bender  time, transmitter and receiver; the time may start again for each trace
     """
-    from ..engine.importer import import_data
     from . import tables
 
-    run = import_data(
+    run = rcts.import_data(
         kind,
         file,
         out=out,

@@ -7,10 +7,9 @@ import typer
 
 import rcts
 
-from .app import Material, Overwrite, Section, app
+from .app import Material, Model, Overwrite, Section, app
 
 Runs = Annotated[list[Path], typer.Argument(metavar="RUN...", help="One run folder, several, or a project's folder.")]
-Model = Annotated[str | None, typer.Option(metavar="NAME", help="The curves' model; by default the best.")]
 
 
 @app.command()

@@ -8,7 +8,7 @@ import typer
 
 import rcts
 
-from .app import Faults, Laboratory, Overwrite, RigFile, Seed, SoilName, SpecimenFile, app
+from .app import Ask, Faults, Laboratory, Overwrite, RigFile, Seed, SoilName, SpecimenFile, app
 
 
 def _prompt(message: str) -> str:
@@ -92,7 +92,7 @@ def calibrate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="For the record; by default under calibrations/.")
     ] = None,
-    ask: Annotated[bool, typer.Option("--ask", help="Simulated: have prompts wait for you.")] = False,
+    ask: Ask = False,
 ) -> None:
     """Find the apparatus's constants, guided step by step."""
     from ..calibration.guide import record_folder

@@ -7,24 +7,18 @@ import typer
 
 import rcts
 
-from .app import (
-    Ask,
-    Faults,
-    Hurry,
-    Laboratory,
-    NewRigFile,
-    Notify,
-    Out,
-    ProtocolName,
-    RigFile,
-    RunOrSeries,
-    Seed,
-    SoilName,
-    SpecimenFile,
-    Speed,
-    TranscriptFile,
-    app,
-)
+from .app import Ask, Faults, Laboratory, NewRigFile, RigFile, RunOrSeries, Seed, SoilName, SpecimenFile, app
+
+ProtocolName = Annotated[str, typer.Argument(metavar="PROTOCOL", help="A shipped name, such as yokota, or a file.")]
+Out = Annotated[Path | None, typer.Option(metavar="RUN", help="A new folder; by default one under runs/.")]
+Notify = Annotated[
+    str | None, typer.Option(metavar="COMMAND", help="Run at the end, on a fault, and when someone is needed.")
+]
+Speed = Annotated[
+    float | None, typer.Option(metavar="X", help="Simulated: times real time; by default as fast as possible.")
+]
+TranscriptFile = Annotated[Path | None, typer.Option(metavar="F", help="Add all instrument traffic to this file.")]
+Hurry = Annotated[bool, typer.Option("--hurry", help="Simulated: with --speed, pass quickly through long waits.")]
 
 
 @app.command()
@@ -132,11 +126,10 @@ def resume(
         tables.say(f"{folder} has already finished.", "bold")
         tables.show_run(rcts.resume(folder, rig=rig))
     else:
-        terminal.follow(
-            rcts.Session.reopen(
-                folder, rig=rig, repeat=repeat, simulation=simulation, notify=notify, transcript=transcript
-            )
+        session = rcts.Session.reopen(
+            folder, rig=rig, repeat=repeat, simulation=simulation, notify=notify, transcript=transcript
         )
+        terminal.follow(session)
 
 
 @app.command()

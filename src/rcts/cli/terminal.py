@@ -23,6 +23,7 @@ from ..runs.status import history_of, span
 from .tables import say, show_advice, show_pressure, show_run, show_series, shown
 
 _AFTERWARDS = "Finished steps are saved, and pressures are held. To continue: rcts resume"
+_STYLES = {"prompt": "dim", "note": None, "burst_finished": "dim", "run_ended": "red"}  # by the kind of event
 
 
 def follow(session: Session) -> None:
@@ -131,12 +132,7 @@ class Narrator:
             case "run_ended" if event["state"] != "failed":
                 pass
             case _ if line:
-                say(
-                    line,
-                    {"prompt": "dim", "note": None, "burst_finished": "dim", "run_ended": "red"}.get(
-                        event.kind, "yellow"
-                    ),
-                )
+                say(line, _STYLES.get(event.kind, "yellow"))
 
     def _listen(self) -> bool:
         """Keys are read all the time from now on, so that a stray Enter cannot answer a later prompt."""
