@@ -1,7 +1,6 @@
 """A row's calculation, for a checker with a calculator."""
 
 from ..analysis.working import Working
-from ..curves.sheets import Sheet
 from ..registry import method_of
 from ..runs.results import StepResult
 from ..runs.run import Run
@@ -12,7 +11,3 @@ def check_by_hand(run: Run, row: StepResult) -> list[Working]:
     or no record, and for an imported one."""
     stored = run.stored_step(row) if row.g_mpa > 0 or row.e_mpa > 0 or row.vp_m_s > 0 else None
     return method_of(row.kind).by_hand(stored, row) if stored else []
-
-
-def sheets_of(workings: list[Working]) -> list[Sheet]:
-    return [Sheet(one.title, ("Item", "Calculation", "Result"), one.lines, text=2) for one in workings]

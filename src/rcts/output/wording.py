@@ -35,7 +35,7 @@ class Units:
     def strain(self, ratio: float, decimals: int = 2) -> str:
         """With one more significant figure than `decimals`."""
         if not (self.percent and 0 < ratio < math.inf):
-            return scientific(ratio, decimals)
+            return figure(ratio, f".{decimals}e").replace("e-0", "e-")
         rounded = f"{100 * ratio:.{decimals}e}"
         return f"{float(rounded):.{max(decimals - int(rounded.partition('e')[2]), 0)}f} %"
 
@@ -57,6 +57,12 @@ class Units:
     def g(self, mpa: float) -> str:
         return digits(mpa * self.per_mpa)
 
+    def modulus_within(self, mpa: float, interval: float) -> str:
+        return within(self.g(mpa), digits(interval * self.per_mpa, 2))
+
+    def pore_pressure(self, kpa: float) -> str:
+        return figure(kpa * self.per_kpa, "z.1f" if self.stress == "kPa" else "z.3f")
+
     def restate(self, text: str) -> str:
         """Convert the stresses in one of rcts's own sentences."""
         if self.stress == "kPa":
@@ -75,10 +81,6 @@ UNITS = {"si": Units("kPa", "MPa", 1, 1), "kgf": Units("kgf/cm²", "kgf/cm²", 1
 
 def digits(value: float, count: int = 4) -> str:
     return figure(value, ".0f" if abs(value) >= 10 ** (count - 1) else f"#.{count}g").rstrip(".")
-
-
-def scientific(value: float, decimals: int = 2) -> str:
-    return figure(value, f".{decimals}e").replace("e-0", "e-")
 
 
 def percent(ratio: float, decimals: int = 2) -> str:

@@ -22,6 +22,7 @@ from ...runs.soundness import STIFFNESS_ONLY
 from ..files import SIMULATED, software, warning
 from ..fonts import as_ascii
 from ..report import facts
+from ..report.letterhead import distinct, shared
 from ..wording import amendment_notes, doubts
 
 Row = dict[str, Any]
@@ -81,15 +82,15 @@ def render(
     issue: int = 0,
 ) -> bytes:
     """`issue` is the number of the issued report that the file goes with."""
-    projects = _given(runs, "project")
+    projects = distinct(runs, "project")
     if len(projects) > 1 and not (project or "").strip():
         raise InputError(
             f"ags4: a file holds one project, and these runs have {' and '.join(projects)}; "
             "export them separately, or give --project"
         )
     project, location = (project or "").strip() or "".join(projects), (location or "").strip()
-    mark, client = warning(runs), "; ".join(_given(runs, "client"))
-    producer = "; ".join([*_given(runs, "laboratory"), software()])
+    mark, client = warning(runs), shared(runs, "client")
+    producer = "; ".join([*distinct(runs, "laboratory"), software()])
     transfer = (
         str(issue or 1),
         str(date.today()),
@@ -102,7 +103,7 @@ def render(
         "+",
     )
     fixed: dict[str, Sequence[Sequence[str]]] = {
-        "PROJ": [(project or "Not stated", "; ".join(_given(runs, "title")), client, mark)],
+        "PROJ": [(project or "Not stated", shared(runs, "title"), client, mark)],
         "TRAN": [transfer],
         "ABBR": _ABBREVIATIONS,
         "DICT": [("HEADING", name[:4], name, "OTHER", *rest) for name, *rest in _ADDED],
@@ -161,11 +162,6 @@ def render(
     if flagged := sum(bool(row.flags) for row in rows):
         notes.append(f"Points flagged or excluded: {flagged}. They are in RESD, and marked only in RESD_REM.")
     return "\r\n".join(_group(name, rows, notes) for name, rows in groups.items() if rows).encode("ascii")
-
-
-def _given(runs: Sequence[Run], key: str) -> list[str]:
-    """The different values that the specimens have for a key."""
-    return list(dict.fromkeys(filter(None, (run.detail(key) for run in runs))))
 
 
 def _sample(run: Run, location: str, depth: float | None) -> Row:

@@ -87,10 +87,9 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
     remarks = list(filter(None, [warning(runs), f"Written by {software()}.", *notes]))
     if form == "pystrata":
         return _pystrata(curves, remarks)
-    lines = _strata(curves) if form == "strata" else _pyseismosoil(curves)
     if form == "strata":  # only a person reads its remarks
-        return _text([*(f"# {remark}" for remark in remarks), *lines])
-    return _text([*(f"# {as_ascii(remark, notes)}" for remark in remarks), *lines])
+        return _text([*(f"# {remark}" for remark in remarks), *_strata(curves)])
+    return _text([*(f"# {as_ascii(remark, notes)}" for remark in remarks), *_pyseismosoil(curves)])
 
 
 def _text(lines: Iterable[str]) -> bytes:
@@ -118,22 +117,16 @@ def _pystrata(curves: Sequence[DesignCurve], remarks: list[str]) -> bytes:
     return _text([tomlkit.dumps(document)])
 
 
-def _range(curve: DesignCurve) -> str:
-    least, most = curve.measured
-    return f"Measured from {100 * least:.3g} % to {100 * most:.3g} % of strain, and extrapolated beyond"
-
-
 def _strata(curves: Sequence[DesignCurve]) -> Iterator[str]:
     """Blocks to paste into its tables of two columns."""
     for curve in curves:
+        least, most = curve.measured
         for head, values in (("G/Gmax", curve.g_ratio), ("Damping (%)", 100 * curve.damping)):
-            yield from (
-                "",
-                f"# {_range(curve)}",
-                f"# {curve.name}",
-                f"# Strain (%)\t{head}",
-                *_tabbed(100 * curve.strain, values),
-            )
+            yield ""
+            yield f"# Measured from {100 * least:.3g} % to {100 * most:.3g} % of strain, and extrapolated beyond"
+            yield f"# {curve.name}"
+            yield f"# Strain (%)\t{head}"
+            yield from _tabbed(100 * curve.strain, values)
 
 
 def _pyseismosoil(curves: Sequence[DesignCurve]) -> Iterator[str]:

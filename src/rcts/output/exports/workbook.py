@@ -60,24 +60,12 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
 
     for title, kind in (("Results", StepResult), ("Cycles", CycleResult)):
         names = [field.name for field in fields(kind)]
-        add(
-            title,
-            ["specimen", *names],
-            ([run.label, *(getattr(row, n) for n in names)] for run in runs for row in getattr(run, title.lower())),
-        )
+        rows = ([run.label, *(getattr(row, n) for n in names)] for run in runs for row in getattr(run, title.lower()))
+        add(title, ["specimen", *names], rows)
     if reported := [row for run in runs for row in _reported_cycles(run)]:
         add("Reported cycles", ["specimen", *_REPORTED, *_OF_STEP], reported)
-    add(
-        "Specimens",
-        ["specimen", "id", "date", "state", *(key + unit for key, unit in _SPECIMEN.items())],
-        (
-            [
-                *(run.label, run.specimen and run.specimen.id, facts.date(run), run.state),
-                *(run.detail(key) for key in _SPECIMEN),
-            ]
-            for run in runs
-        ),
-    )
+    details = [key + unit for key, unit in _SPECIMEN.items()]
+    add("Specimens", ["specimen", "id", "date", "state", *details], map(_specimen, runs))
     heads = ["specimen", "pressure_kpa", "stress_ratio", "rank", "model", "constant", "value", "low_95", "high_95"]
     add("Fits", [*heads, *_OF_FIT], (row for ranking in rankings for row in _constants(ranking)))
     curves = design_curves(rankings, notes)
@@ -95,6 +83,10 @@ def render(runs: Sequence[Run], notes: list[str], model: str | None, material: b
     out = io.BytesIO()
     book.save(out)
     return out.getvalue()
+
+
+def _specimen(run: Run) -> list[Any]:
+    return [run.label, run.specimen and run.specimen.id, facts.date(run), run.state, *map(run.detail, _SPECIMEN)]
 
 
 def _constants(ranking: Ranking) -> Iterator[list[Any]]:

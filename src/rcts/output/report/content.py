@@ -8,7 +8,7 @@ from ...curves.sheets import Sheet
 from ...curves.states import stage_settings
 from ...runs.results import step_name
 from ...runs.run import Run
-from ..by_hand import check_by_hand, sheets_of
+from ..by_hand import check_by_hand
 from ..files import warning
 from ..plotting import GREY
 from ..wording import Units, kinds
@@ -109,7 +109,7 @@ def _by_hand(run: Run, units: Units) -> Iterator[Block]:
         rows = [row for row in run.results if row.kind == kind and row.g_mpa > 0]
         if rows and (workings := check_by_hand(run, row := rows[len(rows) // 2])):
             yield Paragraph(f"Step {step_name(row)}, {name}. `rcts by-hand` gives this for any step, in SI units.")
-            yield from sheets_of(workings)
+            yield from (Sheet(one.title, ("Item", "Calculation", "Result"), one.lines, text=2) for one in workings)
 
 
 def _records(run: Run, options: Options) -> Iterator[Block]:

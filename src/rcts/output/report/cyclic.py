@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 from ...curves.auxiliary_steps import Settings
 from ...curves.sheets import Sheet
-from ...runs.narration import figure
 from ...runs.results import CycleResult, StepResult, step_name
 from ...runs.run import Run
 from ..plotting import GREY
@@ -22,15 +21,8 @@ def against_frequency(run: Run, settings: Settings, units: Units) -> Iterator[Bl
         for style, steps in enumerate(_by_size(rows, len(settings[stage]["frequencies"]))):
             steps.sort(key=lambda row: row.frequency_hz)
             frequencies, flagged = [row.frequency_hz for row in steps], [bool(row.flags) for row in steps]
-            lines.append(
-                Family(
-                    _size(sorted(steps, key=lambda row: row.strain)[len(steps) // 2], units),
-                    style,
-                    frequencies,
-                    steps,
-                    flagged,
-                )
-            )
+            median = sorted(steps, key=lambda row: row.strain)[len(steps) // 2]
+            lines.append(Family(_size(median, units), style, frequencies, steps, flagged))
         if any(len(line.rows) > 1 for line in lines):
             ordinates = families.modulus(units), families.damping()
             blocks.append(families.figures(_caption(rows, units), "Frequency (Hz)", ordinates, lines))
@@ -100,7 +92,7 @@ def _reported(steps: Sequence[tuple[StepResult, list[CycleResult]]], units: Unit
             units.pressure(cycle.stress_kpa),
             units.g(cycle.g_mpa),
             percent(cycle.damping),
-            figure(cycle.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
+            units.pore_pressure(cycle.pore_pressure_kpa),
         )
         for row, cycle in shown
     ]

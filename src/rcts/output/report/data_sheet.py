@@ -162,9 +162,10 @@ def consolidation(run: Run, units: Units) -> Iterator[Block]:
 
 
 def photographs(run: Run, notes: list[str]) -> Iterator[Block]:
+    if not run.specimen:
+        return
     pictures = []
-    for name in run.specimen.photographs if run.specimen else ():
-        assert run.specimen is not None
+    for name in run.specimen.photographs:
         try:
             pictures.append((name.replace("\\", "/").rpartition("/")[2], photograph_of(run.path, run.specimen, name)))
         except InputError as error:

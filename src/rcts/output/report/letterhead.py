@@ -27,9 +27,13 @@ class Edition:
         return f"Report {self.name}, issue {self.number}"
 
 
-def shared(runs: Sequence[Run], key: str) -> str:
+def distinct(runs: Sequence[Run], key: str) -> list[str]:
     """The different values that the runs have for one of the specimen's or the project's keys."""
-    return "; ".join(dict.fromkeys(filter(None, (run.detail(key) for run in runs))))
+    return list(dict.fromkeys(filter(None, (run.detail(key) for run in runs))))
+
+
+def shared(runs: Sequence[Run], key: str) -> str:
+    return "; ".join(distinct(runs, key))
 
 
 def letterhead(runs: Sequence[Run], notes: list[str]) -> Iterator[Block]:

@@ -123,15 +123,13 @@ def _panels(run: Run, row: StepResult, cycles: list[CycleResult], units: Units) 
     if cycles:
         number, g, pore = np.array([(c.cycle, c.g_mpa, c.pore_pressure_kpa) for c in cycles]).T
         strength = row.kind == "cyclic-strength" and np.isfinite(pore).any()
+        g_by_cycle = Panel("Cycle", f"G ({units.modulus})", NOTHING, (number, g * units.per_mpa), True)
+        pore_by_cycle = Panel("Cycle", f"u ({units.stress})", NOTHING, (number, pore * units.per_kpa), True)
         if not strength:
-            panels.append(
-                ("G by cycle", Panel("Cycle", f"G ({units.modulus})", NOTHING, (number, g * units.per_mpa), True))
-            )
+            panels.append(("G by cycle", g_by_cycle))
         # An import does not say whether it was a test of strength.
         if strength or (not run.protocol and np.isfinite(pore).any()):
-            panels.append(
-                ("Pore pressure", Panel("Cycle", f"u ({units.stress})", NOTHING, (number, pore * units.per_kpa), True))
-            )
+            panels.append(("Pore pressure", pore_by_cycle))
     return panels
 
 

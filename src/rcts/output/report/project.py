@@ -51,9 +51,8 @@ def summaries(runs: Sequence[Run], rankings: Sequence[Ranking], units: Units) ->
     for ranking in rankings:
         run = ranking.state.run
         if not ranking.state.only_g0 and any(row.strain > 0 for row in run.results):
-            by_unit.setdefault(run.detail("soil_unit") or run.detail("soil_class") or "not described", []).append(
-                ranking
-            )
+            unit = run.detail("soil_unit") or run.detail("soil_class") or "not described"
+            by_unit.setdefault(unit, []).append(ranking)
     for unit, own in by_unit.items():
         legend = [f"{names[ranking.state.run]}, {units.state(ranking.state)}" for ranking in own]
         yield f"Curves: {unit}", [Heading(f"Curves: {unit}", 1), *plots.curves(own, legend, units)]

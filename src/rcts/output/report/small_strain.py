@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -69,9 +68,7 @@ def _table(held: Sequence[Consolidation], law: PressureLaw | None, units: Units)
         "Consolidation": [units.state(one.state) for one in held],
         "Step": [_marked(row) for row in rows],
         "Time (min)": [digits(row.age_s / 60, 3) for row in rows],
-        f"G0 ({units.modulus})": [
-            within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)) for row in rows
-        ],
+        f"G0 ({units.modulus})": [units.modulus_within(row.g_mpa, row.g_interval_mpa) for row in rows],
         "f (Hz)": [digits(row.frequency_hz, 3) for row in rows],
         "Least h (%)": [within(percent(row.damping), percent(row.damping_interval)) for row in rows],
         "Void ratio": [figure(row.void_ratio, ".3f") for row in rows],
@@ -123,10 +120,9 @@ def _rechecks(run: Run, states: Sequence[StressState], units: Units) -> Sheet:
         "h before (%)",
         "h after (%)",
     )
-    sheet = Sheet(
-        "G0 before and after larger strains", heads, [(units.state(s), *cells(one)) for s, one in found], text=3
-    )
-    return replace(sheet, notes=[FLAGGED]) if any(one.before.flags or one.after.flags for _, one in found) else sheet
+    rows = [(units.state(state), *cells(one)) for state, one in found]
+    notes = [FLAGGED] if any(one.before.flags or one.after.flags for _, one in found) else []
+    return Sheet("G0 before and after larger strains", heads, rows, notes, text=3)
 
 
 def _marked(row: StepResult) -> str:

@@ -55,10 +55,10 @@ def _cells(row: StepResult, units: Units) -> tuple[str, ...]:
         ", ".join(filter(None, (style_of(row.kind).name.capitalize(), row.wave))),
         figure(row.frequency_hz, ".0f") if row.frequency_hz > 1e3 else digits(row.frequency_hz),
         units.strain(row.strain),
-        within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)),
+        units.modulus_within(row.g_mpa, row.g_interval_mpa),
         within(figure(row.vs_m_s, ".1f"), figure(row.vs_interval_m_s, ".1f")),
         within(figure(row.vp_m_s, ".0f"), figure(row.vp_interval_m_s, ".0f")),
-        within(units.g(row.e_mpa), digits(row.e_interval_mpa * units.per_mpa, 2)),
+        units.modulus_within(row.e_mpa, row.e_interval_mpa),
         within(figure(row.poisson_ratio, ".2f"), figure(row.poisson_interval, ".2f")),
     )
 

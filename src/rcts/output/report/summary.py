@@ -14,7 +14,7 @@ from ...runs.narration import figure
 from ...runs.results import step_name
 from ...runs.run import Run
 from ..plotting import INK
-from ..wording import Units, cycle_flags_shown, digits, percent, within
+from ..wording import Units, cycle_flags_shown, percent, within
 from . import facts
 from .document import ALERT, Block, Paragraph
 
@@ -118,7 +118,7 @@ def headline(ranking: Ranking, units: Units) -> tuple[str, ...]:
     g0 = f"{units.g(best.g0_mpa)} (fitted)" if best else "-"
     hertz, damping = state.frequency_hz, "-"
     if step:
-        g0, hertz = within(units.g(step.g_mpa), digits(step.g_interval_mpa * units.per_mpa, 2)), step.frequency_hz
+        g0, hertz = units.modulus_within(step.g_mpa, step.g_interval_mpa), step.frequency_hz
         damping = within(percent(step.damping), percent(step.damping_interval)) + ("†" if step.flags else "")
     half = units.strain(half_strain(best)) + _beyond(best, half_strain(best)) if best else "-"
     count = f"{len(state.points)} of {len(state.points) + len(state.rejected)}"

@@ -28,7 +28,7 @@ def results(run: Run, units: Units) -> Sheet:
             digits(row.frequency_hz),
             units.strain(row.strain),
             digits(row.stress_kpa * units.per_kpa, 3),
-            within(units.g(row.g_mpa), digits(row.g_interval_mpa * units.per_mpa, 2)),
+            units.modulus_within(row.g_mpa, row.g_interval_mpa),
             figure(row.g_ratio, ".3f"),
             within(percent(row.damping), percent(row.damping_interval)),
             ", ".join(numbers[doubt] for doubt in doubts(row)),
@@ -52,7 +52,7 @@ def details(run: Run, units: Units) -> Sheet:
             units.strain(row.strain),
             figure(row.vs_m_s, ".1f"),
             decay_damping(row, units),
-            figure(row.pore_pressure_kpa * units.per_kpa, "z.1f" if units.stress == "kPa" else "z.3f"),
+            units.pore_pressure(row.pore_pressure_kpa),
             figure(row.cycles, ".0f"),
             figure(row.damaging_cycles, ".0f"),
         )
@@ -88,9 +88,8 @@ def cycle_flags(run: Run) -> list[str]:
     steps: dict[str, list[str]] = {}
     for row in run.results:
         own = cycles.get((row.stage, row.step), [])
-        for flag, count in Counter(
-            flag for cycle in own for flag in cycle_flags_shown(cycle) if flag not in row.flags
-        ).items():
+        counts = Counter(flag for cycle in own for flag in cycle_flags_shown(cycle) if flag not in row.flags)
+        for flag, count in counts.items():
             steps.setdefault(flag, []).append(f"{count} of {len(own)} in step {step_name(row)}")
     lines = []
     for text, names in steps.items():
