@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.record import Record
-from ..curves.options import choice
+from ..curves.options import choice, quantity
 from ..errors import InputError
 from ..imports.chooser import Chooser
 from ..imports.reading import read_table
@@ -96,15 +96,12 @@ def import_data(
         stored = RunFolder(draft)
         stored.records.save(1, record, compress=False)  # deflating would take longer than all the rest
         stage = {"stage": 1, "title": f"Import {kind} from {facts['file']}", "steps": len(found), "seconds": 0}
-        events: tuple[tuple[str, dict[str, Any]], ...] = (
-            ("run_started", {"resumed": False, "origin": None}),
-            ("stage_started", stage | {"settings": {"kind": "import"}}),
-            *(("note", {"message": note}) for note in notes),
-            ("stage_finished", {"stage": 1}),
-            ("run_ended", {"state": "finished", "reason": ""}),
-        )
-        for event, data in events:
-            stored.log(Event(event, 0.0, data))
+        stored.log(Event("run_started", 0.0, {"resumed": False, "origin": None}))
+        stored.log(Event("stage_started", 0.0, stage | {"settings": {"kind": "import"}}))
+        for note in notes:
+            stored.log(Event("note", 0.0, {"message": note}))
+        stored.log(Event("stage_finished", 0.0, {"stage": 1}))
+        stored.log(Event("run_ended", 0.0, {"state": "finished", "reason": ""}))
         run = ImportedRun(stored, inputs, found)
         run.write_tables()
         write_figure(run)
@@ -113,16 +110,13 @@ def import_data(
     return ImportedRun(RunFolder(folder), inputs, found)
 
 
-def _settings(kind: str, **given: object) -> dict[str, float | None]:
+def _settings(kind: str, **given: float | str | None) -> dict[str, float | None]:
     settings: dict[str, float | None] = {}
     for name, value in given.items():
-        (quantity, kinds), flag = _SETTINGS[name], f"--{name.replace('_', '-')}"
+        (measure, kinds), flag = _SETTINGS[name], f"--{name.replace('_', '-')}"
         if value is not None and kind not in kinds:
             raise InputError(f"{flag}: has no use in an import of {kind}; leave it out")
-        try:
-            settings[name] = None if value is None else quantity.parse(value)
-        except ValueError as error:
-            raise InputError(f"{flag}: {error}") from None
+        settings[name] = None if value is None else quantity(flag, measure, value)
     return settings
 
 

@@ -17,9 +17,8 @@ _OVERLAP_FACTOR = 1.3  # times the greatest strain at resonance
 _LEAST_FREQUENCY_RATIO = 10  # between resonance and torsion
 _MOST_CREEP = 0.1 / math.log(10)  # of G, for each factor of e in frequency: 10 % a decade
 _SECANT = 0.15  # of 1 − G/G0: how far the two tests' meanings of G, and the wear of some cycles, may part them
-_INTERPOLATION_ERROR = (
-    0.02  # of G, for reading the resonant curve at twice or half the strain of its nearest step, or further
-)
+# Of G, for reading the resonant curve at twice or half the strain of its nearest step, or further.
+_INTERPOLATION_ERROR = 0.02
 # With these, G is still within its interval.
 _HARMLESS_FLAGS = (Code.ABOVE_TARGET, Code.BELOW_TARGET, Code.TESTS_DISAGREE, Code.POOR_SIGNAL, Code.PLAY)
 
@@ -42,7 +41,7 @@ def _others(row: StepResult) -> list[Flag]:
 
 def _unexplained(rows: Sequence[StepResult]) -> float | None:
     """By the first sound loop, against the latest resonant series before it."""
-    loops = [row for row in rows if row.kind == "torsion" and row.g_mpa > 0 and _flagged_only(row, _HARMLESS_FLAGS)]
+    loops = [row for row in rows if row.kind == "torsion" and _has_reliable_g(row)]
     if not loops:
         return None
     loop = loops[0]
@@ -66,14 +65,11 @@ def _unexplained(rows: Sequence[StepResult]) -> float | None:
     # By Kramers and Kronig, creep c adds π·c/4 to h.
     creep = min(4 / math.pi * (curve[0].damping + curve[0].damping_interval), _MOST_CREEP)
     difference = math.log(g / loop.g_mpa)
-    if (
-        -uncertainty
-        <= difference
-        <= uncertainty - math.log(1 - min(creep * math.log(nearest.frequency_hz / loop.frequency_hz), 0.5))
-    ):
+    creep_allowance = -math.log(1 - min(creep * math.log(nearest.frequency_hz / loop.frequency_hz), 0.5))
+    if -uncertainty <= difference <= uncertainty + creep_allowance:
         return None
     return loop.g_mpa / g - 1
 
 
-def _flagged_only(row: StepResult, harmless: tuple[Code, ...]) -> bool:
-    return all(flag.code in harmless for flag in row.flags)
+def _has_reliable_g(row: StepResult) -> bool:
+    return row.g_mpa > 0 and all(flag.code in _HARMLESS_FLAGS for flag in row.flags)

@@ -43,9 +43,7 @@ def describe(event: Event) -> str | None:
             return "Paused, with the drives off."
         case "retry":
             return f"  Trying the {event['instrument'].replace('_', ' ')} again: {event['reason']}"
-        case "warning" | "note" | "consolidation_changed" | "tested_before" | "clock_jumped":
-            return f"  {event['message']}"
-        case "offset_measured":
+        case "warning" | "note" | "consolidation_changed" | "tested_before" | "clock_jumped" | "offset_measured":
             return f"  {event['message']}"
         case "run_ended":
             return f"The run has {event['state']}. {event['reason']}".rstrip()

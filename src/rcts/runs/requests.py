@@ -88,8 +88,6 @@ def _change_consolidation(folder: Path, name: str, seconds: int = 0) -> bool:
         if now.consolidation_changes > before.consolidation_changes:
             return True
         if not now.consolidating or now.stage_number != before.stage_number:
-            if history_of(path).consolidation_changes > before.consolidation_changes:
-                return True
             raise RunFailed(f"{folder}: the consolidation had already ended, so nothing was changed.")
         time.sleep(0.05)
     return False

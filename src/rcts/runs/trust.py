@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .live import state_folder
+from .seal import checksum
 
 
 def trust(library: str | os.PathLike[str]) -> None:
@@ -36,13 +37,7 @@ def _library(name: str) -> tuple[str, ...]:
     file = name.rpartition("@")[0] if "@" in name else name
     if not os.path.isfile(file):  # noqa: PTH113
         return "library", name
-    with Path(file).open("rb") as contents:
-        return (
-            "library",
-            str(Path(file).resolve()),
-            name[len(file) :],
-            hashlib.file_digest(contents, "sha256").hexdigest(),
-        )
+    return "library", str(Path(file).resolve()), name[len(file) :], checksum(Path(file))
 
 
 def _entry(facts: tuple[str, ...]) -> Path:
