@@ -18,6 +18,7 @@ from ..opening import open_run
 from ..output.exports import ags
 from ..output.files import save, software
 from ..output.report import writer
+from ..output.report.content import Options
 from ..output.report.letterhead import Edition, shared
 from ..output.wording import amendment_notes
 from ..runs import manifest, seal
@@ -58,9 +59,8 @@ def issue(
         runs = _sound_runs(root, notes, stack)
         earlier, number = issue_records(root), _next_number(root, runs)
         record = {"number": number, "at": datetime.now().astimezone().isoformat(timespec="seconds"), **signed}
-        record |= _contents(root, runs) | {
-            "settings": {"model": model or "best", "section": section, "software": software()}
-        }
+        record |= _contents(root, runs)
+        record["settings"] = {"model": model or "best", "section": section, "software": software()}
         changes = list(_changes(earlier[-1], record, root, runs)) if earlier else []
         if number > 1 and (not earlier or earlier[-1]["number"] < number - 1):
             changes.append(f"The record of issue {number - 1} is missing, so this list may be incomplete.")
@@ -71,10 +71,8 @@ def issue(
             seal.begin(run.path)
             seal.extend(run.path)
         paths = [root / ISSUED / f"report-{number}{suffix}" for suffix in (".pdf", ".html", ".ags")]
-        fitting = {"model": model, "section": section}
-        files = writer.render_report(
-            runs, paths[:2], writer.units_of(runs), notes, project=whole, short=False, fitting=fitting, edition=edition
-        )
+        options = Options(writer.units_of(runs), appendices=not whole, edition=edition, notes=notes)
+        files = writer.render_report(runs, paths[:2], options, model=model, section=section)
         files[paths[2]] = ags.render(runs, notes, name if ";" in project else None, None, None, number)
         record |= {"changes": changes, "files": _checksums(files)}
         files[root / ISSUED / f"issue-{number}.json"] = json.dumps(record, indent=1).encode()
@@ -139,12 +137,11 @@ def _contents(root: Path, runs: Sequence[Run]) -> dict[str, Any]:
 
 def _changes(before: dict[str, Any], now: dict[str, Any], root: Path, runs: Sequence[Run]) -> Iterator[str]:
     for part in ("project", "settings"):
-        yield from (
-            f"{key} was {old}, and is now {new}." for key, old, new in differences(before[part], now[part], part)
-        )
-    yield from (
-        f"{old['label']} has been removed." for place, old in before["runs"].items() if place not in now["runs"]
-    )
+        for key, old, new in differences(before[part], now[part], part):
+            yield f"{key} was {old}, and is now {new}."
+    for place, entry in before["runs"].items():
+        if place not in now["runs"]:
+            yield f"{entry['label']} has been removed."
     for run in runs:
         if (earlier := before["runs"].get(_place(root, run))) is None:
             yield f"{run.label} has been added."

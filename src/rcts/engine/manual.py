@@ -2,7 +2,6 @@
 
 import math
 import queue
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +26,7 @@ from ..methods.resonant.step import G0_STRAIN, resonant_step, small_strain_facts
 from ..methods.soil_test import SoilTest
 from ..methods.torsion.stages import TorsionStage
 from ..methods.torsion.step import torsion_step
-from .plan import resolve
+from .plan import refuse_impossible, resolve
 
 Command = dict[str, Any]
 
@@ -45,8 +44,8 @@ class Manual:
         self._test, self._commands = test, commands
         self._latest: int | None = None  # the record on show
 
-    def run(self, check: Callable[[Stage, int], None]) -> Stage | None:
-        """Until the test is finished, or a consolidation is asked for. That is returned, once it passes `check`."""
+    def run(self) -> Stage | None:
+        """Until the test is finished, or a consolidation is asked for. That is returned, once it has been checked."""
         test = self._test
         number = test.history.stages_finished + 1
         test.bench.emit(
@@ -61,7 +60,7 @@ class Manual:
             try:
                 if command["do"] == "consolidate":
                     stage = ConsolidateStage.parse(command["settings"], "consolidation")
-                    check(resolve(stage, number + 1, test.bench.inputs), number + 1)
+                    refuse_impossible(test, [resolve(stage, number + 1, test.bench.inputs)], number + 1)
                     close(test)
                     return stage
                 self._handle(command)

@@ -1,11 +1,14 @@
-"""Trying a protocol against a specimen and a rig, without touching either."""
+"""Trying a protocol against a specimen and a rig, without loading the one or driving the other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from ..bench import conditions, loading
 from ..bench.cut_out import missing_watchdog_by_file, require_cut_out
 from ..errors import InputError
 from ..inputs.protocol import Stage
-from ..methods.interface import Context, StagePlan
+from ..methods.interface import Context, ExpectedLoads, StagePlan
+from ..methods.soil_test import SoilTest
 from ..registry import method_of
 from ..runs.folder import Inputs
 from . import protocol_warnings
@@ -74,3 +77,13 @@ def resolve(stage: Stage, number: int, inputs: Inputs) -> Stage:
 
 def plan_stage(stage: Stage, number: int, inputs: Inputs) -> StagePlan:
     return method_of(stage.kind).plan(resolve(stage, number, inputs), Context(inputs, number))
+
+
+def refuse_impossible(
+    test: SoilTest, stages: Sequence[Stage], first_number: int, *, vented_first: bool = False
+) -> None:
+    """Check resolved stages against the connected instruments. What depends on the soil cannot be foreseen."""
+    back = loading.back_pressure(test.bench) if any(stage.sets_loads for stage in stages) and not vented_first else 0.0
+    loads = ExpectedLoads(back, conditions.effective_pressure(test.bench))
+    for number, stage in enumerate(stages, first_number):
+        method_of(stage.kind).preflight(test, stage, Context(test.bench.inputs, number), loads)

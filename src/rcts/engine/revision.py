@@ -21,7 +21,6 @@ from ..output.report import writer
 from ..output.report.traces import traces_of
 from ..runs.amendments import Change, signature
 from ..runs.folder import RunFolder
-from ..runs.history import History
 from ..runs.journal import Event
 from ..runs.recovery import KEPT, keep_tables
 from ..runs.results import StepResult, step_name
@@ -47,7 +46,7 @@ def reduce(
     """
     stored = RunFolder(Path(folder))
     with stored.occupy(), _writing():
-        history = History.of(stored.events())
+        history = stored.history()
         inputs = stored.any_inputs(history).corrected(specimen, rig)
         signed = _signed(stored, by, reason) if stored.changes(history, inputs) else None
         run = run_in(stored, inputs)
@@ -125,8 +124,7 @@ def amend_step(
     stored, (what, old, new) = RunFolder(Path(folder)), change
     data = {"facts": dict(facts), "changes": [(f"step {step_name(step)}, {what}", old, new)]}
     with stored.occupy(), _writing():
-        time = History.of(stored.events()).time
-        stored.log(Event("step_amended", time, _place(step) | data | _signed(stored, by, reason)))
+        stored.log(Event("step_amended", stored.history().time, _place(step) | data | _signed(stored, by, reason)))
     return reduce(folder)
 
 

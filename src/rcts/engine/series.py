@@ -28,17 +28,17 @@ from ..methods.steps import can_damage
 from ..opening import open_run
 from ..runs import manifest
 from ..runs.disk import folder_name, new_folder, new_path, write_whole
-from ..runs.folder import Inputs, Logbook, RunFolder
+from ..runs.folder import Inputs, Logbook, RunFolder, SeriesFolder, lay_out_inputs
 from ..runs.history import History
-from ..runs.journal import Reader
 from ..runs.mailbox import Mailbox
 from ..runs.narration import pressure_left
 from ..runs.pictures import keep_photographs
 from ..runs.run import Run
+from ..runs.status import history_of
 from ..runs.trust import agree, is_agreed
 from .plan import plan_protocol, plan_stages
 from .session import Session
-from .summary import SUMMARY, SeriesRow, stored_specimen, summary_rows, write_summary
+from .summary import SUMMARY, SeriesRow, summary_rows, write_summary
 
 
 def run_series(
@@ -95,12 +95,9 @@ def create(file: Path, out: File | None, simulation: Simulation | None, notice: 
     path = new_path(out, series.name)
     project_of(path)  # a mistake in it would otherwise show only in the reports
     with new_folder(path) as draft:
-        (draft / "inputs").mkdir()
         sections: dict[str, Any] = {"series": series, "rig": rig}
         sections |= {f"{name}.{role}": section for name, own in gathered.items() for role, section in own.items()}
-        for name, section in sections.items():
-            if section is not None:
-                write_whole(draft / "inputs" / f"{name}.toml", files.to_toml(section))
+        lay_out_inputs(draft, sections)
         for own in gathered.values():
             keep_photographs(own["specimen"], draft, path)
         given = simulation or Simulation()
@@ -189,12 +186,12 @@ class SeriesRun:
         rig: File | Rig | None = None,
         repeat: bool = False,
     ) -> None:
-        self.folder, self._manifest = folder.absolute(), manifest.read(folder, manifest.SERIES)
+        self.folder, self._stored = folder.absolute(), SeriesFolder(folder)
         self._series = files.load_stored(Series, folder / "inputs" / "series.toml")
         self._simulation, self._repeat = simulation, repeat
         self._notice = None if notice is None else Notice.of(notice)
         if notice is None and (command := self._series.notify):
-            home = self._manifest.get("notify_from", ".")
+            home = self._stored.manifest.get("notify_from", ".")
             if is_agreed(*_notice_facts(command, home, folder)):
                 self._notice = Notice.of(command, f"{self._series.origin}: notify", Path(home))
             else:
@@ -215,10 +212,10 @@ class SeriesRun:
     def complete(
         self, on_event: Listener | None, on_session: Callable[[Session], None] | None = None
     ) -> list[SeriesRow]:
-        mailbox, names = Mailbox(self.folder), self._manifest["runs"]
+        mailbox, names = Mailbox(self.folder), self._stored.names
         ending = "finished."
         with mailbox.occupy(), self._control.watching(mailbox), self._control.catching_signals():
-            begun = [name for name in names if (self.folder / name).is_dir()]
+            begun = self._stored.begun()
             for name in names:
                 self._summarise(name, open_run(self.folder / name) if name in begun else None)
             try:
@@ -226,7 +223,7 @@ class SeriesRun:
                 for name in names[max(len(begun) - 1, 0) :]:
                     if self._control.stopping.is_set():
                         raise RunStopped(Flag(Code.STOPPED, why="on request"))
-                    if name not in begun or _history(self.folder / name).state != "finished":
+                    if name not in begun or history_of(self.folder / name).state != "finished":
                         self._run(name, name in begun, on_event, on_session)
                 if failed := sorted({row.run for row in self.rows if row.state != "finished"}):
                     raise RunFailed(f"The series has ended, but these runs did not finish: {', '.join(failed)}.")
@@ -238,42 +235,36 @@ class SeriesRun:
         return self.rows
 
     def _tell_of_end(self, ending: str) -> None:
-        begun = [path for name in self._manifest["runs"] if (path := self.folder / name).is_dir()]
-        history = _history(begun[-1]) if begun else History()
+        begun = [self.folder / name for name in self._stored.begun()]
+        history = history_of(begun[-1]) if begun else History()
         self.cell_pressure_kpa = history.cell_pressure / 1e3
-        label = "Simulated series" if self._manifest["simulated"] else "Series"
+        label = "Simulated series" if self._stored.manifest["simulated"] else "Series"
         parts = label, self._series.name, ending, pressure_left(self.cell_pressure_kpa), *self.unsaved.values()
         if self._notice and (problem := self._notice.send("end", " ".join(parts), self.folder)):
             journal_failure(RunFolder(begun[-1]) if begun else Logbook(self.folder), history.time, problem)
 
-    def _specimen(self, name: str) -> Specimen:
-        return stored_specimen(self.folder, self._manifest, name)
-
     def _run(
         self, name: str, begun: bool, on_event: Listener | None, on_session: Callable[[Session], None] | None
     ) -> None:
-        index, stored = self._manifest["runs"].index(name), self.folder / "inputs"
-        inputs = Inputs(
-            stored_protocol(self.folder, self._manifest, name),
-            self._specimen(name),
-            # A corrected rig file is handed on from run to run.
-            (open_run(self.folder / self._manifest["runs"][index - 1]).rig if index else None)
-            or files.load_stored(Rig, stored / "rig.toml"),
-        ).corrected(None, self._new_rig)
+        stored, folder = self._stored, self.folder / name
+        index = stored.names.index(name)
+        # A corrected rig file is handed on from run to run.
+        last_rig = open_run(self.folder / stored.names[index - 1]).rig if index else None
+        inputs = Inputs(stored.protocol(name), stored.specimen(name), last_rig or stored.rig())
+        inputs = inputs.corrected(None, self._new_rig)
         simulation = self._simulation
         if inputs.rig.built_in:
-            soil = files.load_stored(Soil, stored / f"{name}.soil.toml")
-            seed, laboratory = self._manifest["seed"] + index, self._manifest.get("laboratory", "quiet")
+            soil = files.load_stored(Soil, self.folder / "inputs" / f"{name}.soil.toml")
+            seed, laboratory = stored.manifest["seed"] + index, stored.manifest.get("laboratory", "quiet")
             simulation = replace(simulation or Simulation(), soil=soil, seed=seed, laboratory=laboratory)
             self._simulation = replace(simulation, faults=())  # a fault is injected once
-        common: dict[str, Any] = {"simulation": simulation}
         if begun:
-            session = Session.reopen(self.folder / name, rig=self._new_rig, repeat=self._repeat, **common)
+            session = Session.reopen(folder, rig=self._new_rig, repeat=self._repeat, simulation=simulation)
         else:
             session = Session(
-                inputs.protocol, specimen=inputs.specimen, rig=inputs.rig, out=self.folder / name, **common
+                inputs.protocol, specimen=inputs.specimen, rig=inputs.rig, out=folder, simulation=simulation
             )
-        later_bytes = sum(stage.bytes for stage in plan_stages(inputs)) * (len(self._manifest["runs"]) - index - 1)
+        later_bytes = sum(stage.bytes for stage in plan_stages(inputs)) * (len(stored.names) - index - 1)
         session.join_series(self._control, self._notice, change_specimen=index > 0, later_bytes=later_bytes)
         if on_session:
             on_session(session)
@@ -290,7 +281,7 @@ class SeriesRun:
                     self.unsaved[name] = f"{name}: {problem}"
 
     def _summarise(self, name: str, run: Run | None) -> None:
-        self._rows[name] = list(summary_rows(self.folder, self._manifest, name, run))
+        self._rows[name] = list(summary_rows(self._stored, name, run))
         try:
             write_summary(self.folder, self.rows)
             self.unsaved.pop(SUMMARY, None)
@@ -299,21 +290,13 @@ class SeriesRun:
             log.warning(self.unsaved[SUMMARY])
 
 
-def stored_protocol(folder: Path, facts: dict[str, Any], name: str) -> Protocol:
-    """Version 0.1 stored one for all of the specimens."""
-    return files.load_stored(Protocol, folder / "inputs" / (f"{name}." * ("own_blocks" in facts) + "protocol.toml"))
-
-
 def planned_runs(folder: Path) -> list[tuple[Path, Specimen, float]]:
     """Each of a series' runs, begun or not, with its specimen and the seconds that it should take."""
-    stored, facts, runs = folder / "inputs", manifest.read(folder, manifest.SERIES), []
-    rig = files.load_stored(Rig, stored / "rig.toml")
-    for name in facts["runs"]:
-        specimen = stored_specimen(folder, facts, name)
-        seconds = sum(
-            stage.seconds for stage in plan_stages(Inputs(stored_protocol(folder, facts, name), specimen, rig))
-        )
-        runs.append((folder / name, specimen, seconds))
+    stored, runs = SeriesFolder(folder), []
+    rig = stored.rig()
+    for name in stored.names:
+        inputs = Inputs(stored.protocol(name), stored.specimen(name), rig)
+        runs.append((folder / name, inputs.specimen, sum(stage.seconds for stage in plan_stages(inputs))))
     return runs
 
 
@@ -322,7 +305,3 @@ def series_seconds(series: Series, protocol: Protocol, specimen: Specimen, rig: 
     combined, blocks = _combine(series, [protocol])
     with _naming_protocols(series, blocks, [protocol]):
         return plan_protocol(Inputs(combined, specimen, rig)).seconds
-
-
-def _history(folder: Path) -> History:
-    return History.of(Reader(folder / manifest.JOURNAL))

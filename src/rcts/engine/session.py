@@ -30,7 +30,7 @@ from ..inputs.specimen import Specimen
 from ..methods.soil_test import SoilTest
 from ..output.report import writer
 from ..runs.disk import new_path
-from ..runs.folder import RunFolder, refuse_gap
+from ..runs.folder import RunFolder
 from ..runs.history import History
 from ..runs.journal import Event
 from ..runs.live import listed
@@ -41,9 +41,8 @@ from ..runs.rig_state import hold_rig
 from ..runs.run import Run
 from . import stages
 from .manual import Command, Manual
-from .plan import Plan, plan_protocol, resolve
+from .plan import Plan, plan_protocol, refuse_impossible, resolve
 from .revision import reduce
-from .stages import refuse_impossible
 
 _LONGEST_ENDING = 60  # s that an exiting interpreter waits for a run to be saved
 
@@ -96,10 +95,10 @@ class Session:
         """
         session = cls.__new__(cls)
         stored = RunFolder(Path(folder))
-        history = History.of(stored.events())
+        history = stored.history()
         session._inputs = stored.inputs(history).corrected(None, rig)
         (simulation or Simulation()).check(session._inputs.rig)
-        refuse_gap(stored.path, stored.gap())
+        stored.refuse_gap()
         session._prepare(stored.path, simulation, notify, transcript)
         session._folder, session._repeat, session._as_found = stored, repeat, history
         return session
@@ -256,7 +255,7 @@ class Session:
 
     def take_manual_control(self, commands: "queue.Queue[Command]") -> None:
         with self._working() as test, self._failing():
-            while stage := Manual(test, commands).run(lambda one, number: refuse_impossible(test, [one], number)):
+            while stage := Manual(test, commands).run():
                 stages.run_stage(test, stage)
 
     def _reach(self, stack: contextlib.ExitStack) -> SoilTest:
@@ -273,8 +272,8 @@ class Session:
         stack.enter_context(folder.occupy())
         stack.enter_context(self._control.watching(folder.mailbox))
         stack.enter_context(listed(folder.path, addresses))
-        refuse_gap(folder.path, folder.gap())
-        history, before = History.of(folder.events()), self._as_found
+        folder.refuse_gap()
+        history, before = folder.history(), self._as_found
         if len(history.tokens) > len(before.tokens) or history.state == "finished" != before.state:
             raise InputError(f"{folder.path}: was run by another process meanwhile; see `rcts status`")
         refuse_if_replaced(folder.path, history, inputs.rig, folder.inputs(history).rig)
@@ -365,7 +364,8 @@ class Session:
                 told = stages.finish(test, error)
                 self._unreported_error = None if told is error else told
                 self._run = self._as_it_stands(test)
-                writer.save_derived(self._run)
+                self._run.write_tables()
+                writer.draw(self._run)
                 if problem := self._run.unsaved_message():
                     log.warning(problem)
                 state = stages.state_after(told)
@@ -426,7 +426,7 @@ def resume(
 
 def has_finished(folder: File) -> bool:
     stored = RunFolder(Path(folder))
-    history = History.of(stored.events())
+    history = stored.history()
     count = len(stored.inputs(history).protocol.stages)
     return history.state == "finished" and history.stages_finished >= count
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import traceback
-from collections.abc import Sequence
 
 from ..analysis.codes import Code, Flag
 from ..analysis.torsion import reduce_torsion
@@ -11,13 +10,12 @@ from ..bench.cut_out import missing_watchdog, require_cut_out
 from ..bench.errors import Fault, ending_of, explain
 from ..errors import InputError, RctsError, RunFailed, RunStopped
 from ..inputs.protocol import Protocol, Stage
-from ..methods.interface import Context, ExpectedLoads
 from ..methods.soil_test import SoilTest
 from ..methods.torsion.burst import burst_facts, stopped_midway
 from ..registry import method_of
 from ..runs.results import StepResult
 from . import manual
-from .plan import plan_protocol, plan_stage, plan_stages, resolve
+from .plan import plan_protocol, plan_stage, plan_stages, refuse_impossible, resolve
 
 
 def start(test: SoilTest, *, change_specimen: bool = False, later_bytes: float = 0.0) -> None:
@@ -51,16 +49,6 @@ def _begin(test: SoilTest, change_specimen: bool) -> None:
     else:
         mounting.begin(bench, change_specimen=change_specimen)
     conditions.zero(bench)
-
-
-def refuse_impossible(
-    test: SoilTest, stages: Sequence[Stage], first_number: int, *, vented_first: bool = False
-) -> None:
-    """Check resolved stages against the connected instruments. What depends on the soil cannot be foreseen."""
-    back = loading.back_pressure(test.bench) if any(stage.sets_loads for stage in stages) and not vented_first else 0.0
-    loads = ExpectedLoads(back, conditions.effective_pressure(test.bench))
-    for number, stage in enumerate(stages, first_number):
-        method_of(stage.kind).preflight(test, stage, Context(test.bench.inputs, number), loads)
 
 
 def unfinished_stage(test: SoilTest) -> Stage | None:

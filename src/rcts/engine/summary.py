@@ -4,15 +4,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
 
-from ..inputs import files
-from ..inputs.specimen import Specimen
 from ..opening import open_run
-from ..runs import manifest, tables
-from ..runs.folder import RunFolder
-from ..runs.history import History
+from ..runs import tables
+from ..runs.folder import SeriesFolder, series_of
 from ..runs.run import Run
+from ..runs.status import history_of
 
 SUMMARY = "summary.csv"
 
@@ -39,28 +36,22 @@ class SeriesRow:
     reason: str = ""
 
 
-def stored_specimen(folder: Path, facts: dict[str, Any], name: str) -> Specimen:
-    specimen = files.load_stored(Specimen, folder / "inputs" / f"{name}.specimen.toml")
-    groups = facts.get("tested_as")
-    return specimen.as_tested({"tested_as": groups[name]} if groups else {})
-
-
-def summary_rows(folder: Path, facts: dict[str, Any], name: str, run: Run | None) -> Iterator[SeriesRow]:
-    """Of one specimen. `facts` is the series' manifest, and `run` is None if it has not begun."""
-    specimen = (run and run.specimen) or stored_specimen(folder, facts, name)
-    history = History.of(RunFolder(run.path).events()) if run else History()
-    for block in manifest.blocks_of(facts, name):
+def summary_rows(series: SeriesFolder, name: str, run: Run | None) -> Iterator[SeriesRow]:
+    """Of one specimen. `run` is None if it has not begun."""
+    specimen = (run and run.specimen) or series.specimen(name)
+    stages_finished = history_of(run.path).stages_finished if run else 0
+    for block in series.blocks(name):
         first, last = block["first"], block["last"]
         row = SeriesRow(
             specimen=specimen.id,
             protocol=block["protocol"],
             run=name,
             stages=f"{first} to {last}",
-            source="simulated" if facts["simulated"] else "measured",
+            source="simulated" if series.manifest["simulated"] else "measured",
         )
-        if run and history.stages_finished >= last:
+        if run and stages_finished >= last:
             row = replace(row, state="finished")
-        elif run and history.stages_finished >= first - 1:
+        elif run and stages_finished >= first - 1:
             row = replace(row, state=run.state, reason=run.reason)
         steps = [step for step in run.results if first <= step.stage <= last] if run else []
         if steps:
@@ -86,12 +77,6 @@ def write_summary(folder: Path, rows: Iterable[SeriesRow]) -> None:
 
 def refresh_summary(run: Run) -> None:
     """After a run has been changed, if it is one of a series."""
-    own = run.path.resolve()
-    if not (own.parent / manifest.SERIES).is_file():
-        return
-    folder, facts = own.parent, manifest.read(own.parent, manifest.SERIES)
-    if own.name in facts["runs"]:
-        begun = {name: open_run(folder / name) for name in facts["runs"] if (folder / name).is_dir()} | {own.name: run}
-        write_summary(
-            folder, [row for name in facts["runs"] for row in summary_rows(folder, facts, name, begun.get(name))]
-        )
+    if series := series_of(run.path):
+        runs = {name: open_run(series.path / name) for name in series.begun()} | {run.path.resolve().name: run}
+        write_summary(series.path, [row for name in series.names for row in summary_rows(series, name, runs.get(name))])

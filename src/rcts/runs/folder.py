@@ -1,4 +1,4 @@
-"""The layout of a run folder, and the inputs that it stores."""
+"""The layout of a run's folder and of a series', and the inputs that they store."""
 
 import contextlib
 import threading
@@ -33,20 +33,6 @@ class Gap:
 
     def __str__(self) -> str:
         return f"The journal ends at record {self.journalled}, but the folder has records up to {self.stored}."
-
-
-def find_gap(folder: Path, history: History) -> Gap | None:
-    """A record's number is always journalled before its file is begun."""
-    numbers = [int(path.stem) for path in (folder / "records").glob("*.*") if path.stem.isdecimal()]
-    return Gap(history.records, max(numbers)) if max(numbers, default=0) > history.records else None
-
-
-def refuse_gap(folder: Path, gap: Gap | None) -> None:
-    if gap:
-        raise InputError(
-            f"{folder / 'journal.jsonl'}: is out of date. {gap} So the specimen's load history is not known, and the "
-            "test cannot continue. Put the latest journal back; or keep what was measured, with `rcts reduce`"
-        )
 
 
 @dataclass(frozen=True)
@@ -89,15 +75,19 @@ def lay_out_logbook(draft: Path) -> None:
     write_whole(draft / manifest.JOURNAL, "")
 
 
+def lay_out_inputs(draft: Path, sections: Mapping[str, Any]) -> None:
+    (draft / "inputs").mkdir()
+    for name, section in sections.items():
+        if section is not None:
+            write_whole(draft / "inputs" / f"{name}.toml", files.to_toml(section))
+
+
 def lay_out(draft: Path, place: Path, sections: Mapping[str, Any], **facts: Any) -> None:
     """`place` is where the draft will be."""
     if not (place.parent / manifest.SERIES).exists():  # a series was checked when it began
         project_of(place)
-    (draft / "inputs").mkdir()
     lay_out_logbook(draft)
-    for role, section in sections.items():
-        if section is not None:
-            write_whole(draft / "inputs" / f"{role}.toml", files.to_toml(section))
+    lay_out_inputs(draft, sections)
     keep_photographs(sections["specimen"], draft, place)
     write_whole(draft / manifest.RUN, manifest.new(**facts, sealed=True))
     seal.begin(draft)
@@ -114,6 +104,9 @@ class Logbook:
 
     def events(self) -> journal.Reader:
         return journal.Reader(self.path / manifest.JOURNAL)
+
+    def history(self) -> History:
+        return History.of(self.events())
 
     def log(self, event: journal.Event) -> None:
         with self._writing:  # a notice that fails is journalled from its own thread
@@ -154,14 +147,24 @@ class RunFolder(Logbook):
         return self.manifest.get(manifest.IMPORTED)
 
     def gap(self) -> Gap | None:
-        """Looked for twice, since a run that is going on adds a record between the two readings."""
-        if self.imported or not (gap := find_gap(self.path, History.of(self.events()))):
+        """A record's number is journalled before its file is begun. So, in a live run, the files must be read first."""
+        numbers = [int(path.stem) for path in (self.path / "records").glob("*.*") if path.stem.isdecimal()]
+        if self.imported or not numbers:
             return None
-        return gap if gap.stored > History.of(self.events()).records else None
+        journalled = self.history().records
+        return Gap(journalled, max(numbers)) if max(numbers) > journalled else None
+
+    def refuse_gap(self) -> None:
+        if gap := self.gap():
+            raise InputError(
+                f"{self.path / manifest.JOURNAL}: is out of date. {gap} So the specimen's load history is not known, "
+                "and the test cannot continue. Put the latest journal back; or keep what was measured, with "
+                "`rcts reduce`"
+            )
 
     def occupy(self) -> AbstractContextManager[None]:
         """An engine that has ended its run holds the folder a little longer, for the tables, and is waited for."""
-        ending = History.of(self.events()).state not in ("new", "running")
+        ending = self.history().state not in ("new", "running")
         return self.mailbox.occupy(30 if ending else 1)
 
     def inputs(self, history: History | None = None) -> Inputs:
@@ -221,3 +224,41 @@ class RunFolder(Logbook):
             for role, new in vars(inputs).items()
             if new and (role not in present or new.model_dump() != present[role].model_dump())
         }
+
+
+class SeriesFolder:
+    """A series' inputs, and a run folder for each specimen that has begun. A specimen goes by its folder's name."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()  # a script may change its working folder
+        self.manifest = manifest.read(path, manifest.SERIES)
+        self.names: list[str] = self.manifest["runs"]
+
+    def begun(self) -> list[str]:
+        return [name for name in self.names if (self.path / name).is_dir()]
+
+    def rig(self) -> Rig:
+        return files.load_stored(Rig, self.path / "inputs" / "rig.toml")
+
+    def specimen(self, name: str) -> Specimen:
+        specimen = files.load_stored(Specimen, self.path / "inputs" / f"{name}.specimen.toml")
+        groups = self.manifest.get("tested_as")
+        return specimen.as_tested({"tested_as": groups[name]} if groups else {})
+
+    def protocol(self, name: str) -> Protocol:
+        """Version 0.1 stored one for all of the specimens."""
+        file = f"{name}.protocol.toml" if "own_blocks" in self.manifest else "protocol.toml"
+        return files.load_stored(Protocol, self.path / "inputs" / file)
+
+    def blocks(self, name: str) -> list[dict[str, Any]]:
+        """Which protocol each range of stages came from. Version 0.1 stored one list for all of the specimens."""
+        return list(self.manifest["own_blocks"][name] if "own_blocks" in self.manifest else self.manifest["blocks"])
+
+
+def series_of(run: Path) -> SeriesFolder | None:
+    """None unless the run is one of a series."""
+    run = run.resolve()
+    if not (run.parent / manifest.SERIES).is_file():
+        return None
+    series = SeriesFolder(run.parent)
+    return series if run.name in series.names else None

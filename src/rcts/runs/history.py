@@ -64,7 +64,8 @@ class History:
     unloaded: bool = False  # venting has begun since those were ordered
     vented: bool = False  # and has ended
     drainage: str | None = None  # as the stages have left it
-    largest_strain: float = 0.0  # so far
+    largest_strain: float = 0.0  # so far, with the probes and the bursts that were cut
+    prior_strains: dict[tuple[int, int, int], float] = field(default_factory=dict)  # before each stage, series and step
     consolidations: list[int] = field(default_factory=list)  # the stages
     consolidation_time: float | None = None  # of the present one, if a person has changed it
     consolidation_changes: int = 0
@@ -185,6 +186,7 @@ class History:
                 self.stages_finished = data["stage"]
             case "step_started":
                 self.step, self.latest_kind = OpenStep(event, self.largest_strain), data["kind"]
+                self.prior_strains[data["stage"], data["series"], data["step"]] = self.largest_strain
             case "step_finished" | "step_skipped":
                 self.step = None
                 self.steps_in_stage += 1

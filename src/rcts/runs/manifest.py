@@ -37,8 +37,3 @@ def new(**fields: Any) -> str:
 
     created = datetime.now().astimezone().isoformat(timespec="seconds")
     return json.dumps({"format": FORMAT, "rcts": version("rcts"), "created": created, **fields}, indent=2) + "\n"
-
-
-def blocks_of(series: dict[str, Any], run: str) -> list[dict[str, Any]]:
-    """Which protocol each range of a run's stages came from. Version 0.1 stored one list for all of the runs."""
-    return list(series["own_blocks"][run] if "own_blocks" in series else series["blocks"])

@@ -20,7 +20,6 @@ from . import recovery, tables
 from .agreement import with_agreement
 from .amendments import Amendment, amendments_in
 from .folder import Gap, ImportInputs, Inputs, RunFolder
-from .history import History
 from .journal import Event
 from .results import (
     CycleResult,
@@ -31,15 +30,17 @@ from .results import (
     StressStrainLoop,
     convert,
     reduce_step,
+    step_name,
     stored_step,
 )
 from .soundness import with_ratios
 from .status import status_of
-from .strain_history import StrainHistory, prior_strains
+from .strain_history import StrainHistory
 from .tables import BUDGET, CYCLES, READINGS, RESULTS
 
 FIGURE = "curves.png"
 REPORTS = "report.html", "report.pdf"
+_BUDGET_COLUMNS = ["stage", "series", "step", "term", "nature", "g_interval_mpa", "damping_interval", "source"]
 
 StepKey = tuple[int, int, int]  # stage, series and step
 
@@ -58,7 +59,7 @@ class Run:
     ) -> None:
         """The process that is running the test gives the steps that it has reduced already, as `known`."""
         self._folder, self._known = folder, known or {}
-        self._history = History.of(folder.events())
+        self._history = folder.history()
         self._inputs = inputs or folder.any_inputs(self._history)
         status = status_of(folder.path, self._history, ours=known is not None)
         self._zero = self._history.zero or {}
@@ -77,13 +78,14 @@ class Run:
         name = self.specimen.id if self.specimen else (imported or {})["file"]
         return f"{name}{' (imported)' if imported else ' (simulated)' if self.simulated else ''}"
 
-    @property
+    @functools.cached_property
     def results(self) -> list[StepResult]:
-        return self._reduced[0]
+        rows = list(self._with_ratios([step.result for step in self._reduced.values()]))
+        return with_agreement(rows) if self.protocol else rows
 
-    @property
+    @functools.cached_property
     def cycles(self) -> list[CycleResult]:
-        return self._reduced[1]
+        return [cycle for step in self._reduced.values() for cycle in step.cycles]
 
     @functools.cached_property
     def project(self) -> Project:
@@ -115,17 +117,17 @@ class Run:
     def loop(self, row: StepResult) -> StressStrainLoop:
         """The loop from which a torsion row has its G and damping."""
         if (line := self._loop(row)) is None:
-            raise InputError(f"{self.path}: step {row.stage}.{row.series}.{row.step} has no loop; name a torsion step")
+            raise InputError(f"{self.path}: step {step_name(row)} has no loop; name a torsion step")
         strain, stress = (values - (values.max() + values.min()) / 2 for values in line)
         return StressStrainLoop(strain, stress / 1e3)
 
     def budget(self, row: StepResult) -> Budget:
         """The terms of a row's intervals. An imported row has none."""
-        return self._reduced[2][row_key(row)].budget
+        return self._reduced[row_key(row)].budget
 
     def waveforms(self, row: StepResult) -> Waveforms | None:
         """Only a resonant step of our own has them."""
-        return self._reduced[2][row_key(row)].waveforms
+        return self._reduced[row_key(row)].waveforms
 
     def gap(self) -> Gap | None:
         return self._folder.gap()
@@ -173,16 +175,12 @@ class Run:
         table(CYCLES, [f.name for f in fields(CycleResult)], lambda: map(vars, self.cycles))
         table(READINGS, ["time_s", "stage", *vars(Reading()), "source"], readings)
         if self.protocol:
-            table(
-                BUDGET,
-                ["stage", "series", "step", "term", "nature", "g_interval_mpa", "damping_interval", "source"],
-                terms,
-            )
+            table(BUDGET, _BUDGET_COLUMNS, terms)
         # A report must not outlive the tables that it was made from.
         self.save_each({name: functools.partial((self.path / name).unlink, missing_ok=True) for name in REPORTS})
 
     def _loop(self, row: StepResult) -> Line | None:
-        return self._reduced[2][row_key(row)].loop
+        return self._reduced[row_key(row)].loop
 
     def _step_facts(self) -> dict[StepKey, dict[str, Any]]:
         """As each step journalled them, with what has been chosen in review since."""
@@ -217,34 +215,31 @@ class Run:
         return with_ratios(rows, [*self._history.consolidations, *planned])
 
     @functools.cached_property
-    def _reduced(self) -> tuple[list[StepResult], list[CycleResult], dict[StepKey, Reduced]]:
-        whole: dict[StepKey, Reduced] = {}
-        steps: dict[StepKey, StepResult] = {}
-        cycles: dict[StepKey, list[CycleResult]] = {}
-        for reduced in self._steps():
-            key = row_key(reduced.result)
-            steps[key], cycles[key], whole[key] = reduced.result, reduced.cycles, reduced
+    def _reduced(self) -> dict[StepKey, Reduced]:
+        """Each step, with the flags that later events and earlier strains have put on it."""
+        steps = {row_key(step.result): step for step in self._steps()}
         for event in self._folder.events():
             if event.kind == "step_doubted":
-                key = step_key(event)
-                steps[key] = replace(steps[key], flags=(*steps[key].flags, event["flag"]))
-                cycles[key] = [replace(cycle, flags=(*cycle.flags, event["flag"])) for cycle in cycles[key]]
-            elif event.kind == "step_excluded" and step_key(event) in steps:
-                row = steps[step_key(event)]
-                kept = tuple(flag for flag in row.flags if flag.code != Code.EXCLUDED)
+                steps[step_key(event)] = _flagged(steps[step_key(event)], [event["flag"]])
+            elif event.kind == "step_excluded" and (step := steps.get(step_key(event))):
+                kept = tuple(flag for flag in step.result.flags if flag.code != Code.EXCLUDED)
                 flags = (*kept, Flag(Code.EXCLUDED)) if event["reason"] else kept
-                steps[step_key(event)] = replace(row, flags=flags, excluded=event["reason"])
-        rows = list(steps.values())
+                row = replace(step.result, flags=flags, excluded=event["reason"])
+                steps[step_key(event)] = step._replace(result=row)
         if self.protocol:
-            borne, priors = StrainHistory(), prior_strains(self._folder.events())
-            for key, row in steps.items():
-                borne.add(row, priors.get(key, 0.0))
-            for row in (rows := borne.rows):
-                added = tuple(flag for flag in row.flags if flag not in steps[row_key(row)].flags)
-                cycles[row_key(row)] = [replace(one, flags=(*one.flags, *added)) for one in cycles[row_key(row)]]
-        rows = list(self._with_ratios(rows))
-        rows = with_agreement(rows) if self.protocol else rows
-        return rows, [cycle for step in cycles.values() for cycle in step], whole
+            borne, priors = StrainHistory(), self._folder.history().prior_strains
+            for key, step in steps.items():
+                borne.add(step.result, priors.get(key, 0.0))
+            for key, row in zip(steps, borne.rows, strict=True):
+                added = [flag for flag in row.flags if flag not in steps[key].result.flags]
+                steps[key] = _flagged(steps[key], added)._replace(result=row)
+        return steps
+
+
+def _flagged(step: Reduced, flags: list[Flag]) -> Reduced:
+    """Its row, and each of its cycles."""
+    cycles = [replace(cycle, flags=(*cycle.flags, *flags)) for cycle in step.cycles]
+    return step._replace(result=replace(step.result, flags=(*step.result.flags, *flags)), cycles=cycles)
 
 
 def step_key(event: Event) -> StepKey:

@@ -1,15 +1,13 @@
 """The largest strain before each step, and the flags on the points that it has affected."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..analysis.codes import Code, Flag, has_code
 from ..analysis.flags import RESONANT_G, TORSION_G
-from .history import History
-from .journal import Event
 from .results import StepResult
 from .soundness import SAME_STRAIN, SMALL_STRAIN, flags_against_g
 
@@ -21,22 +19,10 @@ _SOFTEST = 5e-5  # the least reference strain of any soil
 _BETWEEN_TESTS = 0.05  # of G, by which the two tests' calibrations may differ
 _RATE_EFFECT = 0.1  # of G, that a tenth of the frequency may take off
 
-Place = tuple[int, int, int]  # stage, series and step
-
 
 def follows_larger(strain: float, prior: float, *, reloading: bool) -> bool:
     """A specimen that is `reloading` from smaller strains does not rejoin its first curve until well past `prior`."""
     return strain < SAME_STRAIN * prior if reloading else SAME_STRAIN * strain < prior
-
-
-def prior_strains(events: Iterable[Event]) -> dict[Place, float]:
-    """By the journal, which also has the probes and the bursts that were cut."""
-    history, priors = History(), {}
-    for event in events:
-        history.apply(event)
-        if event.kind == "step_started":
-            priors[event["stage"], event["series"], event["step"]] = history.largest_strain
-    return priors
 
 
 class StrainHistory:

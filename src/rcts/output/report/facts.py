@@ -9,7 +9,7 @@ from ...curves.states import stage_settings
 from ...inputs.rig import Rig
 from ...inputs.sensors import Proximitors
 from ...runs import manifest
-from ...runs.folder import Inputs
+from ...runs.folder import Inputs, series_of
 from ...runs.narration import describe
 from ...runs.results import Reading, StepResult, column_at
 from ...runs.run import Run
@@ -41,11 +41,8 @@ def method(run: Run) -> str:
     """The protocol's name. A series joins its protocols under its own name, so theirs are taken from its manifest."""
     if not run.protocol:
         return "Imported from another rig"
-    series = run.path.resolve().parent
-    facts = manifest.read(series, manifest.SERIES) if (series / manifest.SERIES).is_file() else {}
-    blocks = (
-        manifest.blocks_of(facts, run.path.resolve().name) if run.path.resolve().name in facts.get("runs", ()) else []
-    )
+    series = series_of(run.path)
+    blocks = series.blocks(run.path.resolve().name) if series else []
     return "; ".join(dict.fromkeys(block["protocol"] for block in blocks)) or run.protocol.name
 
 

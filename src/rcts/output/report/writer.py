@@ -1,8 +1,8 @@
-"""Writing a report's files, and all else that is derived from a run."""
+"""Writing a report's files."""
 
 import functools
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -18,8 +18,8 @@ from ...runs.run import FIGURE, REPORTS, Run
 from ..figures import write_figure
 from ..files import Written, save, software
 from ..wording import UNITS, Units
+from . import content, summary
 from .document import Chapter
-from .letterhead import Edition
 
 
 def write_report(
@@ -51,11 +51,8 @@ def write_report(
         paths = paths_for(out, "report")
     refuse_to_replace(paths, overwrite)
     notes = ["The earlier report was replaced."] if out is None and any(path.exists() for path in paths) else []
-    files = render_report(
-        tests, paths, units_of(tests, units, percent), notes, project=bool(project), short=short,
-        fitting={"model": model, "material": material, "section": section},
-    )  # fmt: skip
-    return save(files, notes)
+    options = content.Options(units_of(tests, units, percent), appendices=not project, records=not short, notes=notes)
+    return save(render_report(tests, paths, options, model=model, material=material, section=section), notes)
 
 
 def paths_for(out: File, usual: str) -> list[Path]:
@@ -74,25 +71,14 @@ def units_of(runs: Sequence[Run], units: str | None = None, percent: bool | None
 
 
 def render_report(
-    runs: Sequence[Run],
-    paths: Sequence[Path],
-    units: Units,
-    notes: list[str],
-    *,
-    project: bool,
-    short: bool,
-    fitting: Mapping[str, Any],
-    edition: Edition | None = None,
+    runs: Sequence[Run], paths: Sequence[Path], options: content.Options, **fitting: Any
 ) -> dict[Path, bytes]:
-    """A project's report has no appendices, since each specimen's own has them."""
-    from . import content, summary  # slow to import
-
-    runs, options = by_place(runs), content.Options(units, not project, not short, edition, notes)
-    chapters = content.chapters(runs, fit(runs, **fitting), options, cover=project or len(runs) > 1)
+    """`fitting` is as for `fit`. A project's report has a cover and no appendices, which each specimen's own has."""
+    runs, edition = by_place(runs), options.edition
+    chapters = content.chapters(runs, fit(runs, **fitting), options, cover=len(runs) > 1 or not options.appendices)
     made = f"{edition.label}, {edition.date}." if edition else f"Draft of {date.today()}."
-    return render(
-        paths, f"{summary.TITLE}: {chapters[0].label}", chapters, f"{made} Reduced and reported by {software()}", notes
-    )
+    footer = f"{made} Reduced and reported by {software()}"
+    return render(paths, f"{summary.TITLE}: {chapters[0].label}", chapters, footer, options.notes)
 
 
 def render(
@@ -111,13 +97,8 @@ def render(
     return files
 
 
-def save_derived(run: Run) -> None:
-    """The tables, the figure and the report. Afterwards `run.unsaved` says which of them are stale or absent."""
-    run.write_tables()
-    draw(run)
-
-
 def draw(run: Run) -> None:
+    """The figure and the report. Afterwards `run.unsaved` says which of them are stale or absent."""
     run.save_each({FIGURE: lambda: write_figure(run)})
     try:
         _report(run, None)
