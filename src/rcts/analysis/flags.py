@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from .codes import Code, Flag, raised
 from .damping import Decay, HalfPower
-from .gain_check import GainCheck, GainCorrection, viscous_model_error
+from .gain_check import GainCheck, GainCorrection, phase_uncertainty, viscous_model_error
 from .loop import Loop
 from .noise import COVERAGE, SIGNIFICANT
 from .record import Record
@@ -31,7 +31,6 @@ _HEAVY_DAMPING = 0.1  # beyond this, G begins to depend on the sensors' phase
 _DISAGREEMENT_IN_G = 1.8  # times the tolerance on G; another mode moves the two results in opposite directions
 _NEEDS_A_CHECK, _LARGEST_UNCHECKED = 1.25, 3.0  # times the tolerance on G
 _DISAGREEMENT_IN_H = 1.5  # times the tolerance on h
-_NOTABLE_MOTION = 1.5  # times either tolerance, since the two motion sensors are compared
 _USEFUL_CHECK = 0.1  # the largest uncertainty with which a check still rules out a large gain error
 _NOTABLE_DROOP = 0.25  # of the tolerance on h
 NOTABLE_GAIN = 0.2  # beyond this a constant is wrong, or a switch, and not merely imprecise
@@ -161,7 +160,7 @@ def gain_findings(
     found, loss = Findings(), 2 * abs(point.damping)
     # A phase error, or another mode, moves G by that angle times twice the damping.
     phase_effect = part(budget, Cause.SENSOR_PHASE, Cause.OTHER_MODES).g
-    best = min(checks, key=lambda check: check.phase_error, default=None)
+    best = min(checks, key=phase_uncertainty, default=None)
     apart, uncertainty = (
         (loss * abs(best.phase - correction.phase), loss * best.phase_error) if best else (0.0, math.inf)
     )
@@ -197,7 +196,7 @@ def gain_findings(
 
 def mount_findings(left: Term, damping: float) -> Findings:
     """`left` is the uncertainty that remains after the correction for the cell's motion."""
-    beyond = left.g > _NOTABLE_MOTION * RESONANT_G or left.damping > _NOTABLE_MOTION * damping_tolerance(damping)
+    beyond = left.g > RESONANT_G or left.damping > damping_tolerance(damping)
     return Findings(raised({sized(Code.BASE_MOTION, left): beyond}))
 
 

@@ -36,7 +36,7 @@ class GainCheck:
     phase: float
     gain_error: float
     phase_error: float
-    damping: float  # of the specimen at the time
+    damping: float  # of the specimen at the time; 0 if the check does not assume that it is viscous
 
 
 @dataclass(frozen=True)
@@ -163,6 +163,11 @@ def _method_error(check: GainCheck, rig: Rig, frequency: float) -> float:
     modes = 4 * check.damping * stated.other_modes / (1 - NEAREST_MODE**2)
     hysteretic = min(math.hypot(check.phase_error, rig.phase_uncertainty(frequency), modes), check.damping)
     return math.hypot(2 * hysteretic / math.pi, stated.inertia)
+
+
+def phase_uncertainty(check: GainCheck) -> float:
+    """With the lag that hysteretic damping may have added."""
+    return math.hypot(check.phase_error, check.damping)
 
 
 def viscous_model_error(check: GainCheck) -> float:

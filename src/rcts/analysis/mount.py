@@ -9,12 +9,12 @@ import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..inputs.rig import Rig
-from .base_motion import MountCheck
+from .base_motion import MountCheck, VoltageRatio
 from .column import Column
 from .gain_check import NEAREST_MODE, GainCheck
 from .motion import Complex
@@ -45,10 +45,10 @@ class Correction:
     imaginary_error: float = 0.0
 
     @classmethod
-    def of(cls, samples: Complex) -> "Correction":
+    def of(cls, samples: Complex, model_error: float = _MODEL_ERROR) -> "Correction":
         mean = complex(samples.mean())
         spread = (float(np.quantile(np.abs(part(samples - mean)), 0.95)) for part in (np.real, np.imag))
-        return cls(mean, *(math.hypot(each, _MODEL_ERROR * abs(mean - 1)) for each in spread))
+        return cls(mean, *(math.hypot(each, model_error * abs(mean - 1)) for each in spread))
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,16 @@ class Mount:
     shares: Array | float = 0.0
     frequencies: Array | float = 1.0
     dampings: Array | float = 1.0
+    gain_check: GainCheck | None = None  # by the proximitors, which needs no model of the damping
     unexplained: float = 0.0  # by what share the two sensors differ beyond it, if that is more than the rig file allows
 
     def at(self, frequency: float) -> Correction:
         """Of m."""
-        return Correction.of(self._ratio(frequency))
+        return Correction.of(self.samples(frequency))
 
     def added_inertia(self, frequency: float) -> Correction:
         """The factor by which the head's inertia seems to grow near a resonance, since m changes with frequency."""
-        slope = np.log(self._ratio(frequency * _GAIN_CHECK_BAND) / self._ratio(frequency / _GAIN_CHECK_BAND))
+        slope = np.log(self.samples(frequency * _GAIN_CHECK_BAND) / self.samples(frequency / _GAIN_CHECK_BAND))
         return Correction.of(1 + slope / (4 * math.log(_GAIN_CHECK_BAND)))
 
     def corrected(self, check: GainCheck, frequency: float) -> GainCheck:
@@ -80,7 +81,7 @@ class Mount:
             phase_error=math.hypot(check.phase_error, added.imaginary_error),
         )
 
-    def _ratio(self, frequency: float) -> Complex:
+    def samples(self, frequency: float) -> Complex:
         return np.atleast_1d(1 + self.shares * _response(frequency / self.frequencies, self.dampings))
 
 
@@ -93,60 +94,79 @@ def mount_of(step: Mapping[str, Any], column: Column, rig: Rig) -> Mount | None:
     if not step.get("mount"):
         return None
     check = MountCheck.journalled(step["mount"])
-    excess = check.rotation_ratio(rig) - 1
-    return _fit(check, excess, column, rig) if abs(excess) < _FAULTY else None
+    ratio = check.rotation_ratio(rig)
+    return _fit(check, ratio, column, rig) if check.tones and abs(ratio - 1) < _FAULTY else None
 
 
-def _fit(check: MountCheck, excess: complex, column: Column, rig: Rig) -> Mount:
-    """Bayes's rule on a grid. `excess` is m − 1 by the two sensors."""
-    frequencies = np.array([tone.frequency for tone in check.tones] + [check.sensors.frequency])
-    tones, tones_covariance = _tone_readings(check, column, rig)
-    measured = np.append(tones, excess)
-    measured = np.concatenate([measured.real, measured.imag])
-    sensors = _sensor_errors(check, rig)
-    # The sensors' ratio is the last of the real parts, and the last of the imaginary ones.
-    covariance = np.diag(np.kron(sensors**2, np.append(np.zeros(len(tones)), 1)))
-    of_tones = np.tile(np.arange(len(frequencies)) < len(tones), 2)
-    covariance[np.ix_(of_tones, of_tones)] = tones_covariance
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+def _fit(check: MountCheck, ratio: complex, column: Column, rig: Rig) -> Mount:
+    """`ratio` is m by the two sensors. Each tone gives m too, but with errors that all tones share."""
+    frequencies = np.array([*(tone.frequency for tone in check.tones), check.sensors.frequency])
+    tones = [_tone(tone, check, column, rig) for tone in check.tones]
+    measured = _parts(np.array([*(tone.excess for tone in tones), ratio - 1]))
+    shared = _parts(np.array([*(tone.shared_errors for tone in tones), np.zeros(len(tones[0].shared_errors))]).T)
+    of_gain, of_phase = _sensor_errors(check, rig)
+    own = [*(tone.error for tone in tones), of_gain, *(tone.error for tone in tones), of_phase]
+    weights = np.linalg.inv(np.diag(np.square(own)) + shared.T @ shared)
+    mount = _posterior(frequencies, measured, weights)
 
-    shapes = _response(frequencies / _FREQUENCIES[:, None, None], _DAMPINGS[:, None])
-    shapes, data = np.concatenate([shapes.real, shapes.imag], axis=-1) @ whitening.T, whitening @ measured
-    misfit = data @ data - 2 * np.multiply.outer(shapes @ data, _SHARES)
-    misfit += np.multiply.outer(np.sum(shapes**2, axis=-1), _SHARES**2)
-    grid = np.meshgrid(_FREQUENCIES, _DAMPINGS, _SHARES, indexing="ij")
-    log_weights = -(len(data) + _DEGREES_OF_FREEDOM) / 2 * np.log1p(misfit / _DEGREES_OF_FREEDOM)
+    # What the mount leaves of the tones shows the drive's gain and lag, which are the first two shared errors.
+    excesses = np.array([mount.samples(frequency) - 1 for frequency in frequencies]).T
+    gain, lag = _UNKNOWN * shared[:2] @ weights @ (measured - _parts(excesses)).T
+    chain = Correction.of(ratio / (1 + excesses[:, -1]) / (1 + gain + 1j * lag), model_error=0.0)
+    variances = _UNKNOWN**2 * (1 - np.diag(shared[:2] @ weights @ shared[:2].T)) + check.sensors.scatter**2
+    errors = np.hypot(COVERAGE * np.sqrt(variances), [chain.real_error, chain.imaginary_error]).tolist()
+
+    left = abs((ratio - mount.at(check.sensors.frequency).factor).real)
+    return replace(
+        mount,
+        gain_check=GainCheck(*cmath.polar(chain.factor), errors[0], errors[1], damping=0.0),
+        unexplained=left if left > CONTRADICTION * COVERAGE * of_gain else 0.0,
+    )
+
+
+def _posterior(frequencies: Array, measured: Array, weights: Array) -> Mount:
+    """By Bayes's rule on a grid. `measured` is m − 1 at each frequency, and `weights` its inverse covariance."""
+    shapes = _parts(_response(frequencies / _FREQUENCIES[:, None, None], _DAMPINGS[:, None]))
+    weighted = shapes @ weights
+    misfit = measured @ weights @ measured - 2 * np.multiply.outer(weighted @ measured, _SHARES)
+    misfit += np.multiply.outer(np.sum(weighted * shapes, axis=-1), _SHARES**2)
+    log_density = -(len(measured) + _DEGREES_OF_FREEDOM) / 2 * np.log1p(misfit / _DEGREES_OF_FREEDOM)
+    grid = np.meshgrid(_FREQUENCIES, _DAMPINGS, _SHARES, indexing="ij", sparse=True)
     for values, (median, factor) in zip(grid, (_FREQUENCY_PRIOR, _DAMPING_PRIOR, _SHARE_PRIOR), strict=True):
-        log_weights -= (np.log(values / median) / math.log(factor)) ** 2 / 2
-    cumulative = np.cumsum(np.exp(log_weights - log_weights.max()))
+        log_density -= (np.log(values / median) / math.log(factor)) ** 2 / 2
+    cumulative = np.cumsum(np.exp(log_density - log_density.max()))
     chosen = np.searchsorted(cumulative, cumulative[-1] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)
-    natural, damping, share = (values.ravel()[chosen] for values in grid)
-
-    mount = Mount(share, natural, damping)
-    left = abs((1 + excess - mount.at(check.sensors.frequency).factor).real)
-    return replace(mount, unexplained=left if left > CONTRADICTION * COVERAGE * sensors[0] else 0.0)
+    frequency, damping, share = np.unravel_index(chosen, log_density.shape)
+    return Mount(_SHARES[share], _FREQUENCIES[frequency], _DAMPINGS[damping])
 
 
-def _tone_readings(check: MountCheck, column: Column, rig: Rig) -> tuple[Complex, Array]:
-    """m − 1 by each tone, and the covariance of the real parts followed by the imaginary ones.
+def _parts(values: Complex) -> Array:
+    """The real parts, followed by the imaginary ones."""
+    return np.concatenate([values.real, values.imag], axis=-1)
 
-    What is not known of the drive and the soil changes smoothly with frequency, and is common to all tones.
-    """
-    resonance, damping = check.sensors.frequency, check.damping
-    g, readings, noise, causes = column.modulus_at_resonance(resonance), [], [], []
-    for tone in check.tones:
-        times, inertial = tone.frequency / resonance, column.moving_inertia * (2 * math.pi * tone.frequency) ** 2
-        expected = column.impedance(g, damping, tone.frequency) / inertial
-        soil = 100 * (column.impedance(1.01 * g, damping, tone.frequency) / inertial - expected)
-        readings.append(expected - check.impedance(tone, rig) / inertial)
-        noise.append(math.hypot(tone.scatter * abs(expected), _TONE_ERROR))
-        lag = rig.phase_uncertainty(tone.frequency)
-        of_drive = [_UNKNOWN * expected, 1j * _UNKNOWN * times * expected, lag**2 / 2 * expected]
-        # The soil's damping may be viscous, and so grow with frequency.
-        with_frequency = [_RATE_EFFECT * math.log(times) * soil, 1j * damping * (times - 1) * soil]
-        causes.append([*of_drive, _UNKNOWN * soil, 1j * _UNKNOWN * soil, *with_frequency])
-    common = np.concatenate([np.real(causes), np.imag(causes)])
-    return np.array(readings, dtype=complex), np.diag(np.tile(noise, 2) ** 2) + common @ common.T
+
+class _Tone(NamedTuple):
+    excess: complex  # m − 1
+    error: float  # the standard error from its noise
+    shared_errors: list[complex]  # what one standard error in each unknown of the drive and the soil adds to it
+
+
+def _tone(tone: VoltageRatio, check: MountCheck, column: Column, rig: Rig) -> _Tone:
+    """The mount changes the torque that the head's inertia takes, by the factor m."""
+    g, damping = column.modulus_at_resonance(check.sensors.frequency), check.damping
+    times = tone.frequency / check.sensors.frequency
+    inertial = -column.moving_inertia * (2 * math.pi * tone.frequency) ** 2
+    expected = column.impedance(g, damping, tone.frequency) / inertial
+    soil = 100 * (column.impedance(1.01 * g, damping, tone.frequency) / inertial - expected)
+    lag = rig.phase_uncertainty(tone.frequency)
+    of_drive = [_UNKNOWN * expected, 1j * _UNKNOWN * times * expected, lag**2 / 2 * expected]
+    # The soil's damping may be viscous, and so grow with frequency.
+    of_soil = [_UNKNOWN, 1j * _UNKNOWN, _RATE_EFFECT * math.log(times), 1j * damping * (times - 1)]
+    return _Tone(
+        check.impedance(tone, rig) / inertial - expected,
+        math.hypot(tone.scatter * abs(expected), _TONE_ERROR),
+        of_drive + [each * soil for each in of_soil],
+    )
 
 
 def _sensor_errors(check: MountCheck, rig: Rig) -> Array:

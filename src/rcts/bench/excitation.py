@@ -74,7 +74,9 @@ class Excitation:
         """At times from the trigger, for an amplitude of 1."""
         turns = np.clip(times * self.frequency, 0, self.periods)
         if self.shape is None:
-            return np.asarray((envelope(self.rise, turns) * np.exp(2j * np.pi * turns)).imag * (turns < self.periods))
+            # The envelope is stored rounded, so its crest may be a hair over 1.
+            sine = (envelope(self.rise, turns) * np.exp(2j * np.pi * turns)).imag.clip(-1, 1)
+            return np.asarray(sine * (turns < self.periods))
         return np.asarray(np.interp(turns, np.linspace(0, self.periods, len(self.shape) + 1), [*self.shape, 0.0]))
 
     def swing(self, start: float, end: float) -> float:

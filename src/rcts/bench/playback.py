@@ -157,8 +157,7 @@ def _set_up(bench: Bench, wanted: Excitation) -> Excitation:
     shape = wanted.shape
     if wanted.rise and not bench.rig.on_card:  # a card samples the wave itself
         count = wanted.cycles * drives.POINTS_A_CYCLE
-        # The envelope is stored rounded, so its crest may be a hair over 1.
-        shape = tuple(wanted.wave(np.arange(count) * wanted.duration / count).clip(-1, 1).tolist())
+        shape = tuple(wanted.wave(np.arange(count) * wanted.duration / count).tolist())
     # A generator's least amplitude is a least swing, and a lopsided shape swings by less than a sine.
     swing = 1.0 if shape is None else (max(shape) - min(shape)) / 2
     range_name = wanted.range or _range_for(bench, wanted, swing)

@@ -57,6 +57,7 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
     if own := gain_check.check_gain(record, moved, raw, softening):
         own = mount.corrected(own, raw.frequency)
     earlier = gain_check.pooled_checks([restored_check(one, rig, column, mount) for one in step.get("checks", ())], rig)
+    earlier = min(filter(None, (earlier, mount.gain_check)), key=gain_check.phase_uncertainty, default=None)
     own, earlier = (gain_check.without_hysteresis(check) if check else None for check in (own, earlier))
     used = gain_check.combined_gain(own, earlier, raw, rig)
     # The planner's curve, the decay and the sweep all have the mount's damping in them too.
