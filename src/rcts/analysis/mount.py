@@ -109,17 +109,22 @@ def _fit(check: MountCheck, ratio: complex, column: Column, rig: Rig) -> Mount:
     weights = np.linalg.inv(np.diag(np.square(own)) + shared.T @ shared)
     mount = _posterior(frequencies, measured, weights)
 
-    # What the mount leaves of the tones shows the drive's gain and lag, which are the first two shared errors.
+    # What the mount leaves of the tones shows the drive's errors, which come first among the shared ones.
+    drive = _drive_errors(check.sensors.frequency, check, rig)
+    effect = drive @ shared[: len(drive)]
     excesses = np.array([mount.samples(frequency) - 1 for frequency in frequencies]).T
-    gain, lag = _UNKNOWN * shared[:2] @ weights @ (measured - _parts(excesses)).T
-    chain = Correction.of(ratio / (1 + excesses[:, -1]) / (1 + gain + 1j * lag), model_error=0.0)
-    variances = _UNKNOWN**2 * (1 - np.diag(shared[:2] @ weights @ shared[:2].T)) + check.sensors.scatter**2
-    errors = np.hypot(COVERAGE * np.sqrt(variances), [chain.real_error, chain.imaginary_error]).tolist()
+    error = (measured - _parts(excesses)) @ weights @ effect
+    chain = Correction.of((1 - error) * ratio / (1 + excesses[:, -1]), model_error=0.0)
+    gain_error, phase_error = (
+        COVERAGE * math.sqrt(prior @ prior - seen @ weights @ seen + check.sensors.scatter**2)
+        for prior, seen in ((drive.real, effect.real), (drive.imag, effect.imag))
+    )
+    errors = math.hypot(gain_error, chain.real_error), math.hypot(phase_error, chain.imaginary_error)
 
     left = abs((ratio - mount.at(check.sensors.frequency).factor).real)
     return replace(
         mount,
-        gain_check=GainCheck(*cmath.polar(chain.factor), errors[0], errors[1], damping=0.0),
+        gain_check=GainCheck(*cmath.polar(chain.factor), *errors, damping=0.0),
         unexplained=left if left > CONTRADICTION * COVERAGE * of_gain else 0.0,
     )
 
@@ -158,15 +163,17 @@ def _tone(tone: VoltageRatio, check: MountCheck, column: Column, rig: Rig) -> _T
     inertial = -column.moving_inertia * (2 * math.pi * tone.frequency) ** 2
     expected = column.impedance(g, damping, tone.frequency) / inertial
     soil = 100 * (column.impedance(1.01 * g, damping, tone.frequency) / inertial - expected)
-    lag = rig.phase_uncertainty(tone.frequency)
-    of_drive = [_UNKNOWN * expected, 1j * _UNKNOWN * times * expected, lag**2 / 2 * expected]
     # The soil's damping may be viscous, and so grow with frequency.
     of_soil = [_UNKNOWN, 1j * _UNKNOWN, _RATE_EFFECT * math.log(times), 1j * damping * (times - 1)]
-    return _Tone(
-        check.impedance(tone, rig) / inertial - expected,
-        math.hypot(tone.scatter * abs(expected), _TONE_ERROR),
-        of_drive + [each * soil for each in of_soil],
-    )
+    measured = check.impedance(tone, rig) / inertial
+    shared = [*(measured * _drive_errors(tone.frequency, check, rig)), *(soil * np.array(of_soil))]
+    return _Tone(measured - expected, math.hypot(tone.scatter * abs(expected), _TONE_ERROR), shared)
+
+
+def _drive_errors(frequency: float, check: MountCheck, rig: Rig) -> Complex:
+    """Standard errors of the measured torque over rotation, as shares: the gain, the lag, and the lag's powers."""
+    lag = rig.phase_uncertainty(frequency)
+    return np.array([_UNKNOWN, 1j * _UNKNOWN * frequency / check.sensors.frequency, lag**2, 1j * lag**3])
 
 
 def _sensor_errors(check: MountCheck, rig: Rig) -> Array:

@@ -23,7 +23,7 @@ from .search import SEARCH_CEILING, SWEEP_RATIO
 _SECONDS, _MOST_CYCLES = 4.0, 500
 # The tones are odd harmonics, and the resonance is an even one. So neither they nor the amplifier's distortion are on
 # it, where an error in h would change the strain.
-_TONES, _RESONANCE = np.array([21, 23, 25, 31, 35, 39, 45, 51, 57, 65, 73]), 28
+_TONES, _RESONANCE = np.array([21, 25, 27, 29, 31, 35, 39, 45, 51, 57, 65, 73]), 28
 
 
 def long_sine(frequency: float, torque: float = 0.0) -> Excitation:
@@ -89,12 +89,13 @@ def _tones(test: SoilTest, resonance: float) -> list[float]:
 
 
 def _multisine(test: SoilTest, resonance: float, frequencies: list[float]) -> Excitation:
-    """It turns the head equally at each frequency."""
+    """It turns the head about equally at each frequency."""
     column, curve, sine = test.column, test.estimate.resonant, long_sine(resonance)
     strain = SEARCH_CEILING / (CEILING * OVERSHOOT)
     count = min(POINTS_A_CYCLE * sine.cycles, drives.most_shape_points(test.bench))
     place = np.arange(count) / count
     tones = np.exp(2j * np.pi * np.outer(place * sine.duration, frequencies))
+    tones[:, np.abs(np.array(frequencies) / resonance - 1) < 2 / _RESONANCE] /= 2  # the nearest are the least certain
     # Of many sets of phases, that with the lowest peak allows the largest tones.
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(frequencies), _MOST_CYCLES)))
     peaks = np.abs((tones[place * sine.cycles < _RESONANCE] @ phases).real).max(axis=0)
