@@ -194,12 +194,6 @@ def gain_findings(
     return found
 
 
-def mount_findings(left: Term, damping: float) -> Findings:
-    """`left` is the uncertainty that remains after the correction for the cell's motion."""
-    beyond = left.g > RESONANT_G or left.damping > damping_tolerance(damping)
-    return Findings(raised({sized(Code.BASE_MOTION, left): beyond}))
-
-
 def torsion_findings(budget: Budget, damping: float, gain: float) -> Findings:
     """Flags stated uncertainties that exceed a point's tolerance. `gain` is the coils' measured gain."""
     causes = Cause.TORQUE_CONSTANT, Cause.MAGNET_DROOP, Cause.SKEW, Cause.LOST_MOTION, Cause.RECORDER_GAIN

@@ -68,7 +68,7 @@ class Mount:
     def added_inertia(self, frequency: float) -> Correction:
         """The factor by which the head's inertia seems to grow near a resonance, since m changes with frequency."""
         slope = np.log(self.samples(frequency * _GAIN_CHECK_BAND) / self.samples(frequency / _GAIN_CHECK_BAND))
-        return Correction.of(1 + slope / (4 * math.log(_GAIN_CHECK_BAND)))
+        return Correction.of(np.asarray(1 + slope / (4 * math.log(_GAIN_CHECK_BAND)), dtype=complex))
 
     def corrected(self, check: GainCheck, frequency: float) -> GainCheck:
         """A gain check rests on the head's inertia."""
@@ -147,7 +147,7 @@ def _posterior(frequencies: Array, measured: Array, weights: Array) -> Mount:
 
 def _parts(values: Complex) -> Array:
     """The real parts, followed by the imaginary ones."""
-    return np.concatenate([values.real, values.imag], axis=-1)
+    return np.concatenate([values.real, values.imag], axis=-1, dtype=float)
 
 
 class _Tone(NamedTuple):

@@ -17,8 +17,9 @@ def describe(event: Event) -> str | None:
     match event.kind:
         case "run_started" if event["resumed"]:
             return "The run is resumed."
-        case "burst_finished" if "weighing" in event.data:
-            return f"  The coils are checked by {event['cycles']:.0f} cycles at a small strain, counted with this step."
+        case "burst_finished" if "weighing" in event.data or "mount" in event.data:
+            part = "mount is" if "mount" in event.data else "coils are"
+            return f"  The {part} checked by {event['cycles']:.0f} cycles at a small strain, counted with this step."
         case "stage_started":
             return f"Stage {event['stage']}: {event['title']}"
         case "step_finished" if event["kind"] in STIFFNESS_ONLY:
@@ -31,6 +32,8 @@ def describe(event: Event) -> str | None:
                 f"  {_step(event)}  strain {figure(r['strain'], '.2e')}  G {figure(r['g_mpa'], '7.2f')} MPa"
                 f"  h {figure(damping, '5.2f')} %{pace}  {'; '.join(r['flags'])}"
             ).rstrip()
+        case "step_rechecked":
+            return f"  {_step(event)}  h {100 * event['result']['damping']:5.2f} %, now that the gain has been checked"
         case "step_skipped":
             return f"  {_step(event)}  skipped: {event['reason']}"
         case "prompt":

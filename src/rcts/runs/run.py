@@ -188,6 +188,8 @@ class Run:
         for event in self._folder.events():
             if event.kind == "step_finished":
                 steps[step_key(event)] = event.data
+            elif event.kind == "step_rechecked" and step_key(event) in steps:
+                steps[step_key(event)] = steps[step_key(event)] | event.data
             elif event.kind == "step_amended" and step_key(event) in steps:
                 steps[step_key(event)] |= event["facts"]
         return steps

@@ -126,7 +126,7 @@ class Follower(threading.Thread):
                 latest[event["drive"]] = event["record"]
         if "run_started" in kinds:
             self._alive = self._folder.mailbox.occupied(timeout=0)
-        if kinds & {"step_finished", "step_doubted"}:
+        if kinds & {"step_finished", "step_rechecked", "step_doubted"}:
             self._post("results", list(with_ratios(self._results.values(), self._history.consolidations)))
         if "reading" in kinds:
             self._post("readings", self._readings[:: -(len(self._readings) // _MOST_READINGS + 1)][::-1])
@@ -164,7 +164,7 @@ class Follower(threading.Thread):
                 self._frequency = event["frequency"]
             case "burst_finished" if event.data.get("response"):
                 self._response = [*self._response[-200:], (self._frequency, event["response"], event["phase"])]
-            case "step_finished":
+            case "step_finished" | "step_rechecked":
                 self._results[step_key(event)] = journalled_row(event["result"])
                 self._largest = max(self._largest, event["result"]["strain"] or 0.0)
             case "step_doubted":

@@ -9,11 +9,13 @@ from scipy.optimize import brentq
 from ...analysis.column import Column
 from ...analysis.damping import Decay, free_decay, half_power
 from ...analysis.motion import Motion, motion
+from ...analysis.mount import mount_of
 from ...analysis.resonant import ResonantPoint, modulus_and_damping, reduce_resonant
 from ...analysis.working import Working
 from ...runs.results import StepResult, StoredStep
 
 _EXACT = "Terms of higher order, from the exact equation"
+_MOUNT = "Motion of the cell on its mount"
 
 
 def workings(stored: StoredStep, row: StepResult) -> list[Working]:
@@ -24,12 +26,19 @@ def workings(stored: StoredStep, row: StepResult) -> list[Working]:
     chain = cmath.rect(row.chain_gain, math.radians(row.chain_phase_deg))
     g, damping = modulus_and_damping(point.window, column, point.frequency, chain)
     found = [_strain(point, column), _modulus(point, column, chain, g), _steady_damping(point, column, chain, damping)]
+    if mount := mount_of(stored.facts, column, rig):
+        ratio, apparent = mount.at(point.frequency).factor, (g, damping)
+        g, damping = modulus_and_damping(point.window.on_the_cell(ratio), column, point.frequency, chain)
+        found[0].times(_MOUNT, f"1/|m|, with m = {ratio:.4f}", 1 / abs(ratio))
+        found[1].times(_MOUNT, "about Re m", g / apparent[0])
+        found[2].plus(_MOUNT, "about Im m/2", damping - apparent[1])
     if not math.isclose(g, 1e6 * row.g_mpa):
         for working, value in zip(found[1:], (1e6 * row.g_mpa, row.damping), strict=True):
             amount = value - working.value
             working.plus("Weighted mean with the base transducer's value", "Difference", amount)
     if decay := free_decay(moved, point, column, stored.facts.get("decay_cycles")):
-        found.append(_decay(moved, point, column, decay, row.damping_decay))
+        found.append(_decay(moved, point, column, decay, decay.damping if mount else row.damping_decay))
+        found[-1].plus(_MOUNT, "about Im m/2", row.damping_decay - found[-1].value)
     sweep = [reduce_resonant(stored.records.load(number), rig, column) for number in stored.facts.get("sweep", ())]
     if width := half_power(sweep, column, chain):
         low, high = width.frequencies
@@ -38,6 +47,8 @@ def workings(stored: StoredStep, row: StepResult) -> list[Working]:
         working.result("Width of the peak", equation, (high - low) / (2 * math.sqrt(low * high)))
         _for_the_specimen(working, column, math.sqrt(low * high))
         working.exact(_EXACT, width.damping)
+        if mount:
+            working.plus(_MOUNT, "about Im m/2", row.damping_half_power - width.damping)
         found.append(working)
     return found
 

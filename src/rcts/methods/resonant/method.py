@@ -16,6 +16,7 @@ from ..interface import Context, ExpectedLoads, Method, StagePlan, extent
 from ..soil_test import SoilTest
 from ..steps import Outcome, run_steps
 from .by_hand import workings
+from .recheck import gain_checks, recheck
 from .reduction import reduce_resonant_step
 from .search import refuse_too_strong
 from .step import resonant_step
@@ -62,12 +63,13 @@ class ResonantColumn(Method[ResonantStage]):
         def perform(index: int) -> Outcome:
             return resonant_step(test, stage.targets[index], stage.search)
 
-        return run_steps(test, stage.kind, stage.targets, perform, repeat, stage.series, stage.min_g_ratio)
+        rows = run_steps(test, stage.kind, stage.targets, perform, repeat, stage.series, stage.min_g_ratio)
+        return recheck(test, rows)
 
     def facts(self, test: SoilTest, outcome: Outcome) -> dict[str, Any]:
         earlier = (row for row in test.rows if row.stage == test.history.stage_number)
         return {
-            "checks": [check for check in test.estimate.checks if check["record"] != outcome.record],
+            "checks": gain_checks(test, outcome.record),
             "disagreed": any(Code.DECAY_DISAGREES in row.flag_codes for row in earlier),
         }
 

@@ -52,9 +52,8 @@ def play_check(
 def check_mount(test: SoilTest) -> None:
     """Once at each pressure, as soon as the resonance is well known."""
     curve, (least, most) = test.estimate.resonant, drives.span(test.bench, "resonant")
-    if not isinstance(test.rig.signals.rotation, Proximitors) or test.estimate.mount is not None:
-        return
-    if all(point.rough for point in curve.points):
+    done = test.estimate.mount is not None and test.estimate.mount.get("tones", True)
+    if done or not isinstance(test.rig.signals.rotation, Proximitors) or all(point.rough for point in curve.points):
         return
     plan = plain_sine(test.column, curve, SEARCH_CEILING / 2, HOLD)
     if not least <= plan.torque <= most:
@@ -65,16 +64,18 @@ def check_mount(test: SoilTest) -> None:
         playback.note(mount={} if record.clipped else asdict(check))
 
     def measure_tones(playback: Playback, record: Record) -> None:
-        if test.estimate.mount and not record.clipped:
-            check = MountCheck.journalled(test.estimate.mount)
-            playback.note(mount=asdict(replace(check, range=record.range, tones=tone_ratios(record, frequencies))))
+        assert test.estimate.mount
+        check = MountCheck.journalled(test.estimate.mount)
+        check = replace(check, range=record.range, tones=tone_ratios(record, frequencies))
+        playback.note(mount={} if set(record.clipped) - {"velocity"} else asdict(check))
 
     velocity = plan.rotation * test.rig.signals.velocity.volts_per_radian(plan.frequency)
     play_check(test, long_sine(plan.frequency, plan.torque), compare_sensors, velocity)
     test.bench.wait(plan.ringing)
     frequencies = _tones(test, plan.frequency)
-    if (wanted := _multisine(test, plan.frequency, frequencies)).amplitude >= least:
-        play_check(test, replace(wanted, amplitude=min(wanted.amplitude, most)), measure_tones)
+    if test.estimate.mount and frequencies:
+        wanted = _multisine(test, plan.frequency, frequencies)
+        play_check(test, replace(wanted, amplitude=min(max(wanted.amplitude, least), most)), measure_tones)
 
 
 def _tones(test: SoilTest, resonance: float) -> list[float]:
