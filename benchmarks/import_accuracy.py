@@ -135,7 +135,8 @@ def main():
             print(f"{outcome}: {kind}, {about}")
     for kind in sorted({kind for kind, *_ in found}):
         print(f"{kind}: {dict(Counter(outcome for own, outcome, _ in found if own == kind))}", file=sys.stderr)
-    print(outcomes := dict(Counter(outcome for _, outcome, _ in found)))
+    outcomes = Counter(outcome for _, outcome, _ in found)
+    print(", ".join(f"{outcomes[name]} {name}" for name in ("right", "flagged", "refused", "wrong")))
     return int("wrong" in outcomes)
 
 

@@ -113,3 +113,8 @@ def test_only_a_steady_loop_is_looked_at_less_than_ten_times_a_second(open_bench
     with play(bench, Excitation("torsion", 0.1, 1, 0.5)) as playback:
         playback.record(SENSORS, watcher)
     assert np.diff([block.end for block in watcher.sights]).max() == pytest.approx(gap, abs=0.021)
+
+
+def test_a_rounded_envelope_never_asks_for_more_than_the_full_amplitude():
+    rounded = Excitation("resonant", 60, 8, 1.0, rise=((0.70711, 0.70711),) * 4)
+    assert abs(rounded.wave(np.linspace(0, rounded.duration, 64 * 8 + 1))).max() == 1

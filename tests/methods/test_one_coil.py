@@ -43,8 +43,16 @@ def test_the_phase_is_not_chased_under_a_regulator_that_hunts():
     assert rows[-1].cycles < 250 and not any(row.flags for row in rows)
 
 
-def test_a_specimen_that_resonates_near_the_mount_is_flagged():
-    assert "base_motion" in rows_of("near-the-mount", SMALL)[0].flag_codes
+def test_a_specimen_that_resonates_on_the_mount_is_flagged():
+    assert "base_motion" in rows_of("on-the-mount", SMALL)[0].flag_codes
+
+
+def test_the_cells_motion_is_taken_out_of_g_and_of_the_torque_constant():
+    # By the closed form, the accelerometer alone would give a G that is 4 % low.
+    problem, rows = trial("near-the-mount", 3, stages=[STAGES[0], SMALL, loops(1e-4)])
+    assert not problem
+    for _, g_error, damping_error in rows:
+        assert abs(g_error) < 0.01 and abs(damping_error) < 0.003
 
 
 @pytest.mark.parametrize(

@@ -119,3 +119,14 @@ def test_the_chains_check_finds_the_same_gain_whatever_the_kind_of_damping(start
         assert covered(rows, soil) and all(abs(row.chain_gain - 0.92) < row.chain_gain_interval for row in rows)
         gains.append([row.chain_gain for row in rows])
     assert gains[0] == pytest.approx(gains[1], abs=0.01)
+
+
+def test_a_later_gain_check_serves_the_first_rows_of_a_series(start):
+    soil = hyperbolic(30, min_damping=0.08)
+    with start(soil=soil, rig=alone(floor="5 um/s", torque_constant="3 %")) as session:
+        rows = session.resonant([1e-6, 4e-6, 1e-5])
+    first = next(event for event in session.run.events() if event.kind == "step_finished")
+    assert [flag.code for flag in first["result"]["flags"]] == ["gain_unchecked"]
+    assert not rows[0].flags and covered(rows, soil)
+    reopened = rcts.open_run(session.folder).results
+    assert [(row.g_mpa, row.damping, row.flags) for row in reopened] == [(r.g_mpa, r.damping, r.flags) for r in rows]

@@ -147,7 +147,7 @@ def _posterior(frequencies: Array, measured: Array, weights: Array) -> Mount:
 
 def _parts(values: Complex) -> Array:
     """The real parts, followed by the imaginary ones."""
-    return np.concatenate([values.real, values.imag], axis=-1, dtype=float)
+    return np.asarray(np.concatenate([values.real, values.imag], axis=-1))
 
 
 class _Tone(NamedTuple):

@@ -107,7 +107,7 @@ class Uncertainty(Section):
     compliance: Share = 0.2
     drive_stiffness: Share = 0.05  # and the transducer's
     base_inertia: Share = 0.1
-    base_motion: Share = 0.01  # the effect of the cell's motion on a check of the torque constant
+    base_motion: Share = 0.01  # the effect of the cell's motion on the torque constant, if it was not measured
     torque_constant: Share = 0.03
     velocity: Share = 0.01
     torque: Share = 0.005

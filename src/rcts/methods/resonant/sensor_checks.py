@@ -75,7 +75,7 @@ def check_mount(test: SoilTest) -> None:
     frequencies = _tones(test, plan.frequency)
     if test.estimate.mount and frequencies:
         wanted = _multisine(test, plan.frequency, frequencies)
-        play_check(test, replace(wanted, amplitude=min(max(wanted.amplitude, least), most)), measure_tones)
+        play_check(test, replace(wanted, amplitude=min(wanted.amplitude, most)), measure_tones)
 
 
 def _tones(test: SoilTest, resonance: float) -> list[float]:
