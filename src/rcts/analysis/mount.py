@@ -162,12 +162,17 @@ def _tone(tone: VoltageRatio, check: MountCheck, column: Column, rig: Rig) -> _T
     times = tone.frequency / check.sensors.frequency
     inertial = -column.moving_inertia * (2 * math.pi * tone.frequency) ** 2
     expected = column.impedance(g, damping, tone.frequency) / inertial
-    soil = 100 * (column.impedance(1.01 * g, damping, tone.frequency) / inertial - expected)
+    # For a change of the complex modulus by G, if that were linear.
+    soil = 100 * (column.impedance(1.01 * g, damping, tone.frequency) / inertial - expected) / complex(1, 2 * damping)
     # The soil's damping may be viscous, and so grow with frequency.
-    of_soil = [_UNKNOWN, 1j * _UNKNOWN, _RATE_EFFECT * math.log(times), 1j * damping * (times - 1)]
+    viscous = column.impedance(g, times * damping, tone.frequency) / inertial - expected
+    of_soil = [_UNKNOWN * soil, 1j * _UNKNOWN * soil, _RATE_EFFECT * math.log(times) * soil, viscous]
+    # Near a heavy specimen's second mode, these changes are far from linear.
+    curvature = abs(viscous - 2j * damping * (times - 1) * soil) / 2
     measured = check.impedance(tone, rig) / inertial
-    shared = [*(measured * _drive_errors(tone.frequency, check, rig)), *(soil * np.array(of_soil))]
-    return _Tone(measured - expected, math.hypot(tone.scatter * abs(expected), _TONE_ERROR), shared)
+    of_drive = measured * _drive_errors(tone.frequency, check, rig)
+    error = math.hypot(tone.scatter * abs(expected), curvature, _TONE_ERROR)
+    return _Tone(measured - expected, error, [*of_drive, *of_soil])
 
 
 def _drive_errors(frequency: float, check: MountCheck, rig: Rig) -> Complex:

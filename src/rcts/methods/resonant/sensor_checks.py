@@ -20,17 +20,15 @@ from ..soil_test import SoilTest
 from .burst import POINTS_A_CYCLE, RANGE_STEP
 from .search import SEARCH_CEILING, SWEEP_RATIO
 
-_SECONDS, _MOST_CYCLES = 4.0, 500
+CHECK_CYCLES = 300
 # The tones are odd harmonics, and the resonance is an even one. So neither they nor the amplifier's distortion are on
 # it, where an error in h would change the strain.
 _TONES, _RESONANCE = np.array([21, 25, 27, 29, 31, 35, 39, 45, 51, 57, 65, 73]), 28
 
 
 def long_sine(frequency: float, torque: float = 0.0) -> Excitation:
-    cycles = min(math.ceil(_SECONDS * frequency), _MOST_CYCLES)
-    return Excitation(
-        "resonant", frequency, cycles, torque, measured_cycles=int((1 - 2 * FADE) * cycles), harmless=True
-    )
+    measured = int((1 - 2 * FADE) * CHECK_CYCLES)
+    return Excitation("resonant", frequency, CHECK_CYCLES, torque, measured_cycles=measured, harmless=True)
 
 
 def play_check(
@@ -93,13 +91,13 @@ def _multisine(test: SoilTest, resonance: float, frequencies: list[float]) -> Ex
     """It turns the head about equally at each frequency."""
     column, curve, sine = test.column, test.estimate.resonant, long_sine(resonance)
     strain = SEARCH_CEILING / (CEILING * OVERSHOOT)
-    count = min(POINTS_A_CYCLE * sine.cycles, drives.most_shape_points(test.bench))
+    count = min(POINTS_A_CYCLE * CHECK_CYCLES, drives.most_shape_points(test.bench))
     place = np.arange(count) / count
     tones = np.exp(2j * np.pi * np.outer(place * sine.duration, frequencies))
     tones[:, np.abs(np.array(frequencies) / resonance - 1) < 2 / _RESONANCE] /= 2  # the nearest are the least certain
     # Of many sets of phases, that with the lowest peak allows the largest tones.
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(frequencies), _MOST_CYCLES)))
-    peaks = np.abs((tones[place * sine.cycles < _RESONANCE] @ phases).real).max(axis=0)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(frequencies), CHECK_CYCLES)))
+    peaks = np.abs((tones[place * CHECK_CYCLES < _RESONANCE] @ phases).real).max(axis=0)
     tones *= phases[:, peaks.argmin()]
     commands = [column.command(curve.modulus(strain), curve.damping(strain), f) for f in frequencies]
     torque = (tones @ commands).real * column.geometry.rotation(strain) / peaks.min()

@@ -15,7 +15,7 @@ from ...estimation.burst_planner import settling_time
 from ...estimation.planner import PROGRESS
 from ..resonant import diagnosis
 from ..resonant.search import SEARCH_CEILING, SWEEP_RATIO
-from ..resonant.sensor_checks import check_mount, long_sine, play_check
+from ..resonant.sensor_checks import CHECK_CYCLES, check_mount, long_sine, play_check
 from ..soil_test import SoilTest
 from ..steps import can_damage
 
@@ -57,7 +57,7 @@ def _measure_constant(test: SoilTest, resonance: float, damping: float, peak: fl
     for times in (low, high) if high > PROGRESS * low else (low,):
         frequency = times * resonance
         # Starting and stopping each ring the column by so many times the steady amplitude, and the two may add.
-        left = math.exp(-2 * math.pi * damping * long_sine(frequency).cycles / times)
+        left = math.exp(-2 * math.pi * damping * CHECK_CYCLES / times)
         # The transient is at the resonant frequency, where the coils' lag attenuates less.
         excited = times * float(abs(column.coils.lag(frequency) / column.coils.lag(resonance)))
         order = abs(column.command(column.modulus_at_resonance(resonance), damping, frequency))
