@@ -250,7 +250,7 @@ def test_a_wrong_torque_constant_is_measured_and_flagged(start, damping):
     (row,) = rcts.reduce(session.folder, rig=rig_with(resonant_drive__torque_constant="0.35 N*m/A")).results
     assert row.flag_codes == ("gain_far_off",)
     assert row.chain_gain == pytest.approx(0.5 / 0.35, rel=0.02)
-    assert row.damping == pytest.approx(damping, abs=0.001)
+    assert row.damping == pytest.approx(section_average(2e-6, 0.025, 0, 80e6, 5e-4, damping)[1], abs=0.0005)
 
 
 def test_intervals_follow_the_stated_uncertainty(start):

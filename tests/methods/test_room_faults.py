@@ -1,5 +1,6 @@
 """Faults in an imperfect room: a real one is named, and a passing symptom is not."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -7,10 +8,12 @@ import pytest
 import campaign
 import rcts
 import rcts.bench.bench
-from common import hyperbolic
+from common import hyperbolic, true_strains
+from rcts.analysis.codes import Code, Flag
 from rcts.methods.resonant import search, step
 from rcts.methods.resonant.search import find_resonance
 from rcts.methods.torsion.watch import torsion_fault
+from rcts.runs.agreement import with_agreement
 from rcts_simulator.faults import Fault
 from rooms import SHORT, alone, right, under_their_ceilings
 
@@ -49,8 +52,7 @@ def test_a_reversed_monitor_is_named_at_a_strain_not_far_above_the_floors(start)
         session.resonant(2e-6)
 
 
-def test_a_response_that_two_sweeps_leave_in_the_noise_is_not_taken_for_a_dead_sensor(tmp_path, monkeypatch):
-    """A slender specimen on a shaking floor."""
+def test_a_response_that_two_sweeps_leave_in_the_noise_is_not_taken_for_a_dead_sensor(start, monkeypatch):
     detected, frequencies = {}, search._frequencies
 
     def noting(test, likelihood, sweep):
@@ -58,8 +60,30 @@ def test_a_response_that_two_sweeps_leave_in_the_noise_is_not_taken_for_a_dead_s
         return frequencies(test, likelihood, sweep)
 
     monkeypatch.setattr(search, "_frequencies", noting)
-    _, ending, problems = campaign.fault_trial(919026, tmp_path, "lost-bytes:bridge@1.7", "ordinary")
-    assert (detected[2], ending, problems) == (False, "finished", [])
+    with start(size="30", soil=hyperbolic(107, 1.2e-3, 0.03), rig=alone(floor="20 um/s", noise=240)) as session:
+        (row,) = session.resonant(1e-5)
+    assert not detected[2] and row.g_mpa == pytest.approx(106, rel=0.05)
+
+
+def test_a_specimen_that_fails_between_the_two_tests_is_named_before_a_larger_step(start):
+    with pytest.raises(rcts.RunFailed, match="failed"), start(soil=hyperbolic(190, 1e-3)) as session:
+        session.resonant([1e-6, 3e-5, 1e-4])
+        column = session._simulator.bench.cell.column
+        column.damage.strength = 0.6
+        column.refresh()
+        session.torsion([1e-4, 3e-4], **SHORT)
+    assert max(strain for _, _, strain in true_strains(session)) < 1.5e-4
+
+
+def test_a_torque_cell_that_reads_low_is_not_taken_for_a_failure(start):
+    with start() as session:
+        session.resonant([1e-6, 3e-5, 1e-4])
+        session._simulator.bench.cell.distortions["torque"] = lambda volts: 0.62 * volts
+        session.torsion(4e-5, **SHORT)
+        bursts = len(true_strains(session))
+        session.torsion(1.2e-4, **SHORT)
+    assert "resonant" in [drive for drive, *_ in true_strains(session)[bursts:]]
+    assert session.run.state == "finished" and "tests_disagree" in session.run.results[-1].flag_codes
 
 
 def test_a_cap_that_slips_a_little_more_in_each_burst_is_not_followed_as_softening(start):
@@ -70,10 +94,13 @@ def test_a_cap_that_slips_a_little_more_in_each_burst_is_not_followed_as_softeni
         session.resonant([4.6e-5, 1e-4])
 
 
-def test_a_failure_between_the_two_tests_is_flagged_though_the_first_loop_is_noisy(tmp_path):
-    campaign.fault_trial(930045, tmp_path, None, "ordinary")
-    loops = [row for row in rcts.open_run(tmp_path / "fault-930045").results if row.kind == "torsion"]
-    assert "poor_signal" in loops[0].flag_codes and all("tests_disagree" in row.flag_codes for row in loops)
+def test_a_failure_between_the_two_tests_is_flagged_though_the_first_loop_is_noisy(start):
+    with start() as session:
+        rows = [*session.resonant([1e-6, 3e-5, 1e-4]), *session.torsion([1e-4, 3e-4], **SHORT)]
+    assert not any(row.flags for row in with_agreement(rows))
+    noisy, larger = (replace(row, g_mpa=row.g_mpa / 3) for row in rows[3:])
+    checked = with_agreement([*rows[:3], replace(noisy, flags=(Flag(Code.POOR_SIGNAL),)), larger])
+    assert all("tests_disagree" in row.flag_codes for row in checked)
 
 
 @pytest.mark.parametrize("floor", ["0 um/s", "8 um/s"], ids=["a clear search", "a noisy search"])

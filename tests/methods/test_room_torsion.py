@@ -1,6 +1,7 @@
 """Torsion in an imperfect room: a coarse actuator, noisy sensors, and soil that creeps and ratchets."""
 
 import dataclasses
+import math
 
 import numpy as np
 import pytest
@@ -92,7 +93,7 @@ def test_a_step_that_follows_one_cut_in_its_first_cycle_is_approached_by_a_probe
     with start() as session:
         with monkeypatch.context() as patch:
             patch.setattr(watch, "OVERSHOOT", 0.75)  # which the probes stay under
-            patch.setattr(watch, "_LEAST_TORQUE_SHARE", 0.0)  # or so early a cut would look like a failure
+            patch.setattr(watch, "_JUMP", math.inf)  # or so early a cut would look like a failure
             (cut,) = session.torsion(1e-4, **SHORT)
         before = len(true_strains(session))
         session.torsion(1.8e-4, **SHORT)

@@ -43,7 +43,7 @@ def measured_play(estimate: SpecimenEstimate) -> tuple[float, float] | None:
             error = math.hypot(trial["scatter"] / trial["given"] / 2, damping_tolerance(damping) / COVERAGE)
             rows.append([damping / error, 2 / (math.pi * loop["amplitude"]) / error])
             excesses.append((point["damping"] - damping) / error)
-    if len(rows) < 3:
+    if len(rows) == 1:
         return None
     weights = np.linalg.pinv(np.array(rows))[1]
     return float(weights @ excesses), COVERAGE * float(np.linalg.norm(weights))

@@ -103,4 +103,6 @@ def _multisine(test: SoilTest, resonance: float, frequencies: list[float]) -> Ex
     torque = (tones @ commands).real * column.geometry.rotation(strain) / peaks.min()
     torque *= np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / FADE, 1)) ** 2
     peak = float(np.abs(torque).max())
-    return replace(sine, amplitude=peak, shape=tuple((torque / peak).tolist()), irregular=True)
+    cycles = math.ceil(max(frequencies) * sine.duration)  # it counts as many as its highest tone has
+    shape = tuple((torque / peak).tolist())
+    return Excitation("resonant", cycles / sine.duration, cycles, peak, shape, irregular=True, harmless=True)

@@ -5,10 +5,13 @@ from dataclasses import replace
 from ...analysis.codes import Code, Flag, has_code
 from ...analysis.flags import OVERSHOOT, TORSION_TOLERANCE
 from ...bench import drives
+from ...bench.errors import Fault
 from ...bench.excitation import Excitation
+from ...estimation.backbone import Point
 from ...estimation.margins import UNDER_THE_LIMIT
 from ...estimation.planner import CEILING, PROGRESS, TORSION_STRIDE, Aim, next_aim
-from ..resonant.search import G0_STRAIN
+from ..resonant.diagnosis import far_softer
+from ..resonant.search import G0_STRAIN, find_resonance
 from ..resonant.step import approach
 from ..soil_test import SoilTest
 from ..steps import REPEATABLE_STRAIN, Outcome, Skipped, can_damage
@@ -49,6 +52,8 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if not test.estimate.loops:
         # The resonant column is the gentler way to learn the start of the curve.
         approach(test, min(target, REPEATABLE_STRAIN))
+    if can_damage(target):
+        _check_not_failed(test)
     while _aim(test, stage, target).probe:
         before = test.estimate.torsion.reach
         try:
@@ -66,6 +71,19 @@ def _step(test: SoilTest, stage: TorsionStage, target: float) -> Outcome:
     if twisted > OVERSHOOT * target and can_damage(twisted):
         outcome.notes.append(Flag(Code.OFFSET_STRAIN, strain=twisted))
     return outcome
+
+
+def _check_not_failed(test: SoilTest) -> None:
+    """First loops that are far softer than resonance mean a failure or a wrong constant. A new search shows which."""
+    estimate, curve = test.estimate, test.estimate.rc_curve
+    if not (estimate.loops and curve.points) or can_damage(test.column.geometry.strain(estimate.widest) / 2):
+        return
+    loop = estimate.torsion.points[-1]
+    expected = Point(loop.strain, curve.modulus(loop.strain), 0.0, scatter=curve.modulus_error(loop.strain) / 2)
+    if far_softer(expected, loop) and not estimate.resonant.points:
+        find_resonance(test)
+        if far_softer(Point(G0_STRAIN, curve.g0, 0.0), now := estimate.resonant.points[0]):
+            raise Fault(Flag(Code.MODULUS_FELL, share=now.g / curve.g0))
 
 
 def _check_room(test: SoilTest, target: float, cycles: int) -> None:
