@@ -80,3 +80,8 @@ def test_the_sensors_own_errors_are_a_gain_check_and_not_a_mount():
 
 def test_sensors_that_disagree_for_no_such_reason_are_reported():
     assert fitted(1e4, 100, 1, accelerometer=1.05)[0].unexplained == pytest.approx(0.05, abs=0.01)
+
+
+@pytest.mark.parametrize("coils", [1e-6, 1e6], ids=["a dead monitor", "dead proximitors"])
+def test_tones_from_a_sensor_that_has_just_failed_are_not_used(coils):
+    assert fitted(1e4, 100, 1, coils=coils)[0] is None

@@ -74,7 +74,8 @@ def tone_ratios(record: Record, frequencies: Sequence[float]) -> tuple[VoltageRa
         volts = record.signal(name)[inside]
         fit = np.linalg.solve(basis.T @ basis, basis.T @ volts)
         real, imaginary = fit[:-2].reshape(2, -1)
-        amplitudes.append((real + 1j * imaginary) * np.exp(2j * np.pi * np.array(frequencies) * record.delay(name)))
+        amplitude = np.where(real == 0, 1e-30, real + 1j * imaginary)  # a dead sensor gives exactly 0
+        amplitudes.append(amplitude * np.exp(2j * np.pi * np.array(frequencies) * record.delay(name)))
         density = Spectrum.of(volts - basis @ fit, record.interval, _NOISE_BAND).at(np.array(frequencies))
         variances.append(density / (len(volts) * record.interval) / np.abs(amplitudes[-1]) ** 2)
     ratios, scatters = (amplitudes[0] / amplitudes[1]).tolist(), np.sqrt(variances[0] + variances[1]).tolist()

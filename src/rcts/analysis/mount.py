@@ -18,7 +18,7 @@ from .base_motion import MountCheck, VoltageRatio
 from .column import Column
 from .gain_check import NEAREST_MODE, GainCheck
 from .motion import Complex
-from .noise import CONTRADICTION, COVERAGE
+from .noise import CONTRADICTION, COVERAGE, SIGNIFICANT
 from .record import Array
 
 # The candidates, and their log-normal priors: each a median and the factor of one standard deviation.
@@ -90,18 +90,19 @@ def _response(ratio: Any, damping: Any) -> Any:
 
 
 def mount_of(step: Mapping[str, Any], column: Column, rig: Rig) -> Mount | None:
-    """From a step's facts. None if the cell's motion was not measured."""
+    """From a step's facts. None if the cell's motion was not measured, or a sensor failed while it was."""
     if not step.get("mount"):
         return None
     check = MountCheck.journalled(step["mount"])
     ratio = check.rotation_ratio(rig)
-    return _fit(check, ratio, column, rig) if check.tones and abs(ratio - 1) < _FAULTY else None
+    # No mount doubles the head's inertia. Such a tone is from a failed sensor, or has met another mode.
+    tones = [tone for each in check.tones if abs((tone := _tone(each, check, column, rig)).excess) < 1]
+    return _fit(check, ratio, tones, rig) if tones and abs(ratio - 1) < _FAULTY else None
 
 
-def _fit(check: MountCheck, ratio: complex, column: Column, rig: Rig) -> Mount:
+def _fit(check: MountCheck, ratio: complex, tones: list["_Tone"], rig: Rig) -> Mount | None:
     """`ratio` is m by the two sensors. Each tone gives m too, but with errors that all tones share."""
-    frequencies = np.array([*(tone.frequency for tone in check.tones), check.sensors.frequency])
-    tones = [_tone(tone, check, column, rig) for tone in check.tones]
+    frequencies = np.array([*(tone.frequency for tone in tones), check.sensors.frequency])
     measured = _parts(np.array([*(tone.excess for tone in tones), ratio - 1]))
     shared = _parts(np.array([*(tone.shared_errors for tone in tones), np.zeros(len(tones[0].shared_errors))]).T)
     of_gain, of_phase = _sensor_errors(check, rig)
@@ -113,10 +114,14 @@ def _fit(check: MountCheck, ratio: complex, column: Column, rig: Rig) -> Mount:
     drive = _drive_errors(check.sensors.frequency, check, rig)
     effect = drive @ shared[: len(drive)]
     excesses = np.array([mount.samples(frequency) - 1 for frequency in frequencies]).T
-    error = (measured - _parts(excesses)) @ weights @ effect
+    residuals = measured - _parts(excesses)
+    misfit = math.sqrt(float(np.mean((residuals @ weights) * residuals)))  # noise alone gives about 1
+    if not misfit < SIGNIFICANT:
+        return None
+    error = residuals @ weights @ effect
     chain = Correction.of((1 - error) * ratio / (1 + excesses[:, -1]), model_error=0.0)
     gain_error, phase_error = (
-        COVERAGE * math.sqrt(prior @ prior - seen @ weights @ seen + check.sensors.scatter**2)
+        COVERAGE * max(misfit, 1) * math.sqrt(prior @ prior - seen @ weights @ seen + check.sensors.scatter**2)
         for prior, seen in ((drive.real, effect.real), (drive.imag, effect.imag))
     )
     errors = math.hypot(gain_error, chain.real_error), math.hypot(phase_error, chain.imaginary_error)
@@ -151,6 +156,7 @@ def _parts(values: Complex) -> Array:
 
 
 class _Tone(NamedTuple):
+    frequency: float
     excess: complex  # m − 1
     error: float  # the standard error from its noise
     shared_errors: list[complex]  # what one standard error in each unknown of the drive and the soil adds to it
@@ -172,7 +178,7 @@ def _tone(tone: VoltageRatio, check: MountCheck, column: Column, rig: Rig) -> _T
     measured = check.impedance(tone, rig) / inertial
     of_drive = measured * _drive_errors(tone.frequency, check, rig)
     error = math.hypot(tone.scatter * abs(expected), curvature, _TONE_ERROR)
-    return _Tone(measured - expected, error, [*of_drive, *of_soil])
+    return _Tone(tone.frequency, measured - expected, error, [*of_drive, *of_soil])
 
 
 def _drive_errors(frequency: float, check: MountCheck, rig: Rig) -> Complex:
@@ -181,10 +187,10 @@ def _drive_errors(frequency: float, check: MountCheck, rig: Rig) -> Complex:
     return np.array([_UNKNOWN, 1j * _UNKNOWN * frequency / check.sensors.frequency, lag**2, 1j * lag**3])
 
 
-def _sensor_errors(check: MountCheck, rig: Rig) -> Array:
+def _sensor_errors(check: MountCheck, rig: Rig) -> tuple[float, float]:
     """The standard errors of the real and the imaginary part of the sensors' ratio."""
     stated, omega = rig.uncertainty, 2 * math.pi * check.sensors.frequency
     modes = 2 * check.damping * stated.other_modes / (1 - NEAREST_MODE**2)
     gain = math.hypot(stated.velocity, stated.rotation, rig.recorder_gain)
     phase = math.hypot(stated.sensor_phase, omega * stated.skew, modes)
-    return np.hypot(np.array([gain, phase]) / COVERAGE, check.sensors.scatter)
+    return math.hypot(gain / COVERAGE, check.sensors.scatter), math.hypot(phase / COVERAGE, check.sensors.scatter)
