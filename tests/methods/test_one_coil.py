@@ -61,3 +61,9 @@ def test_the_cells_motion_is_taken_out_of_g_and_of_the_torque_constant():
 def test_the_torque_constant_is_weighed_truly(name, strains, gain):
     last = rows_of(name, loops(*strains))[-1]
     assert last.chain_gain == pytest.approx(gain, abs=0.007)
+
+
+def test_rows_are_flagged_if_faulty_proximitors_hide_the_cells_motion(start):
+    with start(rig="stokoe", faults=["reversed-sensor:rotation@0"]) as session:
+        (row,) = session.resonant(2e-6)
+    assert row.flag_codes == ("base_motion",)

@@ -156,7 +156,7 @@ def finish_step(test: SoilTest, outcome: Outcome) -> StepResult:
         }
     )
     data |= method_of(history.step.started["kind"]).facts(test, outcome)
-    if test.estimate.mount:
+    if test.estimate.mount is not None:
         data["mount"] = test.estimate.mount
     if test.estimate.range_error:
         data["range_error"] = round(test.estimate.range_error, 4)

@@ -88,6 +88,8 @@ def reduce_resonant_step(stored: StoredStep) -> Measurement:
         point, budget = replace(point, g=both.g, damping=both.damping), both.budget
     findings = flags.resonant_findings(raw, record, step["target"], g0)
     findings += flags.precision_findings(budget, point.damping, flags.RESONANT_G)
+    if "mount" in step and mount.gain_check is None:  # its check failed
+        findings.flags.append(Flag(Code.BASE_MOTION))
     disagreed = step.get("disagreed", False)
     findings += flags.gain_findings(point, used, checks, budget, disagreed=disagreed, by_base=by_base) + damping_checks
     for terms, found in (

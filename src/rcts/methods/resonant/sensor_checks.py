@@ -31,16 +31,13 @@ def long_sine(frequency: float, torque: float = 0.0) -> Excitation:
     return Excitation("resonant", frequency, CHECK_CYCLES, torque, measured_cycles=measured, harmless=True)
 
 
-def play_check(
-    test: SoilTest, wanted: Excitation, evaluate: Callable[[Playback, Record], None], velocity: float = math.inf
-) -> None:
-    """`velocity` is the most volts that are expected of that sensor."""
+def play_check(test: SoilTest, wanted: Excitation, evaluate: Callable[[Playback, Record], None]) -> None:
     with play(test.bench, wanted) as playback:
         given = playback.excitation
         monitor = given.amplitude / test.rig.resonant_drive.torque_per_monitor_volt(given.range)
         peaks = {
             "current": RANGE_STEP * monitor + drives.monitor_at_rest(test.bench, given.range, 0.0),
-            "velocity": RANGE_STEP * (velocity + test.bench.drive_state.at_rest.get("velocity", math.inf)),
+            "velocity": math.inf,
             "rotation": math.inf,
         }
         points = MOST_POINTS if wanted.shape else MOST_POINTS // 2
@@ -67,8 +64,7 @@ def check_mount(test: SoilTest) -> None:
         check = replace(check, range=record.range, tones=tone_ratios(record, frequencies))
         playback.note(mount={} if set(record.clipped) - {"velocity"} else asdict(check))
 
-    velocity = plan.rotation * test.rig.signals.velocity.volts_per_radian(plan.frequency)
-    play_check(test, long_sine(plan.frequency, plan.torque), compare_sensors, velocity)
+    play_check(test, long_sine(plan.frequency, plan.torque), compare_sensors)
     test.bench.wait(plan.ringing)
     frequencies = _tones(test, plan.frequency)
     if test.estimate.mount and frequencies:
