@@ -150,3 +150,13 @@ def test_a_stuck_torque_cell_is_found_by_the_probes_even_if_it_is_noisy(start):
         strike_at(session, "stuck-sensor", "torque", 0.5)
         session.torsion([1e-4, 2e-4])
     assert {row.kind for row in session.run.results} == {"resonant"}
+
+
+def test_a_failure_that_leaves_the_drive_far_above_resonance_is_not_taken_for_a_reversed_sensor(start):
+    soil, rig = hyperbolic(180, min_damping=0.005), alone(sensor_phase="-3 deg")
+    with pytest.raises(rcts.RunFailed, match="failed"), start(soil=soil, rig=rig) as session:
+        session.resonant([2e-6, 4e-6])
+        column = session._simulator.bench.cell.column
+        column.damage.strength = 0.4
+        column.refresh()
+        session.resonant(8e-6)

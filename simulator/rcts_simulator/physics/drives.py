@@ -16,7 +16,7 @@ _SETTLES = (1e-4, 2e-3)  # the strains between which a specimen settles
 _NEARLY_A_SINE = 0.1  # of its amplitude, rms
 _SHAPE_POINTS = 8000  # that are kept of any other wave
 _LAST_POINTS = 2000
-_FADED = 0.1  # of its peak
+_FADED = 0.04  # of its peak, in its last hundredth
 
 
 @dataclass
@@ -42,9 +42,9 @@ class Excitation:
         """The frequency at which it mostly moves."""
         if self.shape is None:
             return self.frequency
-        last = np.array(self.shape[-_LAST_POINTS:])
+        last, end = np.array(self.shape[-_LAST_POINTS:]), self.shape[-math.ceil(len(self.shape) / 100) :]
         # For a burst that rises and holds, and does not fade out, it is that of the last whole cycle.
-        if self.drive == "resonant" and np.abs(last).max() > _FADED * max(self.shape):
+        if self.drive == "resonant" and np.abs(end).max() > _FADED * max(self.shape):
             before = np.flatnonzero((last[:-1] < 0) & (last[1:] >= 0))[-2:]
             if len(before) == 2:
                 first, second = before + last[before] / (last[before] - last[before + 1])

@@ -97,11 +97,13 @@ def check_resonant(
     if not again and point.glitch > flags.LARGEST_JUMP and abs(point.phase - math.pi / 2) < flags.LARGEST_PHASE_ERROR:
         raise SuspectedFault(Code.SIGNAL_BROKE_OFF)
     negative = point.damping + SIGNIFICANT * point.damping_std_error < -LEAST_DAMPING and point.phase < 0
-    if negative and point.rotation * -math.sin(point.phase) > COVERAGE * ambient:
+    # Far above resonance the lag is nearly 180°, and the least error of phase looks like a reversal.
+    too_soft = point.g + noise_margin < expected_g / _MODULUS_RATIO
+    if negative and not too_soft and point.rotation * -math.sin(point.phase) > COVERAGE * ambient:
         raise SuspectedFault(Code.MOTION_REVERSED)
     if not twisted and point.distortion > 2 * flags.velocity_distortion(point, curve.g0):
         raise SuspectedFault(Code.HARMONICS, share=point.distortion)
-    if point.g + noise_margin < expected_g / _MODULUS_RATIO:
+    if too_soft:
         raise SuspectedFault(
             Code.MODULUS_TOO_LOW, share=point.g / expected_g, expected="what the earlier points predict"
         )
