@@ -200,7 +200,7 @@ class Routines:
             rings = sorted(rings, key=lambda ring: ring.frequency)[: max(len(rings) // 3, 3)]
         if len(rings) < 2:
             raise RunFailed(
-                "The rotation sensor cannot follow these bars. Use a thinner one, or raise bridge.max_rate."
+                "The rotation sensor cannot follow these bars. Use a thinner bar, or raise bridge.max_rate."
             )
         ratios = [self._rings.absolute_rotation(ring) / self._rings.relative_rotation(ring) for ring in rings]
         ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation, _FLATNESS)

@@ -290,8 +290,8 @@ class Rig(Section):
                     )
         for name, signal in self.signals:
             if signal and (signal.recorder == "card") != self.on_card:
-                mend = 'should be "card", which then' if self.on_card else "can be a card only if that"
-                raise KeyProblem(f"signals.{name}.recorder", f"{mend} plays the bursts, with no generator")
+                mend = 'set it to "card"' if self.on_card else "name another recorder, or remove [generator]"
+                raise KeyProblem(f"signals.{name}.recorder", f"a card records every signal, or none; {mend}")
         for key, drive in (("resonant_drive", self.resonant_drive), ("torsion_drive", self.torsion_drive)):
             if drive and not self.on_card and drive.channel not in (1, 2):
                 raise KeyProblem(f"{key}.channel", "should be 1 or 2 on a generator")

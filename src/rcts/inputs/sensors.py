@@ -214,7 +214,7 @@ class Signals(Section):
     @model_validator(mode="after")
     def _one_to_a_channel(self) -> Self:
         if self.torque and self.torque.recorder != self.rotation.recorder:
-            raise KeyProblem("rotation.recorder", "must be the torque's, since their phases are compared")
+            raise KeyProblem("rotation.recorder", "differs from torque.recorder; use one recorder for both")
         used: dict[tuple[str, int], str] = {}
         for name, signal in self:
             for channel in signal.channels if signal else ():

@@ -52,7 +52,7 @@ class Inputs:
             raise InputError(f"{new.rig.origin}: simulated: was {was} for this run, and must stay so")
         for drive in ("resonant", "torsion"):
             if lost := self.rig.drive(drive).gains.keys() - new.rig.drive(drive).gains.keys():
-                raise InputError(f'{new.rig.origin}: {drive}_drive.ranges: keep the range "{min(lost)}"')
+                raise InputError(f'{new.rig.origin}: {drive}_drive.ranges: the run has "{min(lost)}"; put it back')
         return new
 
 
