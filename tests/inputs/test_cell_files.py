@@ -17,7 +17,11 @@ CARD_CELL = {"recorder": "card", "channel": 7, "full_scale": "2 N*m", "output": 
         ("stokoe", {"signals__rotation__zero": "-10 V"}, "signals.rotation.zero: lets the proximitors reach 17.87 V"),
         ("stokoe", {"signals__rotation__second_channel": 2}, "rotation.channel: is also the channel of rotation"),
         ("stokoe", {"signals__rotation__radius": None}, "signals.rotation.radius: is missing"),
-        ("stokoe", {"signals__velocity__recorder": "oscilloscope"}, 'signals.velocity.recorder: should be "card"'),
+        (
+            "stokoe",
+            {"signals__velocity__recorder": "oscilloscope"},
+            "signals.velocity.recorder: a card records every signal",
+        ),
         ("stokoe", {"signals__velocity__iepe": True}, "signals.velocity.coupling: is needed with iepe"),
         ("stokoe", {"signals__torque": CARD_CELL}, 'signals.torque.position: should be "base"'),
         (
