@@ -160,3 +160,10 @@ def test_a_failure_that_leaves_the_drive_far_above_resonance_is_not_taken_for_a_
         column.damage.strength = 0.4
         column.refresh()
         session.resonant(8e-6)
+
+
+@pytest.mark.parametrize(("torque", "stuck"), [(0.002, False), (0.3, True)])
+def test_a_still_rotation_is_no_fault_where_backlash_has_taken_the_torque(torque, stuck):
+    noise = {"torque_std_error": 0.001, "rotation_std_error": 1e-6, "noise": 0.4}
+    loop = SimpleNamespace(torque=torque, rotation=0, phase=0.1, retreat=0, flatness=0.2, torque_at_peak=0.04, **noise)
+    assert (torsion_fault([loop, loop], SimpleNamespace(clipped=())) is not None) == stuck

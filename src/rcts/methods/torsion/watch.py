@@ -274,7 +274,7 @@ def torsion_fault(loops: Sequence[Loop], record: Record, *, fine: bool = False) 
         for loop in last
     ):
         return Fault(Flag(Code.FLAT_TOPS, signal="torque", sensor="torque cell"))
-    if not fine and all(loop.flatness > _FAULT_OVER_FLAG * flags.FLATNESS for loop in last):
+    if above_noise and not fine and all(loop.flatness > _FAULT_OVER_FLAG * flags.FLATNESS for loop in last):
         return Fault(Flag(Code.FLAT_TOPS, signal="rotation", sensor="rotation sensor"))
     return None
 
