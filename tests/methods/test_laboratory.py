@@ -135,9 +135,9 @@ def test_a_worn_soil_recovers(start):
 @pytest.mark.parametrize("seed", [21, 22, 23])
 def test_a_random_case_finishes_and_tells_the_truth(seed):
     trial = laboratory.trial(seed, "ordinary")
-    assert (trial["state"], len(trial["steps"])) == ("finished", 14)
-    assert all(step["row"].flags or laboratory.miss(step) < 3 for step in trial["steps"])
-    assert max(trial["cost"]["peaks"]) <= 1
+    assert (trial["finished"], len(trial["rows"])) == (True, 14)
+    assert all(row["flags"] or row["miss"] < 3 for row in trial["rows"])
+    assert max(trial["peaks"]) <= 1
 
 
 @pytest.mark.parametrize("name", files.rig_names())
