@@ -109,3 +109,11 @@ def test_a_burst_is_shortened_to_the_budget_or_not_made():
 def test_a_hold_is_as_long_as_the_noise_needs():
     assert 100 < bursts.hold_needed(lambda cycles: math.sqrt(100 / cycles), 1000) <= 122
     assert bursts.hold_needed(lambda cycles: math.sqrt(100 / cycles), 50) is None
+
+
+def test_ringing_is_waited_out_until_it_is_a_fifth_of_the_floors_motion():
+    curve = soil(0.01, 0.1)[1]
+    frequency = bursts.steady(COLUMN, curve, 1e-6)[0]
+    damping = 0.01 + COLUMN.apparatus.dashpot(frequency) / (4 * math.pi * frequency * COLUMN.moving_inertia)
+    seconds = bursts.time_to_ambient(COLUMN, curve, 1e-4, frequency, ambient=1e-6)
+    assert 1e-7 < 1e-4 * math.exp(-2 * math.pi * frequency * damping * seconds) <= 2e-7

@@ -74,6 +74,18 @@ def test_a_generator_without_arbitrary_waveforms_keeps_to_the_budget(start, monk
     assert all(strain <= max(1.2 * target, 5e-6) for _, target, strain in true_strains(session))
 
 
+def test_no_time_is_spent_on_a_rest_or_a_probe_that_the_floor_makes_pointless(start):
+    def bursts_on(floor):
+        with start(soil=hyperbolic(20, min_damping=0.005), rig=alone(floor=floor), out=floor.split()[0]) as session:
+            session.resonant([1e-6, 2.5e-6, 6e-6, 1.5e-5, 3e-5])
+        return list(fired_bursts(session).values())
+
+    still, shaking = bursts_on("0 um/s"), bursts_on("60 um/s")
+    pauses = [bursts[-1][1].start - bursts[-2][1].end for bursts in (still, shaking)]
+    assert pauses[1] < 0.8 * pauses[0]
+    assert sum(target == 2.5e-6 for target, _ in shaking) == 1
+
+
 def test_a_dwell_that_cannot_succeed_is_short_and_says_what_the_room_allows(start):
     with start(soil=hyperbolic(20), rig=alone(floor="60 um/s", pump="24 Hz")) as session:
         (row,) = session.resonant(1e-6)

@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from ..analysis.column import Column
 from ..analysis.hum import ORDERS
+from ..analysis.noise import COVERAGE, SIGNIFICANT
 from ..analysis.record import MOST_CYCLES, RISE_POINTS, Rise
 from ..analysis.resonant import ResonantPoint
 from .backbone import Backbone
@@ -129,6 +130,12 @@ def plain_sine(column: Column, curve: Backbone, strain: float, hold: int, most_c
 def _ringing(column: Column, curve: Backbone, strain: float, frequency: float) -> float:
     rate = decay_rate(column, curve.g0, curve.damping(curve.least_strain), frequency, driven=False)
     return min(math.log(3 + strain / _STILL) / (rate * frequency), _LONGEST_RINGING)
+
+
+def time_to_ambient(column: Column, curve: Backbone, strain: float, frequency: float, ambient: float) -> float:
+    """For ringing to be lost in the rms strain that the floor gives, at the least damping that the curve allows."""
+    rate = decay_rate(column, curve.g0, curve.damping(curve.least_strain, -COVERAGE), frequency, driven=False)
+    return math.log(3 + strain / max(ambient / SIGNIFICANT, _STILL)) / (rate * frequency)
 
 
 def settling_time(frequency: float, damping: float) -> float:

@@ -20,8 +20,10 @@ from ...bench.errors import Fault
 from ...bench.excitation import FEWEST_POINTS, LATENCY, LEAD, RELAY_SETTLING, Capture, Excitation
 from ...bench.playback import Playback, play
 from ...estimation.backbone import Point
-from ...estimation.burst_planner import HUM_DWELL, BurstPlan, decay_rate, shortened
+from ...estimation.burst_planner import HUM_DWELL, BurstPlan, decay_rate, shortened, time_to_ambient
 from ...estimation.margins import FAR_OVER
+from ...estimation.planner import PROGRESS
+from .. import soil_test
 from ..soil_test import SoilTest
 from . import diagnosis
 from .reduction import stored_check
@@ -65,7 +67,7 @@ def fire(
         if symptom:
             symptoms.append(symptom)
             test.bench.emit("warning", message=f"A burst is repeated, because {symptom}.")
-        test.bench.wait(plan.ringing)
+        test.bench.wait(_pause(test, plan, point))
         if not record.clipped and not symptom:
             return point
         for name in record.clipped:
@@ -75,6 +77,17 @@ def fire(
     seen = "; ".join(dict.fromkeys(symptoms))
     likely = " ".join(dict.fromkeys(symptom.definition.advice for symptom in symptoms))
     raise Fault(Flag(Code.NO_GOOD_BURST, tries=MOST_TRIES, seen=seen, cause=likely))
+
+
+def _pause(test: SoilTest, plan: BurstPlan, point: ResonantPoint) -> float:
+    """After a burst. A column on a shaking floor never comes to rest, so it is not waited for."""
+    if not plan.strain:
+        return plan.ringing  # a search does not know the damping
+    column, frequency = test.column, plan.frequency
+    speed = soil_test.room(test).floor(frequency / PROGRESS, frequency * PROGRESS)
+    ambient = column.geometry.strain(speed / (2 * math.pi * frequency * test.rig.signals.velocity.radius))
+    strain = max(point.strain, plan.strain)
+    return min(plan.ringing, time_to_ambient(column, test.estimate.resonant, strain, frequency, ambient))
 
 
 def _excitation(plan: BurstPlan) -> Excitation:

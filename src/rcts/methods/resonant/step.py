@@ -44,9 +44,8 @@ def approach(test: SoilTest, target: float) -> None:
         find_resonance(test)
     for tried in range(MOST_TRIES):
         aim, hold = _aim(test, _within_reach(test, target)[0], target)
-        if not tried and _is_dwell(hold) and COVERAGE * _phase_error(test, aim.strain) > flags.LARGEST_PHASE_ERROR:
-            # A dwell is slow, so resonance is first located at the largest strain that is as harmless as the search.
-            aim = _aim(test, max(target, SEARCH_CEILING) / 2, target)[0]
+        if not tried and (locating := _before_a_dwell(test, aim, hold, target)):
+            aim = locating
         elif not aim.probe:
             return
         # A long probe must not stray over the linear strain.
@@ -58,6 +57,16 @@ def approach(test: SoilTest, target: float) -> None:
         if (plan := _plan(test, strain, _hold(test, strain, probing=True), reserve=RISE + HOLD)) is None:
             return
         _burst(test, plan, strain)
+
+
+def _before_a_dwell(test: SoilTest, aim: Aim, hold: int, target: float) -> Aim | None:
+    """A dwell is slow, so resonance is first located at the largest strain that is as harmless as the search."""
+    if not _is_dwell(hold) or COVERAGE * _phase_error(test, aim.strain) <= flags.LARGEST_PHASE_ERROR:
+        return None
+    probe = _aim(test, max(target, SEARCH_CEILING) / 2, target)[0]
+    # A probe that is no stronger and no shorter than the dwell would only repeat it.
+    gains = probe.strain > PROGRESS * aim.strain or PROGRESS * _hold(test, probe.strain, probing=True) < hold
+    return probe if gains else None
 
 
 def resonant_step(test: SoilTest, target: float, search: str) -> Outcome:
