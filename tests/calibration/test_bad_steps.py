@@ -51,6 +51,17 @@ def test_a_bar_that_rings_at_the_mains_frequency_is_found(lab):
     assert result.residuals[:2] == pytest.approx([0, 0], abs=0.005)
 
 
+def test_a_mount_that_resonates_beyond_the_fastest_bar_is_not_taken_for_the_apparatus(lab):
+    # The 20 mm bar vibrates at up to 175 Hz. The simulated dashpot falls from 0.002 to 0.001 N·m·s/rad.
+    (lab / "kit.toml").write_text(KIT + BAR.format(20, 26) + BAR.format(7, 26))
+    mount = {"base_inertia": "2 kg*m2", "base_frequency": "200 Hz"}
+    (lab / "rig.toml").write_text(files.to_toml(rig_with("stokoe", imperfections=mount)))
+    damping, reference = rcts.calibrate(lab / "rig.toml", ["damping", "reference"])
+    table = rcts.load_rig(lab / "rig.toml").apparatus.damping
+    assert damping.ok and reference.ok and table[-1].frequency > 170
+    assert all(0.001 < point.damping < 0.002 for point in table), table
+
+
 def test_a_failed_reference_stays_with_the_rig_until_one_passes(lab):
     rig = lab / "rig.toml"
     (lab / "kit.toml").write_text(KIT + BAR.format(12, 26))

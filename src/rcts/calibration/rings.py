@@ -13,6 +13,7 @@ from . import fits
 from .ringing import Ring
 from .steps import Key, Steps
 
+FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
 _DAMPING_RATIO = 4  # times the usual dashpot
 _LEAST_LOSS = 0.001  # the damping ratio below which that does not matter
 _PEAK = 1.3  # times the least dashpot on either side
@@ -56,6 +57,14 @@ class Rings:
             if dashpots[index] <= _PEAK * max(abs(below), abs(above)) and not self._is_overdamped(ring, rings):
                 kept.append(ring)
         return kept
+
+    def dashpots_without_mount(self, rings: list[Ring]) -> Array:
+        """For rings of rising frequency. Where the cell is seen to move, any rise of the dashpot is its mount's."""
+        dashpots = np.array([self.dashpot(ring) for ring in rings])
+        for index, ring in enumerate(rings):
+            if index and abs(self.twist(ring) - 1) > FLATNESS:
+                dashpots[index] = min(dashpots[index], dashpots[index - 1])
+        return dashpots
 
     def fit_inertia(self, rings: list[Ring]) -> tuple[Array, Array, Array]:
         """For each bar, JA + added = K/ω². That needs neither the bar's modulus nor any sensor's gain."""

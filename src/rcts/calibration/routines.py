@@ -12,7 +12,7 @@ from ..errors import RunFailed
 from ..inputs.kit import Kit
 from ..inputs.sensors import Proximitors
 from . import attachments, fits
-from .rings import Rings, key_of
+from .rings import FLATNESS, Rings, key_of
 from .standards import STANDARDS
 from .steps import LARGE_SHARES, SHARES, SLOW, Steps
 
@@ -20,7 +20,6 @@ REFERENCE_TOLERANCE = 0.03  # a bar's modulus and diameter are seldom known bett
 _REFERENCE_DAMPING, _MOUNT_TOLERANCE = 0.001, 0.3  # the tolerance on its damping; and on what the mount adds to that
 _MODULUS, _DIAMETER, _LENGTH = 0.03, 5e-6, 2e-4  # how well they are known: as a share, and in m
 _NEGLIGIBLE_DAMPING, _TOLERABLE_DAMPING = 1e-3, 3e-3  # of critical; the second is the tolerance on h
-_FLATNESS = 0.002  # of the sensors' gains, across the bars' frequencies
 _MOST_SLOPE_ERROR = 0.01  # the uncertainty in a sensor's slope above which its readings are repeated
 _LEAST_SKEW = 2e-5  # s; the least uncertainty claimed, since a fit cannot show errors common to all loops
 _MOST_SKEW = 0.02  # s
@@ -115,7 +114,7 @@ class Routines:
             for n, error in enumerate([*[_MODULUS] * len(moduli), rig.uncertainty.inertia or 1e-6])
         ]
         values = [0.0] * len(rows)
-        rings, flatness = self._rings.sound(), _FLATNESS * isinstance(rig.signals.rotation, Proximitors)
+        rings, flatness = self._rings.sound(), FLATNESS * isinstance(rig.signals.rotation, Proximitors)
         for bar in bars:
             seen = np.mean([self._rings.series(ring) for ring in rings if ring.bar is bar])
             error = math.hypot(4 * _DIAMETER / bar.diameter, _LENGTH / bar.height, flatness)
@@ -151,7 +150,7 @@ class Routines:
         basis = np.array([[1, -compliance * ring.omega**2] for ring in rings])
         fit, widths, residuals = fits.regress(basis, shares)
         inertia = max(float(fit[1] / fit[0]), 0.0)
-        width = math.hypot(widths[1], _FLATNESS / np.ptp(basis[:, 1]))
+        width = math.hypot(widths[1], FLATNESS / np.ptp(basis[:, 1]))
         share = min(math.hypot(width / (abs(fit[1]) or 1e-30), rig.uncertainty.drive_stiffness), 1)
         ok = abs(fit[0] - 1) < REFERENCE_TOLERANCE
         summary = f"base inertia {inertia:.3g} kg·m² ± {share:.0%}; "
@@ -162,7 +161,7 @@ class Routines:
     def damping(self) -> Calibration:
         """From each free decay, less the bar's own. The residuals are from a smooth curve through them."""
         rings = self._rings.without_mount_resonance()
-        dashpots = np.array([self._rings.dashpot(ring) for ring in rings])
+        dashpots = self._rings.dashpots_without_mount(rings)
         critical = np.array([2 * self._rings.inertia(ring) * ring.omega for ring in rings])
         if (dashpots / critical).min() < -_NEGLIGIBLE_DAMPING:
             raise RunFailed(
@@ -175,9 +174,9 @@ class Routines:
         residuals = fits.regress(np.vander(logs, 3 if len(rings) > 5 else 2), dashpots)[2] / dashpots
         share = math.hypot(2 * residuals.std(), float(np.median(own / dashpots)))
         points = {f"{r.frequency:.4g} Hz": f"{c:.4g} N*m*s/rad" for r, c in zip(rings, dashpots, strict=True)}
-        # If the reference bar was left out, its check must allow for what the mount adds to it.
+        # The reference bar's check must allow for what the mount adds to it.
         reference, added = self._rings.one(self._kit.bars[0]), None
-        if reference not in rings:
+        if reference not in rings or dashpots[rings.index(reference)] < self._rings.dashpot(reference):
             excess = self._rings.dashpot(reference) - np.interp(math.log(reference.frequency), logs, dashpots)
             added = f"{excess / (2 * self._rings.inertia(reference) * reference.omega):.3g}"
         return Calibration(
@@ -203,7 +202,7 @@ class Routines:
                 "The rotation sensor cannot follow these bars. Use a thinner bar, or raise bridge.max_rate."
             )
         ratios = [self._rings.absolute_rotation(ring) / self._rings.relative_rotation(ring) for ring in rings]
-        ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation, _FLATNESS)
+        ratio, share, residuals = _mean(ratios, rig.uncertainty.rotation, FLATNESS)
         gain = float(f"{rig.signals.velocity.gain * ratio:.5g}")
         summary = f"velocity sensor's gain {gain:g} ± {share:.1%}"
         return Calibration(
@@ -219,7 +218,7 @@ class Routines:
             impulse = self._rings.inertia(ring) * ring.omega * rotation
             ratios.append(impulse / (ring.tap_impulse * rig.resonant_drive.torque_per_monitor_volt(ring.tap_range)))
         # The floor can move a thin bar nearly as far as a gentle tap does.
-        errors = [math.hypot(ring.tap_noise / ring.tap_velocity, _FLATNESS) for ring in rings]
+        errors = [math.hypot(ring.tap_noise / ring.tap_velocity, FLATNESS) for ring in rings]
         ratio, share, residuals = _mean(ratios, rig.uncertainty.velocity, rig.uncertainty.inertia, errors=errors)
         constant = rig.resonant_drive.torque_constant * ratio
         values = {"resonant_drive.torque_constant": f"{constant:.5g} N*m/A"}
