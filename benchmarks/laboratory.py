@@ -1,7 +1,7 @@
 """Seeded random soils and rigs in an imperfect laboratory: who finishes, what is flagged, and how true the rest is.
 
 python benchmarks/laboratory.py [--laboratory ordinary] [--cases 200] [--seed 1] [--rig stokoe] [--hunting]
-    [--against COMMIT [--compared 50]] [--shipped]
+    [--against COMMIT] [--shipped]
 """
 
 import argparse
@@ -79,7 +79,6 @@ def main():
     parser.add_argument("--cases", type=int, default=200)
     parser.add_argument("--hunting", action="store_true", help="a resonant series under a regulator that hunts")
     parser.add_argument("--against", help="a commit in which to run the same cases")
-    parser.add_argument("--compared", type=int, help="how many of the cases to run in that commit; by default all")
     parser.add_argument("--shipped", action="store_true")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rig", default="keysight")
@@ -92,9 +91,7 @@ def main():
         if given.shipped:
             report_shipped(pool, seeds, rooms)
     if given.against:
-        if given.compared:
-            scores.report(f"This commit, first {given.compared}", trials[: given.compared])
-        report_against(given.against, cases[: given.compared], given.laboratory, given.rig)
+        report_against(given.against, cases, given.laboratory, given.rig)
 
 
 if __name__ == "__main__":

@@ -139,7 +139,9 @@ def report(name, trials):
     details = {
         "Greatest twist": max(trial["twist"] for trial in trials),
         "Seeds over a ceiling": [trial["seed"] for trial in trials if max(trial["peaks"]) > 1],
-        "Seeds over three tolerances": {t["seed"] for t in trials for row in t["rows"] if row.get("miss", 0) > 3},
+        "Out of tolerance": [
+            (t["seed"], f"{r['miss']:.1f}x") for t in trials for r in t["rows"] if r.get("miss", 0) > 1
+        ],
         "Flags": Counter(flag for row in rows for flag in row["flags"]).most_common(20),
         "Skipped": Counter(reason for trial in trials for reason in trial["skipped"]).most_common(),
     }
