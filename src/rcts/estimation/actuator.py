@@ -1,5 +1,6 @@
 """The torsion actuator's actual output for a command, estimated from its bursts so far."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -81,7 +82,7 @@ class Actuator:
 
     def line(self, setting: Setting) -> tuple[float, float]:
         """The gain and the backlash."""
-        gain, backlash = self._fit(setting)[0]
+        gain, backlash = _fit(tuple(self.trials), setting)[0]
         return float(max(gain, LEAST_RESPONSE / 2)), float(backlash)
 
     def gives(self, setting: Setting, ordered: float) -> float:
@@ -95,22 +96,24 @@ class Actuator:
     def uncertainty(self, setting: Setting, wanted: float) -> float:
         """The 95 % half-width of what it will give, as a share of that."""
         weights = np.array([self.order_for(setting, wanted), -1])
-        return COVERAGE * float(np.sqrt(weights @ self._fit(setting)[1] @ weights)) / wanted
+        return COVERAGE * float(np.sqrt(weights @ _fit(tuple(self.trials), setting)[1] @ weights)) / wanted
 
-    def _fit(self, setting: Setting) -> tuple[Array, Array]:
-        """Gain and backlash by least squares, starting from 1 and 0; and their covariance."""
-        linear = [trial for trial in self.trials if not trial.clipped]
-        # A command that gave no output shows only a lower bound on the backlash.
-        trials = [trial for trial in linear if trial.responded] or linear[-1:]
-        if not trials:
-            return np.array([1.0, 0.0]), np.diag([_GAIN_STD_ERROR**2, 0])
-        settings = list(dict.fromkeys([setting, *(trial.setting for trial in trials)]))
-        unit = min(trial.ordered for trial in trials)
-        rows = list(np.diag([*[1 / _GAIN_STD_ERROR] * len(settings), 1.0]))
-        values = [*[1 / _GAIN_STD_ERROR] * len(settings), 0.0]
-        for trial in trials:
-            error = float(np.hypot(trial.scatter, _LINEARITY * trial.ordered))
-            rows.append(np.array([*(trial.ordered * (trial.setting == other) for other in settings), -unit]) / error)
-            values.append(trial.given / error)
-        inverse = np.linalg.pinv(np.array(rows))[[0, -1]] * [[1], [unit]]
-        return inverse @ values, inverse @ inverse.T
+
+@functools.lru_cache
+def _fit(tried: tuple[Trial, ...], setting: Setting) -> tuple[Array, Array]:
+    """Gain and backlash by least squares, starting from 1 and 0; and their covariance."""
+    linear = [trial for trial in tried if not trial.clipped]
+    # A command that gave no output shows only a lower bound on the backlash.
+    trials = [trial for trial in linear if trial.responded] or linear[-1:]
+    if not trials:
+        return np.array([1.0, 0.0]), np.diag([_GAIN_STD_ERROR**2, 0])
+    settings = list(dict.fromkeys([setting, *(trial.setting for trial in trials)]))
+    unit = min(trial.ordered for trial in trials)
+    rows = list(np.diag([*[1 / _GAIN_STD_ERROR] * len(settings), 1.0]))
+    values = [*[1 / _GAIN_STD_ERROR] * len(settings), 0.0]
+    for trial in trials:
+        error = float(np.hypot(trial.scatter, _LINEARITY * trial.ordered))
+        rows.append(np.array([*(trial.ordered * (trial.setting == other) for other in settings), -unit]) / error)
+        values.append(trial.given / error)
+    inverse = np.linalg.pinv(np.array(rows))[[0, -1]] * [[1], [unit]]
+    return inverse @ values, inverse @ inverse.T
