@@ -86,15 +86,16 @@ def test_no_time_is_spent_on_a_rest_or_a_probe_that_the_floor_makes_pointless(st
     assert sum(target == 2.5e-6 for target, _ in shaking) == 1
 
 
-def test_a_dwell_that_cannot_succeed_is_short_and_says_what_the_room_allows(start):
-    with start(soil=hyperbolic(20), rig=alone(floor="60 um/s", pump="24 Hz")) as session:
+@pytest.mark.parametrize("seed", [5, 6, 7])
+def test_a_dwell_that_cannot_succeed_is_short_and_says_what_the_room_allows(start, seed):
+    with start(soil=hyperbolic(20), rig=alone(floor="30 um/s", pump="24 Hz"), seed=seed) as session:
         (row,) = session.resonant(1e-6)
         (limit,) = (remark.values["strain"] for remark in row.remarks if remark.code == "noise_limit")
         longest = max(burst.end - burst.start for _, burst in fired_bursts(session).values())
     assert "poor_signal" in row.flag_codes and longest < 15
-    # 1800 (µm/s)² over 35 Hz, for 40 s at 32 Hz, against 0.3 points of h.
+    # 450 (µm/s)² over 35 Hz, for 40 s at 32 Hz, against 0.3 points of h.
     assert limit == pytest.approx(
-        1.96 * math.sqrt(1800e-12 / 35 * 1.6 / 40) / 0.006 / (0.05 * 2 * math.pi * 32) / 6, rel=0.5
+        1.96 * math.sqrt(450e-12 / 35 * 1.6 / 40) / 0.006 / (0.05 * 2 * math.pi * 32) / 6, rel=0.5
     )
 
 
