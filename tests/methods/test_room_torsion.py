@@ -165,3 +165,12 @@ def test_a_loop_that_both_grows_and_ratchets_is_cut_before_the_strain_limit(star
 def test_a_shaking_floor_does_not_leave_torsion_to_start_from_the_searchs_strain(start):
     session = stated(start, [torsion(1e-4)], "30", hyperbolic(51, 2.3e-4, 0.0064), floor="25 um/s", pump="19 Hz")
     assert max(strain for drive, _, strain in true_strains(session) if drive == "resonant") > 1e-4 / 4
+
+
+def test_backlash_under_a_noisy_rotation_sensor_is_not_blamed_on_the_torque_cell(start):
+    rig = rig_with(
+        imperfections={"backlash": "4.8 mN*m", "noise": 6}, signals__torque__full_scale="0.2 N*m", ram_pressure=None
+    )
+    with start(soil=hyperbolic(8, frequency_effect=0.03), rig=rig, size="30") as session:
+        rows = session.torsion([1e-4, 2e-4])
+    assert len(rows) == 2 and not any("flat_topped" in row.flag_codes for row in rows)

@@ -159,9 +159,12 @@ def _retreat(load: Signal, turn: Signal) -> float:
     """Backlash holds the torque at its peak too, but then the specimen stays where it is. A clipped cell does not."""
     furthest, stiffness = 0.0, np.ptp(load.smooth) / (np.ptp(turn.smooth) or 1e-30)
     reach = _noise_span(load) * np.ptp(load.smooth) / 2
+    # A noisier rotation is smoothed more, which rounds the corner where the hold ends. That is no retreat.
+    rounding = load.filtered(turn.response) - load.smooth if turn.reach > load.reach else 0.0
+    rotation = turn.smooth - rounding / (stiffness or 1e-30)
     for way in (1, -1):
         middle = load.size // 2 - int(np.argmax(way * load.smooth))
-        torque, angle = (np.roll(way * signal.smooth[0], middle) for signal in (load, turn))
+        torque, angle = (np.roll(way * values[0], middle) for values in (load.smooth, rotation))
         held = angle[torque >= torque.max() - reach]
         furthest = max(furthest, float(held.max() - held[-1]))
     return max(furthest - 2 * reach / (stiffness or 1e-30) - SIGNIFICANT * turn.smooth_noise, 0.0)
