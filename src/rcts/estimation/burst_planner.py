@@ -128,14 +128,18 @@ def plain_sine(column: Column, curve: Backbone, strain: float, hold: int, most_c
 
 
 def _ringing(column: Column, curve: Backbone, strain: float, frequency: float) -> float:
-    rate = decay_rate(column, curve.g0, curve.damping(curve.least_strain), frequency, driven=False)
-    return min(math.log(3 + strain / _STILL) / (rate * frequency), _LONGEST_RINGING)
+    return min(_decay_time(column, curve, frequency, strain / _STILL), _LONGEST_RINGING)
 
 
 def time_to_ambient(column: Column, curve: Backbone, strain: float, frequency: float, ambient: float) -> float:
     """For ringing to be lost in the rms strain that the floor gives, at the least damping that the curve allows."""
-    rate = decay_rate(column, curve.g0, curve.damping(curve.least_strain, -COVERAGE), frequency, driven=False)
-    return math.log(3 + strain / max(ambient / SIGNIFICANT, _STILL)) / (rate * frequency)
+    return _decay_time(column, curve, frequency, strain / max(ambient / SIGNIFICANT, _STILL), sigmas=-COVERAGE)
+
+
+def _decay_time(column: Column, curve: Backbone, frequency: float, factor: float, sigmas: float = 0.0) -> float:
+    """For a free vibration to fall by at least `factor`, at the damping of small strains."""
+    rate = decay_rate(column, curve.g0, curve.damping(curve.least_strain, sigmas), frequency, driven=False)
+    return math.log(3 + factor) / (rate * frequency)
 
 
 def settling_time(frequency: float, damping: float) -> float:
